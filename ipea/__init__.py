@@ -1,0 +1,1 @@
+"""Budgeted iterative quantum phase estimation."""

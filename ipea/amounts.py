@@ -1,0 +1,37 @@
+"""Money: exact fractions in code, exact decimal text in storage, plain numbers in JSON."""
+
+import math
+from fractions import Fraction
+from numbers import Integral
+
+
+def exact(number: float | Fraction | str) -> Fraction:
+    """The amount as it was written: 0.1 is one tenth, not the nearest binary fraction."""
+    if isinstance(number, Fraction | str):
+        return Fraction(number)
+    if isinstance(number, Integral):
+        return Fraction(int(number))
+    return Fraction(repr(float(number)))
+
+
+def round_up(number: float | Fraction, places: int = 9) -> Fraction:
+    """A measured or estimated price as a short decimal that is never too low."""
+    scale: int = 10**places
+    return Fraction(math.ceil(exact(number) * scale), scale)
+
+
+def as_number(amount: Fraction) -> int | float:
+    """For JSON: whole amounts stay exact at any size."""
+    return amount.numerator if amount.denominator == 1 else float(amount)
+
+
+def as_text(amount: Fraction) -> str:
+    """Every decimal digit of a sum or product of decimals."""
+    places, scaled = 0, abs(amount)
+    while scaled.denominator != 1:
+        if math.gcd(scaled.denominator, 10) == 1:
+            raise ValueError(f"{amount} has no finite decimal form")
+        places, scaled = places + 1, scaled * 10
+    digits = str(scaled.numerator).rjust(places + 1, "0")
+    text = f"{digits[:-places]}.{digits[-places:]}" if places else digits
+    return f"-{text}" if amount < 0 else text

@@ -1,0 +1,118 @@
+"""The two kinds of backend, and what they are given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Literal
+
+from ipea.errors import IpeaError
+from ipea.rounds import Round
+from ipea.task import MAX_SHOTS
+
+if TYPE_CHECKING:
+    from ipea.circuits.oracle import Oracle
+
+
+@dataclass(frozen=True, slots=True)
+class Compiled:
+    """One power's circuit as it will run. `q` and `seconds` are None without a calibration.
+
+    `seconds` is per shot, with the wait between shots.
+    """
+
+    two_qubit_gates: int
+    q: float | None = None
+    seconds: float | None = None
+
+
+class Backend(ABC):
+    name: str
+    max_shots: int = MAX_SHOTS
+    # Whether `compile` gives q and seconds.
+    calibrated: bool = False
+    # A device's fixed charge for each submission.
+    overhead_seconds: Fraction = Fraction(0)
+
+    @abstractmethod
+    def check(self, oracle: "Oracle") -> None:
+        """Raise InputError, quickly and without compiling, if the problem cannot run here."""
+
+    @abstractmethod
+    def compile(self, oracle: "Oracle", k: int) -> Compiled:
+        """Transpile power k, once for each oracle. The same inputs give the same circuit."""
+
+
+class Simulator(Backend):
+    """A backend whose rounds are free to repeat: the same seed gives the same counts."""
+
+    @abstractmethod
+    def sample(self, oracle: "Oracle", asked: Round, q: float, seed: int) -> int:
+        """How many shots read 1. A calibrated device has its own noise and ignores `q`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Usage:
+    """A provider's final bill for one of its jobs."""
+
+    seconds: Fraction
+    resource_units: Fraction | None
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    """`usage` is None until the job has ended and its bill is final; `ones` comes with `done`."""
+
+    state: Literal["queued", "running", "done", "failed", "cancelled"]
+    ones: int | None = None
+    usage: Usage | None = None
+    reason: str | None = None
+
+
+class ProviderError(IpeaError):
+    """Its message is safe to store and show: it holds no credential."""
+
+    code = "provider_error"
+
+
+class ProviderUnavailable(ProviderError):
+    """This call created nothing, and may work later."""
+
+    code = "provider_unavailable"
+
+
+class ProviderRefused(ProviderError):
+    """This call created nothing, and trying again will not help."""
+
+    code = "provider_refused"
+
+
+class SubmissionInDoubt(ProviderError):
+    """The job may exist. Look its tag up; never post it again."""
+
+    code = "submission_in_doubt"
+
+
+class Provider(Backend):
+    """A backend that charges for each submission. Every call returns within a bounded time."""
+
+    @abstractmethod
+    def prepare(
+        self, oracle: "Oracle", asked: Round, tag: str, max_seconds: int
+    ) -> Callable[[], str]:
+        """Do all that is free: compile, bind, and check the circuit against the target.
+
+        The function returned submits, with one post and no retry, and gives the provider's id.
+        """
+
+    @abstractmethod
+    def find(self, tag: str) -> list[str]:
+        """The ids of jobs with this tag, oldest first. An empty list proves nothing."""
+
+    @abstractmethod
+    def poll(self, provider_id: str) -> Progress:
+        """Raises ProviderUnavailable in an outage, and ProviderRefused for an unknown id."""
+
+    @abstractmethod
+    def cancel(self, provider_id: str) -> None:
+        """Ask the provider to stop. A job that has already ended is no error."""

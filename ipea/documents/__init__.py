@@ -1,0 +1,1 @@
+"""The documents that the service returns and the client reads."""

@@ -1,0 +1,98 @@
+"""Field types of the job spec, each with an error that says what to write instead."""
+
+import math
+import unicodedata
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, StrictStr
+
+from ipea.task import MAX_BITS, MAX_SHOTS
+
+MAX_AMOUNT = 10**30
+MIN_PRICE = 1e-12
+MAX_SEED = 2**63 - 1
+
+Check = Callable[[Any], Any]
+
+
+def _shown(value: object) -> str:
+    text = "a huge number" if isinstance(value, int) and abs(value) > 10**40 else ascii(value)
+    return text if len(text) <= 42 else f"{text[:40]}…"
+
+
+def number(rule: str, holds: Callable[[Any], bool]) -> Check:
+    """A check for a finite number, not a string or a boolean, for which `holds` is true."""
+
+    def check(value: Any) -> int | float:
+        if isinstance(value, Real) and not isinstance(value, bool):
+            plain = int(value) if isinstance(value, Integral) else float(value)
+            if abs(plain) < 1e300 and not math.isnan(plain) and holds(plain):
+                return plain
+        raise ValueError(f"must be {rule}, not {_shown(value)}")
+
+    return check
+
+
+def whole(low: int, high: int) -> Check:
+    check = number(
+        f"a whole number from {low} to {high}", lambda n: n == int(n) and low <= n <= high
+    )
+    return lambda value: int(check(value))
+
+
+def per_bit(check: Check) -> Check:
+    """One value for all bits, or a list with one for each."""
+
+    def each(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if not isinstance(value, list | tuple):
+            return check(value)
+        if not 1 <= len(value) <= MAX_BITS:
+            raise ValueError(f"has {len(value)} entries; give one for each bit, or one number")
+        checked = []
+        for k, entry in enumerate(value, 1):
+            try:
+                checked.append(check(entry))
+            except ValueError as error:
+                raise ValueError(f"the entry for bit {k} {error}") from None
+        return checked
+
+    return each
+
+
+def _plain_text(text: str) -> str:
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+        raise ValueError("must be one line of text; remove its control characters")
+    return text
+
+
+_amount = number("a number from 0 to 1e30", lambda x: x == 0 or MIN_PRICE <= x <= MAX_AMOUNT)
+_noise = number("a number from 0 up to, but not including, 1", lambda q: 0 <= q < 1)
+_chance = number("a probability between 0 and 1, such as 0.99", lambda p: 0 < p < 1)
+_phase = number("a phase in turns, from 0 up to, but not including, 1", lambda x: 0 <= x < 1)
+price = number("a positive number from 1e-12 to 1e30", lambda x: MIN_PRICE <= x <= MAX_AMOUNT)
+
+Cost = Annotated[int | float, BeforeValidator(_amount)]
+Price = Annotated[int | float, BeforeValidator(price)]
+Chance = Annotated[float, BeforeValidator(_chance)]
+Turns = Annotated[float, BeforeValidator(_phase)]
+Finite = Annotated[float, BeforeValidator(number("a finite number", math.isfinite))]
+Bits = Annotated[int, BeforeValidator(whole(1, MAX_BITS))]
+Seed = Annotated[int, BeforeValidator(whole(0, MAX_SEED))]
+Steps = Annotated[int, BeforeValidator(whole(1, 10**6))]
+Noise = Annotated[float | list[float], BeforeValidator(per_bit(_noise))]
+Shots = Annotated[int | list[int], BeforeValidator(per_bit(whole(1, MAX_SHOTS)))]
+Name = Annotated[StrictStr, Field(max_length=200), AfterValidator(_plain_text)]
+Tag = Annotated[StrictStr, Field(min_length=1, max_length=64), AfterValidator(_plain_text)]
+
+
+def _text_or_list(value: Any) -> Any:
+    if isinstance(value, str | list):
+        return value
+    raise ValueError(f"must be text or a list, not {_shown(value)}")
+
+
+# The readers in ipea.problems check what is inside, and can say more about it.
+TextOrList = Annotated[Any, PlainValidator(_text_or_list, json_schema_input_type=str | list[Any])]

@@ -1,0 +1,1 @@
+"""The processes that carry jobs forward, one step at a time."""
