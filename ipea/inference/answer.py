@@ -1,0 +1,91 @@
+"""The interval and the warnings that go with a job's answer."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipea.documents.base import Notice
+from ipea.documents.result import Posterior
+from ipea.inference.interval import credible_arc, curve, on_circle
+from ipea.inference.likelihood import log_likelihood, tally
+from ipea.inference.posterior import posterior
+from ipea.inference.scenarios import Cause, scenarios
+from ipea.rounds import Measured
+
+CONFIDENCE = 0.99
+
+# The probability, given the counts, at which the stated noise and state are called wrong.
+_ALARM = 0.9
+
+
+@dataclass(frozen=True, slots=True)
+class Inference:
+    """An `interval` with low > high wraps through 0, and (0.0, 1.0) is the whole circle."""
+
+    interval: tuple[float, float]
+    confidence: float
+    posterior: Posterior
+    warnings: tuple[Notice, ...]
+
+
+def infer(
+    measured: Sequence[Measured],
+    q: Sequence[float],
+    answer: float,
+    *,
+    bits: int,
+    calibrated: bool,
+    overlap: float | None,
+) -> Inference:
+    """Bound the dominant eigenphase, from the likelihood of all the counts.
+
+    `q` is the stated noise for k = 1..bits. It is treated as uncertain, and more so when it is
+    `calibrated`, that is, estimated for a device. `answer` is the strategy's phase, and `overlap`
+    the weight of the dominant eigenphase in the state, where that is known.
+    """
+    counts = tally(measured, answer)
+    noise = np.array(q[: len(counts.starts)], dtype=float)
+    model = scenarios(noise, calibrated=calibrated, overlap=overlap)
+    distribution, weights = posterior(log_likelihood(counts, model, bits), model.log_prior)
+    low, high = credible_arc(distribution, CONFIDENCE)
+    warnings = (
+        *_misfit(
+            noise=float(weights[model.cause == Cause.NOISE].sum()),
+            mixture=float(weights[model.cause == Cause.MIXTURE].sum()),
+        ),
+        *_unsupported(low, high, bits),
+    )
+    return Inference(
+        on_circle(answer, low, high), CONFIDENCE, curve(distribution, answer, low, high), warnings
+    )
+
+
+def _misfit(*, noise: float, mixture: float) -> Iterator[Notice]:
+    if noise + mixture < _ALARM:
+        return
+    if mixture > noise:
+        yield Notice(
+            code="not_eigenstate",
+            message="The counts fit no single phase, so the state is probably not an eigenstate "
+            "and the bits may mix several eigenphases. The interval allows for that. More shots "
+            "will not help: prepare a state closer to the eigenstate you want.",
+        )
+    else:
+        yield Notice(
+            code="noisier_than_stated",
+            message="The counts show more noise than the plan assumed, so its failure "
+            "probabilities are too low. The interval allows for that. Raise noise.q, or check "
+            "that the state is an eigenstate.",
+        )
+
+
+def _unsupported(low: float, high: float, bits: int) -> Iterator[Notice]:
+    """Warn if the answer, which is at offset 0, is over one last bit away from the arc."""
+    slack = 2.0**-bits
+    if (slack - low) % 1 > high - low + 2 * slack:
+        yield Notice(
+            code="answer_outside_interval",
+            message="The counts, taken together, do not support these bits. Trust the interval, "
+            "or run the job again with a larger budget.",
+        )

@@ -1,0 +1,54 @@
+"""From a posterior on the circle to one arc, and to a curve for plotting."""
+
+import math
+
+import numpy as np
+
+from ipea.documents.result import Posterior
+from ipea.inference.posterior import Distribution
+
+WHOLE_CIRCLE = (0.0, 1.0)
+
+# Phases below 1 are at most 2^-53 apart; this covers the rounding of the answer and of each end.
+_ROUNDING = 2.0**-51
+_PLOT_POINTS = 101
+
+
+def credible_arc(distribution: Distribution, confidence: float) -> tuple[float, float]:
+    """The ends, as offsets from the origin, of an arc that holds `confidence` of the mass."""
+    edges, cumulative = distribution.edges, distribution.cumulative
+    if np.allclose(distribution.below(-edges), 1 - cumulative, rtol=0, atol=1e-3):
+        # Votes cannot tell the two sides of their answer apart. The shortest arc would favour one
+        # side at random, and cover the phases on the other too seldom.
+        radii = np.unique(np.abs(edges))
+        held = distribution.below(radii) - distribution.below(-radii)
+        radius = float(np.interp(confidence, held, radii))
+        return -radius - _ROUNDING, radius + _ROUNDING
+    ends = np.interp(
+        cumulative + confidence,
+        np.concatenate([cumulative, cumulative[1:] + 1]),
+        np.concatenate([edges, edges[1:] + 1]),
+    )
+    shortest = np.argmin(ends - edges)
+    return float(edges[shortest]) - _ROUNDING, float(ends[shortest]) + _ROUNDING
+
+
+def on_circle(origin: float, low: float, high: float) -> tuple[float, float]:
+    """The arc as phases in [0, 1). One that leaves almost nothing out is the whole circle."""
+    if high - low > 0.95:
+        return WHOLE_CIRCLE
+    # A tiny negative number modulo 1 rounds to 1, hence the second reduction.
+    return (origin + low) % 1 % 1, (origin + high) % 1 % 1
+
+
+def curve(distribution: Distribution, origin: float, low: float, high: float) -> Posterior:
+    """The mean density in even steps over the arc and a margin on either side."""
+    step = min(max(1.6 * (high - low) / _PLOT_POINTS, _ROUNDING), 1 / _PLOT_POINTS)
+    bounds = (low + high) / 2 + step * (np.arange(_PLOT_POINTS + 1) - _PLOT_POINTS / 2)
+    mass = np.maximum(np.diff(distribution.below(bounds)), 0)
+    phase = origin + (bounds[:-1] + step / 2)
+    decimals = 2 - math.floor(math.log10(step))
+    return Posterior(
+        phase=(phase.round(decimals) if decimals < 15 else phase).tolist(),
+        density=(mass / mass.max()).round(3).tolist(),
+    )
