@@ -1,0 +1,116 @@
+"""From terms as written to one Hermitian sum, the same however it was written."""
+
+import math
+from typing import NamedTuple
+
+from pydantic import JsonValue
+
+from ipea.errors import InputError
+from ipea.problems.limits import MAX_MAGNITUDE
+from ipea.problems.pauli_formats import Listing, list_terms
+from ipea.problems.paulis import Term, check_width
+from ipea.problems.text import read_number, refuse, shown, within
+from ipea.spec import HamiltonianProblem
+
+_ECHOED_TERMS = 6
+# Imaginary parts this small beside the largest coefficient are a mapping's rounding errors.
+_ROUNDING = 1e-10
+
+
+class PauliSum(NamedTuple):
+    qubits: int
+    constant: float
+    terms: tuple[tuple[str, float], ...]
+    echo: dict[str, JsonValue]
+
+
+def read_hamiltonian(spec: HamiltonianProblem) -> PauliSum:
+    with within("terms"):
+        listing = list_terms(spec.terms)
+        qubits = _width(listing.terms)
+    order = _qubit_order(listing, spec.qubit_order)
+    with within("terms"):
+        weights = _collect(listing.terms, qubits, order)
+        constant = weights.pop("I" * qubits, 0.0)
+        if max(map(abs, weights.values()), default=0) < 1 / MAX_MAGNITUDE:
+            raise refuse(
+                f"is only a constant, so every state has energy {constant:g}; "
+                "add a term with X, Y or Z, such as 0.5 Z0"
+            )
+    terms = tuple(sorted(item for item in weights.items() if item[1]))
+    echo: dict[str, JsonValue] = {
+        "format": listing.format,
+        "qubit_order": order,
+        "constant": constant,
+        "terms": len(terms),
+        "first_terms": [f"{weight} {_indexed(label)}" for label, weight in terms[:_ECHOED_TERMS]],
+    }
+    return PauliSum(qubits, constant, terms, echo)
+
+
+def _indexed(label: str) -> str:
+    factors = [f"{letter}{qubit}" for qubit, letter in enumerate(label[::-1]) if letter != "I"]
+    return " ".join(factors) or "I"
+
+
+def _width(terms: list[Term]) -> int:
+    """The number of qubits. A lone I is the identity at any width."""
+    highest = max((max(term.qubits) for term in terms if term.qubits), default=0)
+    labels = {len(t.letters): t.letters for t in terms if t.qubits is None and t.letters != "I"}
+    if not labels:
+        return highest + 1
+    if len(labels) > 1:
+        first, second, *_ = map(shown, labels.values())
+        raise refuse(f"{first} and {second} differ in length; pad with I", "size_mismatch")
+    ((width, label),) = labels.items()
+    check_width(width)
+    if highest >= width:
+        message = f"names qubit {highest}, but {shown(label)} has only qubits 0 to {width - 1}"
+        raise refuse(f"{message}; give every letter an index, or none", "size_mismatch")
+    return width
+
+
+def _qubit_order(listing: Listing, stated: str | None) -> str:
+    labels = [term.letters for term in listing.terms if term.qubits is None]
+    if not any(label.strip("I") for label in labels):
+        return "indexed"
+    if listing.format == "SparsePauliOp" and stated == "left_to_right":
+        raise InputError("qubit_order", "must be qiskit, or left out, for a SparsePauliOp")
+    if order := stated or listing.qubit_order:
+        return order
+    for label in labels:
+        if label != label[::-1]:
+            raise InputError(
+                "qubit_order",
+                f'is needed to read {shown(label)}: set "qiskit" if qubit 0 is its last letter, '
+                'or "left_to_right" if the first',
+                code="missing_field",
+            )
+    return "either"
+
+
+def _label(term: Term, width: int, order: str) -> str:
+    if term.qubits is None:
+        return (term.letters[::-1] if order == "left_to_right" else term.letters).rjust(width, "I")
+    letters = ["I"] * width
+    for letter, qubit in zip(term.letters, term.qubits, strict=True):
+        letters[-1 - qubit] = letter
+    return "".join(letters)
+
+
+def _collect(terms: list[Term], width: int, order: str) -> dict[str, float]:
+    """Add like terms, exactly, so that their order cannot matter."""
+    like: dict[str, list[complex]] = {}
+    for term in terms:
+        like.setdefault(_label(term, width, order), []).append(read_number(term.coefficient))
+    weights = {label: math.fsum([c.real for c in parts]) for label, parts in like.items()}
+    rounding = _ROUNDING * max(map(abs, weights.values()), default=0)
+    for label, parts in like.items():
+        imaginary = math.fsum([c.imag for c in parts])
+        if abs(imaginary) > rounding:
+            raise refuse(
+                f"is not Hermitian: the coefficient of {_indexed(label)} has imaginary part "
+                f"{imaginary:g}; make every coefficient real, or add the conjugate terms",
+                "not_hermitian",
+            )
+    return weights

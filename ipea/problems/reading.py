@@ -1,0 +1,102 @@
+"""From a problem's spec to its form."""
+
+import math
+from typing import Any
+
+from pydantic import JsonValue
+
+from ipea.documents.base import Notice
+from ipea.errors import InputError
+from ipea.problems import forms
+from ipea.problems.arrays import read_unitary
+from ipea.problems.hamiltonians import read_hamiltonian
+from ipea.problems.qasm import CircuitReader
+from ipea.problems.states import read_state
+from ipea.problems.text import refuse, within
+from ipea.spec import CircuitProblem, HamiltonianProblem, MatrixProblem, PhaseProblem, ProblemSpec
+
+
+def read_problem(spec: ProblemSpec, bits: int) -> forms.Problem:
+    """Read and check a problem. Safe on untrusted text: it opens no file and runs no code."""
+    with within("problem"):
+        match spec:
+            case PhaseProblem():
+                echo: dict[str, JsonValue] = {"kind": "phase", "qubits": 1, "phase": spec.phase}
+                return forms.KnownPhase(qubits=1, state="1", phase=spec.phase, echo=echo)
+            case HamiltonianProblem():
+                return _hamiltonian(spec)
+            case MatrixProblem():
+                return _matrix(spec)
+            case CircuitProblem():
+                return _circuit(spec, bits)
+
+
+def _hamiltonian(spec: HamiltonianProblem) -> forms.Hamiltonian:
+    qubits, constant, terms, echo = read_hamiltonian(spec)
+    return forms.Hamiltonian(
+        constant=constant,
+        terms=terms,
+        time=spec.time,
+        trotter_steps=spec.trotter_steps,
+        **_common(spec, qubits, echo, [], CircuitReader()),
+    )
+
+
+def _matrix(spec: MatrixProblem) -> forms.UnitaryMatrix:
+    with within("matrix"):
+        matrix, warnings = read_unitary(spec.matrix)
+    qubits = len(matrix).bit_length() - 1
+    echo: dict[str, JsonValue] = {"qubit_order": "qiskit"}
+    return forms.UnitaryMatrix(
+        matrix=matrix, **_common(spec, qubits, echo, warnings, CircuitReader())
+    )
+
+
+def _circuit(spec: CircuitProblem, bits: int) -> forms.UnitaryCircuit:
+    if spec.powers is not None and len(spec.powers) != bits:
+        message = f"has {len(spec.powers)} entries; give one for each of the {bits} bits"
+        raise InputError("powers", message, code="wrong_length")
+    circuits = CircuitReader()
+    with within("unitary"):
+        unitary, echo = circuits.read(spec.unitary)
+    phase = math.fmod(spec.global_phase, math.tau)
+    unitary.global_phase += phase
+    echo["global_phase"] = float(unitary.global_phase)
+    powers = []
+    for at, text in enumerate(spec.powers or ()):
+        with within(f"powers[{at}]"):
+            power, _ = circuits.read(text)
+            if power.num_qubits != unitary.num_qubits:
+                raise refuse(
+                    f"is a {power.num_qubits}-qubit circuit, but the unitary is a "
+                    f"{unitary.num_qubits}-qubit one; declare the same qubits in both",
+                    "size_mismatch",
+                )
+        power.global_phase += math.fmod(phase * 2**at, math.tau)
+        powers.append(power)
+    if powers:
+        echo["power_gates"] = [len(power) for power in powers]
+    return forms.UnitaryCircuit(
+        unitary=unitary,
+        powers=tuple(powers) or None,
+        **_common(spec, unitary.num_qubits, echo, [], circuits),
+    )
+
+
+def _common(
+    spec: HamiltonianProblem | MatrixProblem | CircuitProblem,
+    qubits: int,
+    echo: dict[str, JsonValue],
+    warnings: list[Notice],
+    circuits: CircuitReader,
+) -> dict[str, Any]:
+    """The fields that every form has, the state among them."""
+    with within("state"):
+        start = read_state(spec.state, qubits, circuits)
+    return {
+        "qubits": qubits,
+        "state": start.state,
+        "synthesis": spec.synthesis,
+        "echo": {"kind": spec.kind, "qubits": qubits, **start.echo, **echo},
+        "warnings": (*warnings, *circuits.warnings, *start.warnings),
+    }

@@ -1,0 +1,62 @@
+"""CSV, TSV and space-separated tables, as spreadsheets of any locale save them."""
+
+import csv
+import re
+
+from ipea.problems.limits import MAX_TERMS, too_large
+from ipea.problems.text import refuse
+
+Row = tuple[int, list[str]]
+
+_MAX_LINES = 4 * MAX_TERMS
+_WITH_COMMA = re.compile(r"[+-]?[0-9]++,[0-9]++(?:[eE][+-]?[0-9]++)?")
+_WITH_POINT = re.compile(r"[+-]?[0-9]*+\.[0-9]++(?:[eE][+-]?[0-9]++)?")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+def filled_lines(text: str) -> list[tuple[int, str]]:
+    """The lines that hold something, with their numbers."""
+    if text.count("\n") > _MAX_LINES:
+        raise too_large("lines", _MAX_LINES, "send a smaller problem")
+    return [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+
+
+def find_delimiter(lines: list[tuple[int, str]]) -> str | None:
+    """The delimiter that at least half of the lines have."""
+    for mark in "\t;|,":
+        if 2 * sum(mark in line.strip() for _, line in lines) >= len(lines):
+            return mark
+    return None
+
+
+def split_rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
+    """The cells of each line, with decimal commas made points."""
+    rows = []
+    for at, line in lines:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise refuse(f"line {at}: cannot be read as a row of a table: {error}") from None
+        rows.append((at, [cell.strip().strip("'") for cell in cells]))
+    _replace_decimal_commas(rows)
+    return rows
+
+
+def _replace_decimal_commas(rows: list[Row]) -> None:
+    found = [
+        (at, cells, column)
+        for at, cells in rows
+        for column, cell in enumerate(cells)
+        if "," in cell and _WITH_COMMA.fullmatch(cell)
+    ]
+    if not found:
+        return
+    has_points = any(_WITH_POINT.fullmatch(cell) for _, cells in rows for cell in cells)
+    if has_points or all(_MAYBE_THOUSANDS.fullmatch(cells[column]) for _, cells, column in found):
+        at, cells, column = found[0]
+        raise refuse(
+            f"line {at}: the comma in {cells[column][:40]} could be a decimal comma or mark "
+            "thousands; write every number with a decimal point and no grouping"
+        )
+    for _, cells, column in found:
+        cells[column] = cells[column].replace(",", ".")

@@ -1,0 +1,114 @@
+"""What every reader of text shares: tidying, numbers, and errors that say where."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Complex
+
+from ipea.errors import InputError
+from ipea.problems.limits import MAX_BODY_BYTES, MAX_MAGNITUDE, too_large
+
+# Possessive throughout, so that a failed match never backtracks.
+REAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?+"
+DECIMAL_COMMA_CURE = "if it has a decimal comma, write a point instead (0.5, not 0,5)"
+
+_COMPLEX = re.compile(rf"[+-]? ?(?:{REAL}(?: *+[+-] *+(?:{REAL})?+[ij])?|(?:{REAL})?+[ij])")
+_SHORTENED = re.compile(r"\.\.\.")
+# What word processors and PDFs put in place of plain characters.
+_PLAIN = str.maketrans(
+    {"\ufeff": None, "\u200b": None, "…": "...", "·": "*", "×": "*", "⟩": ">"}
+    | dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u0085\u2028\u2029", "\n")
+    | dict.fromkeys("‘’", "'")
+    | dict.fromkeys("“”", '"')
+    | dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True))
+)
+
+
+def refuse(message: str, code: str = "invalid_value") -> InputError:
+    """An error for `within` to give a field."""
+    return InputError("", message, code=code)
+
+
+@contextmanager
+def within(field: str) -> Iterator[None]:
+    """Name the field of the errors raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(field) from None
+
+
+def prefixed(place: str, error: InputError) -> InputError:
+    return InputError(error.field, f"{place}: {error.message}", code=error.code, **error.details)
+
+
+def line_at(text: str, position: int) -> str:
+    return "line " + str(text.count("\n", 0, position) + 1)
+
+
+def shown(value: object) -> str:
+    """A short, printable quotation of what the user gave."""
+    if isinstance(value, str):
+        return repr(value if len(value) <= 40 else f"{value[:40]}…")
+    if isinstance(value, int) and abs(value) > MAX_MAGNITUDE:
+        return "a huge number"
+    if value is None or isinstance(value, Complex):
+        return str(value)
+    return f"a list of {len(value)}" if isinstance(value, list) else f"a {type(value).__name__}"
+
+
+def tidy(text: str) -> str:
+    """The text with Unix line ends and plain characters. Its lines keep their numbers."""
+    if len(text) > MAX_BODY_BYTES:
+        raise too_large("characters", MAX_BODY_BYTES, "send a smaller problem")
+    if "\0" in text:
+        raise refuse("holds NUL characters, as UTF-16 does when read as UTF-8; save it as UTF-8")
+    if not text.isascii():
+        text = text.removeprefix("ï»¿").translate(_PLAIN)
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def tidy_data(text: str) -> str:
+    """Tidy text that holds numbers, without its # comments."""
+    text = re.sub(r"(?:^|(?<=\s))#(?![A-Z/]++[!?0A]).*", "", tidy(text))
+    if cut := _SHORTENED.search(text):
+        raise refuse(
+            f"{line_at(text, cut.start())}: this printout was shortened with '...', so part of it "
+            "is missing; print all of it, with op.to_list() or array.tolist()",
+            "truncated",
+        )
+    if not text.strip():
+        raise refuse("is empty")
+    return text
+
+
+def parse_number(text: str) -> complex | None:
+    """The value of text such as -1e-3, (0.5+0j) or 0.5 - 0.5i, or None."""
+    text = text.strip()
+    if text.startswith("(") and text.endswith(")"):
+        text = text[1:-1].strip()
+    if not _COMPLEX.fullmatch(text):
+        return None
+    return complex(text.replace(" ", "").replace("i", "j"))
+
+
+def read_number(given: object) -> complex:
+    """A finite number from a number, [re, im] or text."""
+    value = parse_number(tidy(given)) if isinstance(given, str) else given
+    if isinstance(value, list | tuple) and len(value) == 2:
+        real, imaginary = (_bounded(part, given) for part in value)
+        if not (real.imag or imaginary.imag):
+            return complex(real.real, imaginary.real)
+    return _bounded(value, given)
+
+
+def _bounded(value: object, given: object) -> complex:
+    if isinstance(value, bool) or not isinstance(value, float | int | complex):
+        comma = isinstance(given, str) and "," in given
+        cure = DECIMAL_COMMA_CURE if comma else 'write 0.5, [0.5, -0.5] or "0.5-0.5j"'
+        raise refuse(f"{shown(given)} is not a number; {cure}")
+    if not (abs(value.real) <= MAX_MAGNITUDE and abs(value.imag) <= MAX_MAGNITUDE):
+        raise refuse(f"{shown(value)} must be a finite number, at most {MAX_MAGNITUDE:g} in size")
+    return complex(value)
