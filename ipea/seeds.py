@@ -1,9 +1,15 @@
 """Random draws that depend on the job's seed and their purpose alone, never on who runs them."""
 
 import hashlib
+import secrets
 
 
 def derive_seed(seed: int, purpose: str, index: int) -> int:
     """A 63-bit seed for draw number `index` of `purpose`."""
     digest = hashlib.blake2b(f"{seed}/{purpose}/{index}".encode(), digest_size=8).digest()
     return int.from_bytes(digest) >> 1
+
+
+def fresh_seed() -> int:
+    """For a job that names none. Small enough to survive a spreadsheet or JavaScript."""
+    return secrets.randbits(48)

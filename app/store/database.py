@@ -1,0 +1,103 @@
+"""Connections and transactions."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, Insert, Table, create_engine, event, make_url
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import ArgumentError, InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+
+from app.settings import Settings
+from ipea.errors import InputError
+
+# The database is away or busy: nothing is wrong with the job or the request.
+OUTAGES = (OperationalError, InterfaceError, PoolTimeout)
+
+
+class Database:
+    def __init__(self, settings: Settings) -> None:
+        url = _url(settings)
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        self._engine = _sqlite_engine(url) if self.is_sqlite else _postgres_engine(url)
+
+    def read(self) -> AbstractContextManager[Connection]:
+        """No transaction: each statement stands alone, and takes one round trip."""
+        return self._engine.connect()
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """One transaction, committed if the block ends well."""
+        with self._engine.connect() as connection:
+            # SQLite has no row locks, so its writers take the one lock before they read.
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            yield connection
+            # The driver rolls back instead, if the block raised, as the connection is returned.
+            connection.commit()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+
+def insert_if_new(connection: Connection, table: Table) -> Insert:
+    """An insert that does nothing where the key is taken."""
+    if connection.dialect.name == "sqlite":
+        return sqlite.insert(table).on_conflict_do_nothing()
+    return postgresql.insert(table).on_conflict_do_nothing()
+
+
+def _url(settings: Settings) -> URL:
+    if settings.database_url is None:
+        home = settings.home.expanduser()
+        try:
+            home.mkdir(parents=True, exist_ok=True, mode=0o700)
+        except OSError as error:
+            raise InputError("IPEA_HOME", f"cannot make {home}: {error.strerror}") from None
+        return URL.create("sqlite", database=str(home / "ipea.sqlite3"))
+    wrong = InputError("IPEA_DATABASE_URL", "must look like postgresql://user:password@host/name")
+    try:
+        url = make_url(settings.database_url.get_secret_value())
+    except (ArgumentError, ValueError):
+        raise wrong from None
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite" or not url.database:
+        raise wrong
+    return url
+
+
+def _engine(url: URL, **connect_args: Any) -> Engine:
+    return create_engine(
+        url,
+        isolation_level="AUTOCOMMIT",
+        pool_size=10,
+        max_overflow=30,
+        pool_timeout=10,
+        hide_parameters=True,
+        connect_args=connect_args,
+    )
+
+
+def _postgres_engine(url: URL) -> Engine:
+    engine = _engine(url, connect_timeout=5, tcp_user_timeout=15_000, keepalives_idle=10)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        # A process frozen inside a transaction must not keep its job's row locked for ever.
+        connection.execute("SET idle_in_transaction_session_timeout = '15s'")
+        connection.commit()
+
+    return engine
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    engine = _engine(url, timeout=30)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: Any) -> None:
+        for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    return engine

@@ -1,0 +1,148 @@
+"""Leases: one worker at a time on a job, and a stale worker's writes refused."""
+
+import functools
+import secrets
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Any, Literal
+
+from sqlalchemy import Connection, Double, Update, bindparam, or_, select, update
+
+from app.store import allowances, clocks, ledger
+from app.store.columns import Now
+from app.store.ledger import Entry
+from app.store.schema import job_texts, jobs
+
+Stage = Literal["reserved", "posting", "submitted", "disowned"]
+
+
+class LeaseLost(Exception):
+    """Another worker, or a cancellation, has taken the job. Nothing was written."""
+
+
+@dataclass
+class Lease:
+    """A job's row, as its holder last wrote it."""
+
+    seq: int
+    id: str
+    lease: str
+    project: str
+    backend: str
+    seed: int
+    unit: str
+    budget: Fraction
+    spent: Fraction
+    reserved: Fraction
+    status: str
+    reason: str | None
+    rounds: int
+    stage: Stage | None
+    provider_id: str | None
+    posted_at: float | None
+    cancel_requested: bool
+    turn: int
+    attempts: int
+    claimed_at: float
+
+
+_IN = Now() + bindparam("seconds", type_=Double)
+_NEXT = (
+    select(jobs.c.seq)
+    .where(jobs.c.due_at.is_not(None), jobs.c.due_at <= Now())
+    .where(or_(~jobs.c.awaits_slot, clocks.SLOT_IS_FREE))
+    .order_by(jobs.c.turn, jobs.c.seq)
+    .limit(1)
+    .with_for_update(skip_locked=True, of=jobs)
+)
+_CLAIM = (
+    update(jobs)
+    .where(jobs.c.seq == _NEXT.scalar_subquery())
+    .values(lease=bindparam("token"), due_at=_IN, attempts=jobs.c.attempts + 1, awaits_slot=False)
+    .returning(*(jobs.c[field.name] for field in fields(Lease)[:-1]), Now())
+)
+_HELD = update(jobs).where(jobs.c.seq == bindparam("job"), jobs.c.lease == bindparam("token"))
+_RENEW = _HELD.values(due_at=_IN)
+_TEXTS = select(job_texts.c.spec, job_texts.c.course).where(job_texts.c.job == bindparam("job"))
+_SET_COURSE = update(job_texts).where(job_texts.c.job == bindparam("of"))
+
+
+def claim(connection: Connection, seconds: float) -> Lease | None:
+    """Take the due job whose turn it is."""
+    row = connection.execute(_CLAIM, {"token": secrets.token_hex(8), "seconds": seconds}).first()
+    return None if row is None else Lease(*row)
+
+
+def renew(connection: Connection, lease: Lease, seconds: float) -> None:
+    connection.execute(_RENEW, {"job": lease.seq, "token": lease.lease, "seconds": seconds})
+
+
+def texts(connection: Connection, lease: Lease) -> tuple[str, str | None]:
+    """The job's spec and, once planned, its course."""
+    spec, course = connection.execute(_TEXTS, {"job": lease.seq}).one()
+    return spec, course
+
+
+def save_course(connection: Connection, lease: Lease, course: str) -> None:
+    connection.execute(_SET_COURSE, {"of": lease.seq, "course": course})
+
+
+def write(connection: Connection, lease: Lease, *entries: Entry, **changes: Any) -> None:
+    """Change the job and book `entries`, if the lease still holds. It is kept."""
+    _write(connection, lease, entries, changes, "keep")
+
+
+def release(
+    connection: Connection, lease: Lease, delay: float | None, *entries: Entry, **changes: Any
+) -> None:
+    """As `write`, then let the job go, due in `delay` seconds, or never."""
+    changes = {"lease": None, "attempts": 0, "seconds": delay, **changes}
+    _write(connection, lease, entries, changes, "release")
+
+
+def end(connection: Connection, lease: Lease, status: str, *entries: Entry, **changes: Any) -> None:
+    """As `write`, then end the job and return what it left to the project."""
+    changes = {"status": status, "lease": None, "due_at": None, **changes}
+    _write(connection, lease, entries, changes, "end")
+    allowances.give_back(connection, lease.project, {lease.unit: lease.budget - lease.spent})
+
+
+def _write(
+    connection: Connection,
+    lease: Lease,
+    entries: tuple[Entry, ...],
+    changes: dict[str, Any],
+    then: Literal["keep", "release", "end"],
+) -> None:
+    if entries:
+        changes = booked(lease.spent, lease.reserved, entries) | changes
+    statement = _statement(then, posting=changes.get("stage") == "posting")
+    row = connection.execute(statement, {**changes, "job": lease.seq, "token": lease.lease}).first()
+    if row is None:
+        raise LeaseLost
+    ledger.append(connection, lease.seq, entries)
+    vars(lease).update({name: changes[name] for name in vars(lease).keys() & changes.keys()})
+    lease.cancel_requested = row.cancel_requested
+
+
+def booked(spent: Fraction, reserved: Fraction, entries: tuple[Entry, ...]) -> dict[str, Any]:
+    """The columns of a job that follow from appending `entries` to its ledger."""
+    still_open = entries[-1].kind == "reserve"
+    return {
+        "spent": spent + sum(entry.amount for entry in entries),
+        "reserved": reserved + sum(entry.reserved for entry in entries),
+        "rounds": entries[-1].round - still_open,
+        "stage": "reserved" if still_open else None,
+        "provider_id": None,
+        "attempts": 0,
+    }
+
+
+@functools.cache
+def _statement(then: str, *, posting: bool) -> Update:
+    statement = _HELD.values(version=jobs.c.version + 1).returning(jobs.c.cancel_requested)
+    if posting:
+        statement = statement.values(posted_at=Now())
+    if then == "release":
+        return statement.values(due_at=_IN)
+    return statement.values(ended_at=Now()) if then == "end" else statement

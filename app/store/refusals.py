@@ -1,0 +1,18 @@
+"""Why the store turns down a well-formed request."""
+
+from ipea.errors import InputError
+
+
+class NotFound(InputError):
+    """No such thing, at least in the caller's project."""
+
+    def __init__(self, what: str) -> None:
+        super().__init__("id", f"no such {what}; check the id and the key", code="not_found")
+
+
+class Forbidden(InputError):
+    """The project may not do this."""
+
+
+class Conflict(InputError):
+    """The request does not fit the state things are in."""

@@ -1,0 +1,195 @@
+"""The tables as the code sees them. Alembic alone creates them; a test keeps the two equal."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+from app.store.columns import Money
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ck": "ck_%(table_name)s_%(constraint_name)s",
+    }
+)
+
+# SQLite numbers rows by itself only in a column declared INTEGER.
+_Serial = BigInteger().with_variant(Integer(), "sqlite")
+
+projects = Table(
+    "projects",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("hardware", Boolean, nullable=False),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("digest", Text, nullable=False, unique=True),
+    Column("project", Text, ForeignKey("projects.name"), nullable=False),
+    Column("label", Text),
+    Column("created_at", Double, nullable=False),
+    Column("revoked_at", Double),
+)
+
+allowances = Table(
+    "allowances",
+    metadata,
+    Column("project", Text, ForeignKey("projects.name"), primary_key=True),
+    Column("unit", Text, primary_key=True),
+    Column("cap", Money),
+    Column("committed", Money, nullable=False),
+)
+
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    Column("project", Text, ForeignKey("projects.name"), primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("digest", Text, nullable=False),
+    Column("created_id", Text, nullable=False),
+)
+
+batches = Table(
+    "batches",
+    metadata,
+    Column("seq", _Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("project", Text, ForeignKey("projects.name"), nullable=False),
+    Column("name", Text),
+    Column("size", Integer, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Index("ix_batches_project", "project", "seq"),
+)
+
+_DUE = text("due_at IS NOT NULL")
+
+# The small, often rewritten part of a job.
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("seq", _Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("project", Text, ForeignKey("projects.name"), nullable=False),
+    Column("batch", Text, ForeignKey("batches.id")),
+    Column("batch_index", Integer),
+    Column("name", Text),
+    Column("tags", Text, nullable=False),
+    Column("backend", Text, nullable=False),
+    Column("strategy", Text, nullable=False),
+    Column("bits", Integer, nullable=False),
+    Column("seed", BigInteger, nullable=False),
+    Column("unit", Text, nullable=False),
+    Column("budget", Money, nullable=False),
+    Column("spent", Money, nullable=False),
+    Column("reserved", Money, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("reason", Text),
+    Column("reason_code", Text),
+    Column("progress", Double, nullable=False),
+    Column("result", Text),
+    # Rises with every change that a client could see.
+    Column("version", Integer, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("ended_at", Double),
+    # Rounds closed in the ledger, and how far the open one, if any, has got.
+    Column("rounds", Integer, nullable=False),
+    Column("stage", Text),
+    Column("provider_id", Text),
+    Column("posted_at", Double),
+    Column("cancel_requested", Boolean, nullable=False),
+    # When a worker should next take it. While it is leased, that is when the lease runs out.
+    Column("due_at", Double),
+    Column("turn", BigInteger, nullable=False),
+    Column("awaits_slot", Boolean, nullable=False),
+    Column("lease", Text),
+    Column("attempts", Integer, nullable=False),
+    CheckConstraint(
+        "status IN ('queued', 'running', 'held', 'succeeded', 'failed', 'cancelled')", "status"
+    ),
+    CheckConstraint("stage IN ('reserved', 'posting', 'submitted', 'disowned')", "stage"),
+    CheckConstraint(
+        "(status IN ('succeeded', 'failed', 'cancelled')) = (ended_at IS NOT NULL)", "ended"
+    ),
+    CheckConstraint("ended_at IS NULL OR (stage IS NULL AND due_at IS NULL)", "ended_is_closed"),
+    CheckConstraint("due_at IS NOT NULL OR ended_at IS NOT NULL OR status = 'held'", "never_lost"),
+    CheckConstraint("(status = 'succeeded') = (result IS NOT NULL)", "result"),
+    Index("ix_jobs_project", "project", "seq"),
+    Index("ix_jobs_status", "project", "status", "seq"),
+    Index("ix_jobs_backend", "project", "backend", "seq"),
+    Index("ix_jobs_batch", "batch", "seq"),
+    Index("ix_jobs_turn", "turn", "seq", postgresql_where=_DUE, sqlite_where=_DUE),
+)
+
+# The large part, written once: the spec as accepted, and the engine's course.
+job_texts = Table(
+    "job_texts",
+    metadata,
+    Column("job", _Serial, ForeignKey("jobs.seq"), primary_key=True, autoincrement=False),
+    Column("spec", Text, nullable=False),
+    Column("course", Text),
+)
+
+job_tags = Table(
+    "job_tags",
+    metadata,
+    Column("project", Text, primary_key=True),
+    Column("tag", Text, primary_key=True),
+    Column("job", _Serial, ForeignKey("jobs.seq"), primary_key=True),
+)
+
+# Append-only, by trigger. The key allows a round one reservation and one closing entry.
+ledger = Table(
+    "ledger",
+    metadata,
+    Column("job", _Serial, ForeignKey("jobs.seq"), primary_key=True),
+    Column("round", Integer, primary_key=True),
+    Column("closes", Boolean, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("k", Integer, nullable=False),
+    Column("feedback", Double, nullable=False),
+    Column("shots", Integer, nullable=False),
+    Column("ones", Integer),
+    Column("bit", Integer),
+    Column("estimate", Money, nullable=False),
+    Column("reserved", Money, nullable=False),
+    Column("amount", Money, nullable=False),
+    Column("provider_id", Text),
+    Column("seconds", Money),
+    Column("resource_units", Money),
+    Column("note", Text),
+    Column("at", Double, nullable=False),
+    CheckConstraint("kind IN ('reserve', 'settle', 'release')", "kind"),
+    CheckConstraint("closes = (kind <> 'reserve')", "closes"),
+    CheckConstraint("ones BETWEEN 0 AND shots", "ones"),
+    Index(
+        "ix_ledger_provider_id",
+        "provider_id",
+        unique=True,
+        postgresql_where=text("provider_id IS NOT NULL"),
+        sqlite_where=text("provider_id IS NOT NULL"),
+    ),
+)
+
+# Moments that all processes share: the workers' last pulse and the provider's next free slot.
+clocks = Table(
+    "clocks",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("at", Double, nullable=False),
+)

@@ -1,0 +1,194 @@
+"""Rows as the documents that clients read. Every query is confined to one project."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from fractions import Fraction
+from typing import Any, get_args
+
+from sqlalchemy import Connection, Row, bindparam, func, select
+
+from app.store import ledger
+from app.store.refusals import NotFound
+from app.store.schema import batches, job_tags, job_texts, jobs
+from app.store.schema import ledger as ledger_table
+from ipea.amounts import as_number
+from ipea.documents.job import (
+    Batch,
+    BatchSummary,
+    Job,
+    JobSummary,
+    Ledger,
+    LedgerEntry,
+    Page,
+    Status,
+    Submission,
+)
+from ipea.documents.result import Iteration
+
+_MINE = (jobs.c.id == bindparam("id")) & (jobs.c.project == bindparam("project"))
+_JOB = select(jobs, job_texts.c.course).join(job_texts).where(_MINE)
+_STATE = select(jobs.c.version, jobs.c.status).where(_MINE)
+_SPEC = select(job_texts.c.spec, jobs.c.seed).join_from(jobs, job_texts).where(_MINE)
+
+
+@dataclass(frozen=True)
+class JobFilter:
+    status: str | None = None
+    tag: str | None = None
+    batch: str | None = None
+    backend: str | None = None
+
+
+def job_state(connection: Connection, project: str, job_id: str) -> tuple[int, str]:
+    """Version and status: all that a poll needs while nothing changes."""
+    version, status = _one_job(connection, _STATE, project, job_id)
+    return version, status
+
+
+def job(connection: Connection, project: str, job_id: str) -> tuple[int, Job]:
+    """The job and its version."""
+    row = _one_job(connection, _JOB, project, job_id)
+    # Rounds settled since the row was read are left out, so the document agrees with itself.
+    iterations = [
+        Iteration(
+            k=e.k,
+            shots=e.shots,
+            ones=e.ones,
+            feedback=e.feedback,
+            bit=e.bit,
+            cost=as_number(e.amount),
+        )
+        for e in ledger.counted(connection, row.seq, row.rounds)
+        if e.ones is not None
+    ]
+    submission = None
+    if row.stage not in (None, "reserved"):
+        submission = Submission(
+            tag=ledger.tag_of(row.id, row.rounds + 1), provider_id=row.provider_id
+        )
+    plan = row.course and json.loads(row.course)["plan"]
+    document = Job(**_summary(row), plan=plan, iterations=iterations, submission=submission)
+    return row.version, document
+
+
+def job_spec(connection: Connection, project: str, job_id: str) -> dict[str, Any]:
+    row = _one_job(connection, _SPEC, project, job_id)
+    return {**json.loads(row.spec), "seed": row.seed}
+
+
+def job_ledger(connection: Connection, project: str, job_id: str) -> Ledger:
+    owner = _one_job(connection, _JOB, project, job_id)
+    table = ledger_table
+    rows = connection.execute(
+        select(table).where(table.c.job == owner.seq).order_by(table.c.round, table.c.closes)
+    ).all()
+    tagged = owner.backend.startswith("ibm_")
+    return Ledger(
+        job=job_id,
+        unit=owner.unit,
+        budget=as_number(owner.budget),
+        spent=as_number(sum((row.amount for row in rows), Fraction(0))),
+        reserved=as_number(sum((row.reserved for row in rows), Fraction(0))),
+        entries=[
+            LedgerEntry(**_plain(row), tag=ledger.tag_of(job_id, row.round) if tagged else None)
+            for row in rows
+        ],
+    )
+
+
+def job_page(
+    connection: Connection,
+    project: str,
+    only: JobFilter,
+    cursor: int | None,
+    limit: int,
+    *,
+    oldest_first: bool = False,
+) -> Page[JobSummary]:
+    query, order = select(jobs).where(jobs.c.project == project), jobs.c.seq
+    for name in ("status", "batch", "backend"):
+        if (value := getattr(only, name)) is not None:
+            query = query.where(jobs.c[name] == value)
+    if only.tag is not None:
+        query = query.join(job_tags).where(
+            job_tags.c.project == project, job_tags.c.tag == only.tag
+        )
+        order = job_tags.c.job
+    if cursor is not None:
+        query = query.where(order > cursor if oldest_first else order < cursor)
+    query = query.order_by(order if oldest_first else order.desc())
+    rows = connection.execute(query.limit(limit + 1)).all()
+    items = []
+    for row in rows[:limit]:
+        summary = _summary(row)
+        if summary["result"]:
+            summary["result"]["posterior"] = None
+        items.append(JobSummary(**summary))
+    return Page[JobSummary](items=items, next=_next_cursor(rows, limit))
+
+
+def batch_row(connection: Connection, project: str, batch_id: str) -> Row[Any]:
+    mine = select(batches).where(batches.c.id == batch_id, batches.c.project == project)
+    row = connection.execute(mine).first()
+    if row is None:
+        raise NotFound("batch")
+    return row
+
+
+def batch(connection: Connection, project: str, batch_id: str) -> Batch:
+    row = batch_row(connection, project, batch_id)
+    ids = select(jobs.c.id).where(jobs.c.batch == batch_id).order_by(jobs.c.batch_index)
+    return Batch(**_batch_summary(connection, row), job_ids=list(connection.scalars(ids)))
+
+
+def batch_page(
+    connection: Connection, project: str, cursor: int | None, limit: int
+) -> Page[BatchSummary]:
+    query = select(batches).where(batches.c.project == project).order_by(batches.c.seq.desc())
+    if cursor is not None:
+        query = query.where(batches.c.seq < cursor)
+    rows = connection.execute(query.limit(limit + 1)).all()
+    items = [BatchSummary(**_batch_summary(connection, row)) for row in rows[:limit]]
+    return Page[BatchSummary](items=items, next=_next_cursor(rows, limit))
+
+
+def _batch_summary(connection: Connection, row: Row[Any]) -> dict[str, Any]:
+    alike = (jobs.c.status, jobs.c.unit, jobs.c.spent)
+    groups = select(*alike, func.count()).where(jobs.c.batch == row.id).group_by(*alike)
+    counts = dict.fromkeys(get_args(Status), 0)
+    totals: defaultdict[str, Fraction] = defaultdict(Fraction)
+    for status, unit, spent, count in connection.execute(groups):
+        counts[status] += count
+        totals[unit] += spent * count
+    by_unit = {unit: as_number(total) for unit, total in totals.items()}
+    spent = next(iter(by_unit.values())) if len(by_unit) == 1 else None
+    return _plain(row) | {"counts": counts, "spent": spent, "spent_by_unit": by_unit}
+
+
+def _one_job(connection: Connection, query: Any, project: str, job_id: str) -> Row[Any]:
+    row: Row[Any] | None = connection.execute(query, {"id": job_id, "project": project}).first()
+    if row is None:
+        raise NotFound("job")
+    return row
+
+
+def _next_cursor(rows: Sequence[Row[Any]], limit: int) -> str | None:
+    return str(rows[limit - 1].seq) if len(rows) > limit else None
+
+
+def _summary(row: Row[Any]) -> dict[str, Any]:
+    return _plain(row) | {"tags": json.loads(row.tags), "result": json.loads(row.result or "null")}
+
+
+def _plain(row: Row[Any]) -> dict[str, Any]:
+    """A row's columns, with money as numbers and moments as dates."""
+    plain = row._asdict()
+    for name, value in plain.items():
+        if type(value) is Fraction:
+            plain[name] = as_number(value)
+        elif name in ("at", "created_at", "ended_at") and value is not None:
+            plain[name] = datetime.fromtimestamp(value, UTC)
+    return plain

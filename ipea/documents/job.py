@@ -1,0 +1,122 @@
+"""Jobs as the service keeps them, with their ledgers and batches."""
+
+from datetime import datetime
+from typing import Generic, Literal, TypeVar
+
+from ipea.documents.base import Amount, Document
+from ipea.documents.plan import Plan
+from ipea.documents.result import Iteration, Result
+
+Status = Literal["queued", "running", "held", "succeeded", "failed", "cancelled"]
+ENDED: tuple[Status, ...] = ("succeeded", "failed", "cancelled")
+
+Item = TypeVar("Item")
+
+
+class JobSummary(Document):
+    """A job as listed. `reason` says why it waits or failed; `reason_code` is stable.
+
+    `progress` runs from 0 to 1. Here `result` has no posterior.
+    """
+
+    id: str
+    name: str | None
+    tags: list[str]
+    status: Status
+    reason: str | None
+    reason_code: str | None
+    backend: str
+    strategy: str
+    bits: int
+    seed: int
+    unit: str
+    budget: Amount
+    spent: Amount
+    reserved: Amount
+    progress: float
+    batch: str | None
+    batch_index: int | None
+    created_at: datetime
+    ended_at: datetime | None
+    result: Result | None
+
+    @property
+    def ended(self) -> bool:
+        return self.status in ENDED
+
+
+class Submission(Document):
+    """The round now with the provider: its tag there, and its id once that is known."""
+
+    tag: str
+    provider_id: str | None
+
+
+class Job(JobSummary):
+    """`plan` is null until a job of a batch takes its first step."""
+
+    plan: Plan | None
+    iterations: list[Iteration]
+    submission: Submission | None
+
+
+class LedgerEntry(Document):
+    """Each round has a `reserve`, then a `settle` or a `release`.
+
+    `amount` is what was charged, and `reserved` the change in what is set aside.
+    """
+
+    round: int
+    kind: Literal["reserve", "settle", "release"]
+    k: int
+    shots: int
+    ones: int | None
+    amount: Amount
+    reserved: Amount
+    estimate: Amount
+    tag: str | None
+    provider_id: str | None
+    seconds: Amount | None
+    resource_units: Amount | None
+    note: str | None
+    at: datetime
+
+
+class Ledger(Document):
+    """`spent` and `reserved` are the sums of the entries' `amount` and `reserved`."""
+
+    job: str
+    unit: str
+    budget: Amount
+    spent: Amount
+    reserved: Amount
+    entries: list[LedgerEntry]
+
+
+class BatchSummary(Document):
+    """`counts` has every status. `spent` is null where the jobs count in different units."""
+
+    id: str
+    name: str | None
+    size: int
+    counts: dict[str, int]
+    spent: Amount | None
+    spent_by_unit: dict[str, Amount]
+    created_at: datetime
+
+    @property
+    def ended(self) -> bool:
+        return sum(self.counts[status] for status in ENDED) == self.size
+
+
+class Batch(BatchSummary):
+    """`job_ids` are in the order submitted."""
+
+    job_ids: list[str]
+
+
+class Page(Document, Generic[Item]):
+    """Newest first. Pass `next` as `cursor` for the following page; it is null on the last."""
+
+    items: list[Item]
+    next: str | None
