@@ -7,7 +7,7 @@ import numpy as np
 
 from ipea.documents.base import Notice
 from ipea.documents.result import Posterior
-from ipea.inference.interval import credible_arc, curve, on_circle
+from ipea.inference.interval import confident_arc, curve, on_circle
 from ipea.inference.likelihood import log_likelihood, tally
 from ipea.inference.posterior import posterior
 from ipea.inference.scenarios import Cause, scenarios
@@ -17,6 +17,11 @@ CONFIDENCE = 0.99
 
 # The probability, given the counts, at which the stated noise and state are called wrong.
 _ALARM = 0.9
+# Above this overlap, the other eigenphases only add a little noise.
+_EIGENSTATE_OVERLAP = 0.9
+_MIXTURE_CURE = (
+    "The interval allows for that. To narrow it, prepare a state closer to the eigenstate you want."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,11 +53,12 @@ def infer(
     noise = np.array(q[: len(counts.starts)], dtype=float)
     model = scenarios(noise, calibrated=calibrated, overlap=overlap)
     distribution, weights = posterior(log_likelihood(counts, model, bits), model.log_prior)
-    low, high = credible_arc(distribution, CONFIDENCE)
+    low, high = confident_arc(distribution, CONFIDENCE)
     warnings = (
         *_misfit(
             noise=float(weights[model.cause == Cause.NOISE].sum()),
             mixture=float(weights[model.cause == Cause.MIXTURE].sum()),
+            overlap=overlap,
         ),
         *_unsupported(low, high, bits),
     )
@@ -61,17 +67,21 @@ def infer(
     )
 
 
-def _misfit(*, noise: float, mixture: float) -> Iterator[Notice]:
-    if noise + mixture < _ALARM:
-        return
-    if mixture > noise:
+def _misfit(*, noise: float, mixture: float, overlap: float | None) -> Iterator[Notice]:
+    alarmed = noise + mixture > _ALARM
+    if overlap is not None and overlap < _EIGENSTATE_OVERLAP:
+        yield Notice(
+            code="not_eigenstate",
+            message=f"Only {overlap:.0%} of the state lies on its dominant eigenphase, so the "
+            f"bits may mix several. {_MIXTURE_CURE}",
+        )
+    elif alarmed and mixture > noise:
         yield Notice(
             code="not_eigenstate",
             message="The counts fit no single phase, so the state is probably not an eigenstate "
-            "and the bits may mix several eigenphases. The interval allows for that. More shots "
-            "will not help: prepare a state closer to the eigenstate you want.",
+            f"and the bits may mix several eigenphases. {_MIXTURE_CURE}",
         )
-    else:
+    if alarmed and mixture <= noise:
         yield Notice(
             code="noisier_than_stated",
             message="The counts show more noise than the plan assumed, so its failure "

@@ -1,6 +1,7 @@
 """From a posterior on the circle to one arc, and to a curve for plotting."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
@@ -14,8 +15,25 @@ _ROUNDING = 2.0**-51
 _PLOT_POINTS = 101
 
 
-def credible_arc(distribution: Distribution, confidence: float) -> tuple[float, float]:
-    """The ends, as offsets from the origin, of an arc that holds `confidence` of the mass."""
+def confident_arc(distribution: Distribution, confidence: float) -> tuple[float, float]:
+    """The ends, as offsets from the origin, of an arc that holds the phase that often.
+
+    Holding that share of the posterior gives the coverage on average over phases. Holding also
+    every phase that a likelihood-ratio test accepts gives it, nearly, for each phase on its own.
+    """
+    low, high = _credible_arc(distribution, confidence)
+    widths = np.diff(distribution.edges)
+    mass = np.diff(distribution.cumulative)
+    density = np.divide(mass, widths, out=np.zeros_like(mass), where=widths > 0)
+    z = NormalDist().inv_cdf((1 + confidence) / 2)
+    accepted = density >= density.max() * math.exp(-(z**2) / 2)
+    starts, widths = distribution.edges[:-1][accepted], widths[accepted]
+    starts -= np.round(starts + widths / 2 - (low + high) / 2)
+    low, high = min(low, float(starts.min())), max(high, float((starts + widths).max()))
+    return low - _ROUNDING, high + _ROUNDING
+
+
+def _credible_arc(distribution: Distribution, confidence: float) -> tuple[float, float]:
     edges, cumulative = distribution.edges, distribution.cumulative
     if np.allclose(distribution.below(-edges), 1 - cumulative, rtol=0, atol=1e-3):
         # Votes cannot tell the two sides of their answer apart. The shortest arc would favour one
@@ -23,14 +41,14 @@ def credible_arc(distribution: Distribution, confidence: float) -> tuple[float, 
         radii = np.unique(np.abs(edges))
         held = distribution.below(radii) - distribution.below(-radii)
         radius = float(np.interp(confidence, held, radii))
-        return -radius - _ROUNDING, radius + _ROUNDING
+        return -radius, radius
     ends = np.interp(
         cumulative + confidence,
         np.concatenate([cumulative, cumulative[1:] + 1]),
         np.concatenate([edges, edges[1:] + 1]),
     )
     shortest = np.argmin(ends - edges)
-    return float(edges[shortest]) - _ROUNDING, float(ends[shortest]) + _ROUNDING
+    return float(edges[shortest]), float(ends[shortest])
 
 
 def on_circle(origin: float, low: float, high: float) -> tuple[float, float]:

@@ -9,6 +9,7 @@ and the contrast, phase error and offset are uncertain, but the same for every s
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,29 +23,46 @@ class Cause(IntEnum):
     MIXTURE = 2
 
 
+class _Scenario(NamedTuple):
+    """The contrast is weight · flat · (1 - q_k)^power · exp(-decay · 2^(k - deepest k))."""
+
+    cause: Cause
+    prior: float
+    power: float = 1.0
+    flat: float = 1.0
+    decay: float = 0.0
+    weight: float = 1.0
+
+
 # The alternatives' priors are small, so they widen an interval only once the counts favour them.
-# Columns: prior, power of the stated contrast, flat factor, decay at the deepest k, weight of the
-# dominant eigenphase, cause.
-_SCENARIOS = np.array(
-    [
-        (1.0, 1.0, 1.0, 0.0, 1.0, Cause.NONE),
-        (1e-2, 0.0, 1.0, 0.0, 1.0, Cause.NONE),
-        (2e-2, 0.5, 1.0, 0.0, 1.0, Cause.NONE),
-        (2e-2, 1.6, 1.0, 0.0, 1.0, Cause.NOISE),
-        (2e-3, 3.0, 1.0, 0.0, 1.0, Cause.NOISE),
-        (5e-3, 1.0, 0.98, 0.0, 1.0, Cause.NOISE),
-        (5e-3, 1.0, 0.92, 0.0, 1.0, Cause.NOISE),
-        (2e-3, 1.0, 0.78, 0.0, 1.0, Cause.NOISE),
-        (5e-4, 1.0, 0.55, 0.0, 1.0, Cause.NOISE),
-        (2e-3, 1.0, 1.0, 0.7, 1.0, Cause.NOISE),
-        (5e-4, 1.0, 0.97, 4.0, 1.0, Cause.NOISE),
-        (2e-4, 1.0, 0.97, 24.0, 1.0, Cause.NOISE),
-        (5e-4, 1.0, 1.0, 0.0, 0.85, Cause.MIXTURE),
-        (5e-4, 1.0, 1.0, 0.0, 0.6, Cause.MIXTURE),
-        (5e-4, 1.0, 1.0, 0.0, 0.3, Cause.MIXTURE),
-    ]
+_ALWAYS = [
+    _Scenario(Cause.NONE, 1.0),
+    _Scenario(Cause.NONE, 1e-2, power=0.0),
+    _Scenario(Cause.NONE, 2e-2, power=0.5),
+    _Scenario(Cause.NOISE, 2e-2, power=1.6),
+    _Scenario(Cause.NOISE, 2e-3, power=3.0),
+    _Scenario(Cause.NOISE, 5e-3, flat=0.97),
+    _Scenario(Cause.NOISE, 5e-3, flat=0.91),
+    _Scenario(Cause.NOISE, 2e-3, flat=0.78),
+    _Scenario(Cause.NOISE, 5e-4, flat=0.55),
+    _Scenario(Cause.NOISE, 2e-3, decay=0.4),
+    _Scenario(Cause.NOISE, 1e-3, flat=0.96, decay=1.2),
+    _Scenario(Cause.NOISE, 5e-4, flat=0.96, decay=5.0),
+    _Scenario(Cause.NOISE, 2e-4, flat=0.96, decay=30.0),
+]
+_OVERLAP_UNKNOWN = np.array(
+    _ALWAYS + [_Scenario(Cause.MIXTURE, 5e-4, weight=w) for w in (0.88, 0.72, 0.55, 0.3)]
+)
+# Votes that are all nearly even come from great noise or from a mixture. Only knowing the state
+# can tell which, so great noise is considered only then.
+_OVERLAP_KNOWN = np.array(
+    _ALWAYS
+    + [_Scenario(Cause.NOISE, 2e-4, flat=flat) for flat in (0.3, 0.12)]
+    + [_Scenario(Cause.MIXTURE, 1e-5, weight=w) for w in (0.7, 0.3)]
 )
 
+# A state that could not be checked is taken to be about as good as Hartree-Fock is for H2.
+_PRESUMED_OVERLAP = 0.985
 # No contrast is taken to be perfect, so that no single shot can rule a phase out.
 _LEAST_NOISE = 5e-4
 # How far off the logarithm of a contrast may be, as a fraction of itself.
@@ -67,10 +85,9 @@ class Scenarios:
 
 def scenarios(q: Floats, *, calibrated: bool, overlap: float | None) -> Scenarios:
     """The scenarios for iterations 1..len(q)."""
-    prior, power, flat, decay, weight, cause = _SCENARIOS.T
-    if overlap is not None:
-        weight = np.minimum(weight, overlap)
-        prior = np.where(cause == Cause.MIXTURE, prior / 20, prior)
+    table = _OVERLAP_UNKNOWN if overlap is None else _OVERLAP_KNOWN
+    cause, prior, power, flat, decay, weight = table.T
+    weight = np.minimum(weight, _PRESUMED_OVERLAP if overlap is None else overlap)
 
     depth = np.exp2(np.arange(1 - len(q), 1))[:, None]
     stated_loss = -np.log1p(-np.minimum(q, 1 - 1e-12))[:, None]
