@@ -1,0 +1,90 @@
+"""The stand-in's devices: recorded calibrations, and Aer without noise in place of the QPU."""
+
+import hashlib
+import json
+import threading
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from ibm_quantum_schemas.common import CompressedTensorModel
+from ibm_quantum_schemas.executor.version_2_0 import ParamsModel, QuantumProgramResultModel
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
+from qiskit_ibm_runtime.utils.utils import is_isa_circuit
+
+DEVICES = {"ibm_manila": FakeManilaV2, "ibm_torino": FakeTorino}
+
+_one_at_a_time = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Run:
+    """What running a job gives. `result` is the body of its results route."""
+
+    shots: int
+    seconds: float = 0.0
+    ones: int | None = None
+    result: str = ""
+    error: str | None = None
+
+
+def configuration(name):
+    return _recorded(name, DEVICES[name].conf_filename)
+
+
+def properties(name):
+    return _recorded(name, DEVICES[name].props_filename)
+
+
+def run(name, params):
+    """Runs an executor program of one circuit. The counts depend on circuit and shots alone."""
+    with _one_at_a_time:
+        program = ParamsModel.model_validate(params).quantum_program
+        [circuit] = program.circuits.to_python()
+        device = _device(name)
+        if error := is_isa_circuit(circuit, device.target):
+            return Run(program.shots, error=error)
+        each = circuit.estimate_duration(device.target) + device.configuration().default_rep_delay
+        bits = _sample(circuit, program.shots)
+    [register] = circuit.cregs
+    tensor = CompressedTensorModel.from_numpy(bits.reshape(-1, 1))
+    result = QuantumProgramResultModel(
+        data=[{"results": {register.name: tensor}, "metadata": {}}],
+        metadata={"chunk_timing": []},
+        passthrough_data=program.passthrough_data,
+        semantic_role=program.semantic_role,
+    )
+    return Run(program.shots, each * program.shots, int(bits.sum()), result.model_dump_json())
+
+
+def _recorded(name, filename):
+    text = Path(DEVICES[name].dirname, filename).read_text(encoding="utf-8")
+    return json.loads(text) | {"backend_name": name}
+
+
+@cache
+def _device(name):
+    return DEVICES[name]()
+
+
+@cache
+def _aer():
+    return AerSimulator(method="statevector", max_parallel_threads=1)
+
+
+def _sample(circuit, shots):
+    steps = [step for step in circuit.data if step.name not in ("barrier", "delay")]
+    active = sorted({circuit.find_bit(qubit).index for step in steps for qubit in step.qubits})
+    place = {circuit.qubits[index]: i for i, index in enumerate(active)}
+    small = QuantumCircuit(len(active), 1)
+    digest = hashlib.blake2b(str(shots).encode(), digest_size=4)
+    for step in steps:
+        qubits = [place[qubit] for qubit in step.qubits]
+        small.append(step.operation, qubits, [0] * len(step.clbits), copy=False)
+        digest.update(repr((step.name, qubits, [f"{p:.9f}" for p in step.params])).encode())
+    seed = int.from_bytes(digest.digest())
+    ones = _aer().run(small, shots=shots, seed_simulator=seed).result().get_counts().get("1", 0)
+    return np.random.default_rng(seed).permutation(np.arange(shots) < ones)
