@@ -1,0 +1,264 @@
+"""The integer schedule that most often gets every bit right, by branch and bound.
+
+The greedy schedule prices money in hazard. At that price, few quorums of each bit can be part
+of anything better, and a Pareto sweep over those finds the best or bounds what it missed.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ipea.planning.allocation import Allocation, Choice, allowed_hazard
+from ipea.planning.binomial import Floats, Ints, log_gain, log_hazard, quorum_of
+from ipea.planning.greedy import greedy
+from ipea.planning.knapsack import Menu, Reaching, Within, sweep
+
+MAX_GAP = 1e-3
+_ROUNDING = 1e-12
+# Effort is counted in states tried, not in seconds, so that a plan is the same everywhere.
+_EFFORT = 1_500_000
+_EFFORT_PER_BIT = 1500
+_FIRST_WIDTH = 128
+# A bit with more options than this, or this much cheaper than the dearest, is decided later.
+_MAX_OPTIONS = 1024
+_PRICE_RANGE = 10**6
+_PROBES = np.concatenate([[0], 2 ** np.arange(24)])
+_TANGENTS = 128
+
+
+def best_within(allocation: Allocation, money: int) -> Choice:
+    """The least failure for at most `money`. Noiseless bits keep their fewest shots."""
+    if not allocation.q.any():
+        return Choice(allocation.low, gap=0.0)
+    return _BestWithin(allocation, money).solve()
+
+
+def cheapest(allocation: Allocation, target: float) -> Choice | None:
+    """The least cost that reaches `target`, if the limit on shots allows it."""
+    if not allocation.q.any():
+        return Choice(allocation.low, gap=0.0)
+    search = _Cheapest(allocation, target)
+    return search.solve() if search.passed(search.high) else None
+
+
+class _Search(ABC):
+    """Searches boxes of quorums of the noisy bits, dearest first. Scores are logarithms."""
+
+    def __init__(self, allocation: Allocation) -> None:
+        self.allocation = allocation
+        order = np.argsort(-allocation.price, kind="stable")
+        self.bits = order[allocation.q[order] > 0]
+        self.price = 2 * allocation.price[self.bits]
+        self.log_price = np.log(self.price.astype(float))
+        self.q = allocation.q[self.bits]
+        self.low = quorum_of(allocation.low[self.bits])
+        self.high = quorum_of(allocation.high[self.bits])
+        self.fixed = allocation.cost(allocation.low) - int(self.price @ self.low)
+        self.best, self.best_score = self.low, math.inf
+        self.bound, self.work = math.inf, 0
+
+    @abstractmethod
+    def passed(self, quorum: Ints) -> bool:
+        """Whether the greedy buyer must have stopped by now."""
+
+    @abstractmethod
+    def score(self, quorum: Ints) -> float:
+        """What is to be made small; infinite where the goal is missed."""
+
+    @abstractmethod
+    def limits(self) -> tuple[int, float]:
+        """The cost and log hazard that no improvement exceeds."""
+
+    @abstractmethod
+    def goal(self, low: Ints) -> tuple[Within | Reaching, float, float]:
+        """A sweep's goal, for costs above `low` and hazards as shares of their limit, and the
+        offset and log scale that turn its bounds into scores."""
+
+    def cost(self, quorum: Ints) -> int:
+        return self.fixed + int(self.price @ quorum)
+
+    def log_hazard(self, quorum: Ints) -> float:
+        return float(np.logaddexp.reduce(log_hazard(quorum, self.q)))
+
+    def solve(self) -> Choice:
+        self.explore(self.low, self.high, _FIRST_WIDTH)
+        shots = self.allocation.low.copy()
+        shots[self.bits] += 2 * (self.finish() - self.low)
+        gap = -math.expm1(min(self.bound - self.best_score, 0))
+        return Choice(shots, gap if gap > 2 * _ROUNDING else 0.0)
+
+    def finish(self) -> Ints:
+        return self.best
+
+    def offer(self, quorum: Ints) -> None:
+        if (score := self.score(quorum)) <= self.best_score:
+            self.best, self.best_score = quorum, score
+
+    def leave(self, bound: float, effort: int = 0) -> bool:
+        """Whether to give up, and record, a branch that can score no less than `bound`."""
+        gap = _ROUNDING if self.work + effort < _EFFORT else 0.9 * MAX_GAP
+        if bound < self.best_score - gap:
+            return False
+        self.bound = min(self.bound, bound)
+        return True
+
+    def explore(self, low: Ints, high: Ints, width: int) -> None:
+        if self.passed(low) or not self.passed(high):
+            self.offer(high)
+            self.offer(low)
+            return
+        self.work += _EFFORT_PER_BIT * (8 + len(low))
+        before, after = greedy(self.log_price, self.q, low, high, self.passed)
+        self.offer(before)
+        self.offer(after)
+        money, log_limit = self.limits()
+        windows = self.windows(low, high, before, int(np.argmax(after - before)))
+        if windows is None or self.cost(windows[0]) > money:
+            return
+        low, high = windows
+        menus = self.menus(low, high, before, log_limit)
+        listed = (high > low) & (high - low < _MAX_OPTIONS)
+        if listed.any():
+            listed &= self.price >= self.price[listed].max() // _PRICE_RANGE
+        goal, offset, log_scale = self.goal(low)
+        result = sweep(
+            [menus[i] for i in np.flatnonzero(listed)] or [Menu(self.price[:1] * 0, np.zeros(1))],
+            goal,
+            width,
+            cutoff=math.exp(self.best_score - _ROUNDING - log_scale) - offset,
+            deferred=[menus[i] for i in np.flatnonzero(~listed)],
+        )
+        self.work += result.work
+
+        def scored(bound: float) -> float:
+            return math.log(max(bound + offset, 1e-300)) + log_scale
+
+        for choice, bound in zip(result.choices, result.bounds, strict=True):
+            if not listed.any() and (high > low).any():
+                # Every step left is minute, so the greedy schedule is as near as its bound.
+                self.bound = min(self.bound, scored(bound))
+                return
+            if self.leave(scored(bound)):
+                break
+            chosen = low.copy()
+            chosen[listed] += choice
+            self.explore(chosen, np.where(listed, chosen, high), _FIRST_WIDTH)
+        if not self.leave(scored(result.dropped), effort=4 * result.work):
+            self.explore(low, high, 4 * width)
+
+    def windows(self, low: Ints, high: Ints, base: Ints, last: int) -> tuple[Ints, Ints] | None:
+        """The quorums that an improvement could hold, or None if there is none.
+
+        `base` minimises hazard + rate·cost, bit by bit, at the rate of the purchase of bit `last`.
+        No bit of an improvement can exceed its minimum by more than the whole does.
+        """
+        money, log_limit = self.limits()
+        log_base = log_hazard(base, self.q)
+        scale = max(float(log_base.max()), log_limit)
+        rate = math.exp(log_gain(base, self.q)[last] - self.log_price[last] - scale)
+        at_base = np.exp(log_base - scale)[:, None]
+        slack = math.exp(log_limit - scale) - at_base.sum() + rate * (money - self.cost(base))
+        slack += 1e-13 + 1e-15 * abs(scale)
+        if slack < 0:
+            return None
+        step_cost = rate * self.price.astype(float)[:, None]
+        # A hazard this small is outweighed by the cheapest step of any other bit.
+        negligible = log_limit + math.log(_ROUNDING / len(low)) - np.ptp(self.log_price)
+
+        def probe(quorum: Ints) -> tuple[Floats, Ints]:
+            logs = log_hazard(quorum, self.q[:, None])
+            excess = _shares(logs, scale) - at_base + step_cost * (quorum - base[:, None])
+            return logs, excess > slack
+
+        probes = _PROBES[: int((high - low).max()).bit_length() + 2]
+        down = np.maximum(base[:, None] - probes, low[:, None])
+        logs, excluded = probe(down)
+        low = np.where(excluded | (logs > log_limit), down + 1, low[:, None]).max(axis=1)
+        up = np.minimum(base[:, None] + probes, high[:, None])
+        logs, excluded = probe(up)
+        high = np.where(excluded | (logs < negligible), up - excluded, high[:, None]).min(axis=1)
+        return (low, high) if (low <= high).all() else None
+
+    def menus(self, low: Ints, high: Ints, base: Ints, log_scale: float) -> list[Menu]:
+        """Every option of each bit or, where there are too many, a curve beneath them."""
+        sizes = np.minimum(high - low + 1, _MAX_OPTIONS + 1) % (_MAX_OPTIONS + 1)
+        ends = sizes.cumsum()
+        steps = np.arange(ends[-1]) - np.repeat(ends - sizes, sizes)
+        logs = log_hazard(np.repeat(low, sizes) + steps, np.repeat(self.q, sizes))
+        hazard, cost = _shares(logs, log_scale), np.repeat(self.price, sizes) * steps
+        return [
+            Menu(cost[end - size : end], hazard[end - size : end])
+            if size
+            else _tangents(low[i], high[i], base[i], self.q[i], float(self.price[i]), log_scale)
+            for i, (size, end) in enumerate(zip(sizes.tolist(), ends.tolist(), strict=True))
+        ]
+
+
+class _BestWithin(_Search):
+    def __init__(self, allocation: Allocation, money: int) -> None:
+        super().__init__(allocation)
+        self.money = money
+        self.high = self.affordable(self.low)
+
+    def affordable(self, quorum: Ints) -> Ints:
+        """The most that each bit could have on its own."""
+        extra = (self.money - self.cost(quorum)) // self.price
+        return quorum + np.minimum(extra, self.high - quorum).astype(np.int64)
+
+    def passed(self, quorum: Ints) -> bool:
+        return self.cost(quorum) > self.money
+
+    def score(self, quorum: Ints) -> float:
+        return math.inf if self.passed(quorum) else self.log_hazard(quorum)
+
+    def limits(self) -> tuple[int, float]:
+        return self.money, self.best_score
+
+    def goal(self, low: Ints) -> tuple[Within, float, float]:
+        return Within(self.money - self.cost(low)), 0.0, self.best_score
+
+    def finish(self) -> Ints:
+        """Spend what is left, on gains too small for the search to see."""
+        quorum = self.best
+        while self.passed(most := self.affordable(quorum)):
+            quorum, _ = greedy(self.log_price, self.q, quorum, most, self.passed)
+        self.offer(most)
+        return most
+
+
+class _Cheapest(_Search):
+    def __init__(self, allocation: Allocation, target: float) -> None:
+        super().__init__(allocation)
+        self.log_allowed = math.log(allowed_hazard(target))
+
+    def passed(self, quorum: Ints) -> bool:
+        return self.log_hazard(quorum) <= self.log_allowed
+
+    def score(self, quorum: Ints) -> float:
+        return math.log(self.cost(quorum)) if self.passed(quorum) else math.inf
+
+    def limits(self) -> tuple[int, float]:
+        return self.cost(self.best), self.log_allowed
+
+    def goal(self, low: Ints) -> tuple[Reaching, float, float]:
+        return Reaching(1.0), float(self.cost(low)), 0.0
+
+
+def _shares(logs: Floats, log_scale: float) -> Floats:
+    return np.exp(np.minimum(logs - log_scale, 400))
+
+
+def _tangents(low: int, high: int, base: int, q: float, price: float, log_scale: float) -> Menu:
+    """The corners of the tangents to a bit's hazard, which lie closest together near `base`."""
+    offsets = np.geomspace(1, high - low, _TANGENTS).round().astype(np.int64)
+    centre = min(max(base, low), high)
+    points = np.unique(np.clip(centre + np.concatenate([-offsets, [0], offsets]), low, high))
+    hazard = _shares(log_hazard(points, np.array(q)), log_scale)
+    slope = _shares(log_gain(points, np.array(q)), log_scale)
+    span = np.diff(points)
+    bend = np.maximum(-np.diff(slope), 1e-300)
+    reach = np.clip(-np.diff(hazard) - slope[1:] * span, 0, bend * span) / bend
+    corners = np.concatenate([[low], points[:-1] + reach, [high]])
+    heights = np.concatenate([hazard[:1], hazard[1:] + slope[1:] * (span - reach), hazard[-1:]])
+    return Menu((corners - low) * price, heights)

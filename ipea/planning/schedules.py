@@ -1,0 +1,212 @@
+"""From a task and a strategy to a schedule, and what else a plan says about it."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from ipea.amounts import as_number, exact
+from ipea.documents.base import Notice
+from ipea.documents.plan import Alternative, CurvePoint, Failure, Shortfall
+from ipea.errors import InputError
+from ipea.planning import strategies
+from ipea.planning.allocation import Allocation, Choice, allowed_hazard
+from ipea.planning.failure import failure_of
+from ipea.spec import FixedStrategy
+from ipea.task import Task
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    """`gap` is the most by which `optimal` may exceed the least failure, or with a target that
+    it reaches the least cost, as a share of its own. `continuous` is `kkt` before rounding."""
+
+    shots: tuple[int, ...]
+    cost: Fraction
+    failure: Failure
+    continuous: tuple[float, ...] | None = None
+    gap: float | None = None
+    shortfall: Shortfall | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+def minimum_budget(task: Task) -> Fraction:
+    """The cost of one shot a bit."""
+    return sum(task.per_shot, task.per_submission * task.bits)
+
+
+def require_minimum_budget(task: Task) -> None:
+    _require_budget(task, minimum_budget(task), f"one shot for each of {task.bits} bits", "bits")
+
+
+def _require_budget(task: Task, needed: Fraction, what: str, fewer: str) -> None:
+    if task.budget is not None and task.budget < needed:
+        raise InputError(
+            "budget",
+            f"{as_number(task.budget)} does not cover {what}; "
+            f"the minimum is {_sufficient(needed)}. Raise the budget or ask for fewer {fewer}",
+            code="budget_too_small",
+            minimum_budget=_sufficient(needed),
+        )
+
+
+def _sufficient(amount: Fraction) -> int | float:
+    """A number that, sent back as a budget, covers `amount`."""
+    number = as_number(amount)
+    return number if exact(number) >= amount else math.nextafter(number, math.inf)
+
+
+def plan_schedule(
+    task: Task, strategy: FixedStrategy, shots: Sequence[int] | None = None
+) -> Schedule:
+    """The strategy's schedule for the task. Only `manual` reads `shots`."""
+    if strategy != "manual":
+        return _planned(task, strategy)
+    if shots is None or len(shots) != task.bits:
+        raise InputError("shots", f"give a count for each of the {task.bits} bits")
+    return _manual(task, tuple(shots))
+
+
+@lru_cache(maxsize=256)
+def _manual(task: Task, shots: tuple[int, ...]) -> Schedule:
+    if max(shots) > task.max_shots:
+        message = f"this backend runs at most {task.max_shots} shots a bit; ask for no more"
+        raise InputError("shots", message, max_shots=task.max_shots)
+    _require_budget(task, task.cost(shots), "these shots", "shots")
+    schedule = _schedule(task, Choice(np.array(shots)))
+    missed = schedule.failure.any_bit or 0.0
+    if task.target is None or missed <= -math.expm1(-allowed_hazard(task.target)):
+        return schedule
+    message = (
+        f"These shots get every bit right with probability {1 - missed:.6g}, short of the target "
+        f"{task.target}. Add shots, or let the optimal strategy choose them."
+    )
+    return replace(schedule, warnings=(Notice(code="target_missed", message=message),))
+
+
+@lru_cache(maxsize=1024)
+def _planned(task: Task, strategy: FixedStrategy) -> Schedule:
+    require_minimum_budget(task)
+    outcome = strategies.choose(Allocation.of(task), strategy, task.budget, task.target)
+    schedule = _schedule(task, outcome.choice)
+    if outcome.reached:
+        return schedule
+    needed = None if outcome.needed is None else _sufficient(task.cost(outcome.needed.tolist()))
+    shortfall = Shortfall(budget_needed=needed, bits_affordable=_bits_affordable(task, strategy))
+    warning = _unreachable(task, shortfall)
+    return replace(schedule, shortfall=shortfall, warnings=(*schedule.warnings, warning))
+
+
+def _schedule(task: Task, choice: Choice) -> Schedule:
+    shots = tuple(choice.shots.tolist())
+    repair = Notice(
+        code="kkt_repaired",
+        message="Rounding the KKT solution down leaves a bit with no shot, so every bit was given "
+        "at least one, within the budget. The optimal strategy needs no such repair.",
+    )
+    return Schedule(
+        shots=shots,
+        cost=task.cost(shots),
+        failure=failure_of(shots, task.q),
+        continuous=None if choice.continuous is None else tuple(choice.continuous.tolist()),
+        gap=choice.gap,
+        warnings=(repair,) if choice.repaired else (),
+    )
+
+
+def _bits_affordable(task: Task, strategy: FixedStrategy) -> int:
+    """The most leading bits, fewer than were asked for, that reach the target."""
+
+    def out_of_reach(bits: int) -> bool:
+        shorter = replace(task, per_shot=task.per_shot[:bits], q=task.q[:bits])
+        if task.budget is not None and task.budget < minimum_budget(shorter):
+            return True
+        return not strategies.choose(
+            Allocation.of(shorter), strategy, task.budget, task.target
+        ).reached
+
+    return bisect_left(range(1, task.bits), True, key=out_of_reach)
+
+
+def _unreachable(task: Task, shortfall: Shortfall) -> Notice:
+    if shortfall.budget_needed is None:
+        cure = f"No budget reaches it with at most {task.max_shots} shots a bit"
+    else:
+        cure = f"A budget of {shortfall.budget_needed} would reach it"
+    bits = shortfall.bits_affordable
+    fewer = f"{bits} bit{'s' * (bits != 1)}" if bits else "not even one bit"
+    goal = "" if any(task.q) else f" of landing within 2^-{task.bits}"
+    return Notice(
+        code="target_unreachable",
+        message=f"This plan misses the target {task.target}{goal}. {cure}; "
+        f"as things stand, {fewer} would.",
+    )
+
+
+@lru_cache(maxsize=256)
+def _alternative(task: Task, strategy: FixedStrategy) -> Alternative:
+    schedule = _planned(task, strategy)
+    return Alternative(
+        shots=list(schedule.shots), cost=as_number(schedule.cost), failure=schedule.failure
+    )
+
+
+def comparison(task: Task, budget: Fraction) -> dict[str, Alternative]:
+    """What equal shots and the paper's schedule make of `budget`."""
+    same_money = replace(task, budget=max(budget, minimum_budget(task)), target=None)
+    return {name: _alternative(same_money, name) for name in ("uniform", "kkt")}
+
+
+def curve(task: Task, strategy: FixedStrategy, points: int = 13) -> list[CurvePoint]:
+    """Failure against budget, from a quarter to four times what the task's plan costs.
+
+    `manual` has no schedule for another budget, so its curve is that of `optimal`.
+    """
+    strategy = "optimal" if strategy == "manual" else strategy
+    least = minimum_budget(task)
+    centre = least if task.budget is task.target is None else _planned(task, strategy).cost
+    spread = np.geomspace(float(max(centre / 4, least)), float(centre * 4), points)
+    budgets = sorted({centre, *(max(exact(f"{budget:.3g}"), least) for budget in spread)})
+    return [
+        CurvePoint(
+            budget=_sufficient(budget),
+            failure=_planned(replace(task, budget=budget, target=None), strategy).failure,
+        )
+        for budget in budgets
+    ]
+
+
+def regime_of(task: Task, budget: Fraction) -> Literal["abundant", "scarce"]:
+    """W against Σw·ln Σw, with prices in units of the cheapest and submissions paid for first."""
+    total, cheapest = sum(task.per_shot), min(task.per_shot)
+    spare = budget - task.per_submission * task.bits
+    return "abundant" if spare / total > math.log(total / cheapest) else "scarce"
+
+
+def replan(
+    task: Task,
+    strategy: FixedStrategy,
+    planned_shots: Sequence[int],
+    settled_shots: Mapping[int, int],
+    remaining: Fraction,
+) -> tuple[int, ...] | None:
+    """The whole schedule, with the bits not in `settled_shots` planned again for `remaining`.
+
+    None if that does not buy one shot for each. `manual` shots only ever shrink, in proportion.
+    """
+    allocation = Allocation.of(task)
+    if strategy == "manual":
+        allocation = replace(allocation, high=np.array(planned_shots))
+    allocation = allocation.pinning(settled_shots)
+    budget = remaining + sum(task.price(k, shots) for k, shots in settled_shots.items())
+    if len(settled_shots) == task.bits:
+        return tuple(allocation.low.tolist())
+    if task.cost(allocation.low.tolist()) > budget:
+        return None
+    target = None if strategy == "manual" else task.target
+    return tuple(strategies.choose(allocation, strategy, budget, target).choice.shots.tolist())
