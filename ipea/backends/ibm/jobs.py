@@ -1,0 +1,123 @@
+"""What IBM says of its jobs, read cautiously: nothing unclear counts as ended, or as free."""
+
+import json
+from datetime import UTC, datetime, timedelta
+from fractions import Fraction
+from typing import Any, Literal
+from urllib.parse import quote
+
+from qiskit_ibm_runtime.decoders.executor.decoder import ExecutorResultDecoder
+from qiskit_ibm_runtime.decoders.executor_sampler.decoder import ClientSideSamplerResultDecoder
+
+from ipea.amounts import exact
+from ipea.backends.base import Progress, ProviderRefused, Usage
+from ipea.backends.ibm.connection import Connection
+
+_RAN_TOO_LONG = 1305
+_RESULT_PATIENCE = timedelta(hours=1)
+_STATES: dict[str, Literal["queued", "running", "done", "failed", "cancelled"]] = {
+    "queued": "queued",
+    "running": "running",
+    "completed": "done",
+    "failed": "failed",
+    "cancelled": "cancelled",
+    "cancelled - ran too long": "failed",
+}
+
+
+class Jobs:
+    """Needs no device or calibration, so it works when those are retired or out of reach."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._ibm = connection
+
+    def find(self, tag: str) -> list[str]:
+        def tagged() -> list[str]:
+            # One page: the client's `jobs()` asks for ever when IBM counts more than it returns.
+            page = self._ibm.api.jobs_get(limit=100, job_tags=[tag], descending=False)
+            return [job["id"] for job in page["jobs"] or () if tag in (job.get("tags") or ())]
+
+        return self._ibm.ask("look for the job at IBM", tagged) or []
+
+    def cancel(self, job_id: str) -> None:
+        # 409 means that the job has ended; of a job that it does not know, IBM runs nothing.
+        self._ibm.ask(
+            "cancel the job at IBM",
+            lambda: self._ibm.api.job_cancel(quote(job_id, safe="")),
+            absent=(404, 409),
+        )
+
+    def poll(self, job_id: str) -> Progress:
+        path = quote(job_id, safe="")
+        status = self._ibm.ask(
+            "read the job at IBM", lambda: dict(self._ibm.api.job_get(path)["state"]), absent=(404,)
+        )
+        if status is None:
+            raise ProviderRefused(f"IBM knows no job {self._ibm.quote(job_id)} in this instance")
+        word = self._ibm.quote(status.get("status"))
+        state = _STATES.get(word.lower())
+        if state is None:
+            return Progress("running", reason=f"IBM reports the unfamiliar status '{word}'")
+        if state in ("queued", "running"):
+            return Progress(state)
+
+        metrics = self._ibm.ask(
+            "read the job's bill", lambda: dict(self._ibm.api.job_metadata(path)), absent=(404,)
+        )
+        usage, unbilled = _bill(metrics or {}, self._ibm.account.seconds_per_resource_unit)
+        ones, reason = None, None
+        if state == "done":
+            result = self._ibm.ask("read the job's result", lambda: self._result(path), (404,))
+            if result is None and not _long_finished(metrics or {}):
+                return Progress("running", reason="IBM ran the job; its result has not come yet")
+            if result is None or (ones := _ones(result)) is None:
+                state, reason = "failed", "IBM ran the job but gave no result that can be read"
+        elif (status.get("reason_code") or status.get("reasonCode")) == _RAN_TOO_LONG:
+            state, reason = "failed", "IBM stopped the job at its time limit"
+        else:
+            reason = self._ibm.quote(f"IBM reports '{word}': {status.get('reason') or 'no reason'}")
+        return Progress(state, ones, usage, "; ".join(filter(None, (reason, unbilled))) or None)
+
+    def _result(self, path: str) -> str | None:
+        text: str = self._ibm.api.job_results(path)
+        # Text that is not JSON is a gateway's page or was cut short, and raises as an outage.
+        return text if text.strip() and json.loads(text) else None
+
+
+def _bill(metrics: dict[str, Any], rate: float | None) -> tuple[Usage | None, str | None]:
+    """The final bill, or why there is none yet. The client's `usage()` reads a pending one as 0."""
+    usage = metrics.get("usage")
+    if not isinstance(usage, dict) or usage.get("status") != "complete":
+        return None, "IBM's bill is not final yet"
+    seconds, units = _amount(usage.get("qpu_charge_time_seconds")), _amount(usage.get("value"))
+    if seconds is not None:
+        return Usage(seconds, units), None
+    if units is None:
+        return None, "IBM's bill states no amount"
+    if rate is None and units:
+        return None, "IBM's bill is in resource units alone; set seconds_per_resource_unit"
+    return Usage(units * exact(rate or 0), units), None
+
+
+def _amount(stated: Any) -> Fraction | None:
+    try:
+        amount = exact(stated)
+    except (TypeError, ValueError):
+        return None
+    return amount if amount >= 0 else None
+
+
+def _ones(result: str) -> int | None:
+    try:
+        [pub] = ClientSideSamplerResultDecoder.decode(ExecutorResultDecoder.decode(result))
+        return int(pub.data.c.bitcount().sum())
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return None
+
+
+def _long_finished(metrics: dict[str, Any]) -> bool:
+    try:
+        finished = datetime.fromisoformat(metrics["timestamps"]["finished"])
+        return datetime.now(UTC) - finished > _RESULT_PATIENCE
+    except (KeyError, TypeError, ValueError):
+        return False
