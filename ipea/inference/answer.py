@@ -17,11 +17,6 @@ CONFIDENCE = 0.99
 
 # The probability, given the counts, at which the stated noise and state are called wrong.
 _ALARM = 0.9
-# Above this overlap, the other eigenphases only add a little noise.
-_EIGENSTATE_OVERLAP = 0.9
-_MIXTURE_CURE = (
-    "The interval allows for that. To narrow it, prepare a state closer to the eigenstate you want."
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +53,6 @@ def infer(
         *_misfit(
             noise=float(weights[model.cause == Cause.NOISE].sum()),
             mixture=float(weights[model.cause == Cause.MIXTURE].sum()),
-            overlap=overlap,
         ),
         *_unsupported(low, high, bits),
     )
@@ -67,21 +61,18 @@ def infer(
     )
 
 
-def _misfit(*, noise: float, mixture: float, overlap: float | None) -> Iterator[Notice]:
-    alarmed = noise + mixture > _ALARM
-    if overlap is not None and overlap < _EIGENSTATE_OVERLAP:
-        yield Notice(
-            code="not_eigenstate",
-            message=f"Only {overlap:.0%} of the state lies on its dominant eigenphase, so the "
-            f"bits may mix several. {_MIXTURE_CURE}",
-        )
-    elif alarmed and mixture > noise:
+def _misfit(*, noise: float, mixture: float) -> Iterator[Notice]:
+    """A known overlap is part of what was stated, and has a warning of its own in the plan."""
+    if noise + mixture < _ALARM:
+        return
+    if mixture > noise:
         yield Notice(
             code="not_eigenstate",
             message="The counts fit no single phase, so the state is probably not an eigenstate "
-            f"and the bits may mix several eigenphases. {_MIXTURE_CURE}",
+            "and the bits may mix several eigenphases. The interval allows for that. More shots "
+            "will not narrow it: prepare a state closer to the eigenstate you want.",
         )
-    if alarmed and mixture <= noise:
+    else:
         yield Notice(
             code="noisier_than_stated",
             message="The counts show more noise than the plan assumed, so its failure "
