@@ -1,0 +1,69 @@
+"""The simulators, by name. Listing them loads neither Qiskit nor any calibration."""
+
+import difflib
+import threading
+from typing import Any
+
+from ipea.backends.aer import MAX_QUBITS, Aer
+from ipea.backends.base import Simulator
+from ipea.backends.model import Model
+from ipea.errors import InputError
+from ipea.qiskit_loader import load_qiskit
+
+# Snapshots in qiskit-ibm-runtime with a usable calibration, by processor and qubit count.
+_DEVICES = {
+    ("Heron", 133): "torino",
+    ("Heron", 156): "aachen boston fez kingston marrakesh pittsburgh",
+    ("Nighthawk", 120): "berlin miami",
+    ("Eagle", 127): "brisbane brussels kawasaki kyiv osaka quebec sherbrooke strasbourg",
+    ("Falcon", 27): "algiers auckland hanoi kolkata",
+    ("Falcon", 7): "jakarta nairobi perth",
+    ("Falcon", 5): "manila",
+}
+_SIMULATORS: dict[str, tuple[str, int | None, str]] = {
+    "model": ("simulator", None, "The paper's noise model, sampled in closed form."),
+    "aer": ("simulator", MAX_QUBITS, "Qiskit circuits on Aer, with the paper's noise."),
+    **{
+        f"fake_{device}": ("fake", qubits, f"Aer with a calibration of ibm_{device} ({family}).")
+        for (family, qubits), devices in _DEVICES.items()
+        for device in devices.split()
+    },
+}
+
+_made: dict[str, Simulator] = {"model": Model(), "aer": Aer()}
+_lock = threading.Lock()
+
+
+def simulator_names() -> list[str]:
+    return list(_SIMULATORS)
+
+
+def describe(name: str) -> dict[str, Any]:
+    """`name`, `kind`, `qubits` (None where the limit is not one of width) and `description`."""
+    kind, qubits, description = _SIMULATORS[_known(name)]
+    return {"name": name, "kind": kind, "qubits": qubits, "description": description}
+
+
+def simulator(name: str) -> Simulator:
+    if _known(name) not in _made:
+        with _lock:
+            if name not in _made:
+                load_qiskit()
+                from ipea.backends.fake import Fake
+
+                _made[name] = Fake(name)
+    return _made[name]
+
+
+def _known(name: str) -> str:
+    if name in _SIMULATORS:
+        return name
+    plain = name.lower().removeprefix("fake").lstrip("_- ")
+    short = {known.removeprefix("fake_"): known for known in _SIMULATORS}
+    close = difflib.get_close_matches(plain, short, n=1)
+    cure = (
+        f"did you mean {short[close[0]]}?"
+        if close
+        else "use model, aer, fake_<device> or ibm_<device>; `ipea backends` lists them"
+    )
+    raise InputError("backend", f"{name[:60]!a} is not a backend; {cure}", code="unknown_backend")

@@ -1,0 +1,51 @@
+"""Aer with a snapshot of a real device's calibration."""
+
+from fractions import Fraction
+
+from qiskit_ibm_runtime import fake_provider
+
+from ipea.backends.base import Compiled, Simulator
+from ipea.backends.depth import check_depth, check_width
+from ipea.backends.device import Device
+from ipea.backends.noise import simulation_work
+from ipea.circuits.oracle import Oracle
+from ipea.circuits.recipes import Recipe, preparation_size
+from ipea.rounds import Round
+
+MAX_SIMULATED_QUBITS = 11
+# Several seconds for one power, once routing has doubled or tripled the gates.
+_MAX_WORK = 2**27
+
+
+class Fake(Simulator):
+    calibrated = True
+    overhead_seconds = Fraction(2)
+
+    def __init__(self, name: str) -> None:
+        snapshot_class = "Fake" + name.removeprefix("fake_").title()
+        snapshot = (
+            getattr(fake_provider, snapshot_class, None)
+            or getattr(fake_provider, f"{snapshot_class}V2")
+        )()
+        configuration = snapshot.configuration()
+        self.name = name
+        self.max_shots = configuration.max_shots
+        self.device = Device(snapshot.target, configuration.default_rep_delay)
+
+    def check(self, oracle: Oracle) -> None:
+        where = f"a noisy simulation of {self.name}"
+        check_width(oracle, MAX_SIMULATED_QUBITS, where, "use fewer qubits, or aer with noise.q")
+        self.device.check_routable(oracle)
+        width = oracle.problem.qubits + 1
+        prepare = simulation_work(preparation_size(oracle), 1, width)
+
+        def fits(recipe: Recipe) -> bool:
+            return prepare + simulation_work(recipe.gates, recipe.repeats, width) <= _MAX_WORK
+
+        check_depth(oracle, fits, where)
+
+    def compile(self, oracle: Oracle, k: int) -> Compiled:
+        return self.device.compile(oracle, k)
+
+    def sample(self, oracle: Oracle, asked: Round, q: float, seed: int) -> int:
+        return self.device.fringe(oracle, asked.k).sample(asked, seed)

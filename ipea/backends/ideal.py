@@ -1,0 +1,37 @@
+"""What `model` and `aer` share: any two qubits may interact, and the only noise is q."""
+
+from abc import abstractmethod
+
+from ipea.backends.base import Compiled, Simulator
+from ipea.backends.fringe import Fringe
+from ipea.circuits.oracle import Oracle
+from ipea.circuits.recipes import preparation_size, recipes
+from ipea.errors import InputError
+from ipea.qiskit_loader import load_qiskit
+from ipea.rounds import Round
+
+# The most two-qubit gates that are ever written out, not counting repeats.
+MAX_BUILT_GATES = 300_000
+
+
+class IdealSimulator(Simulator):
+    @abstractmethod
+    def signal(self, oracle: Oracle, k: int) -> complex:
+        """⟨ψ|U^(2^(k-1))|ψ⟩, as this simulator finds it."""
+
+    def compile(self, oracle: Oracle, k: int) -> Compiled:
+        gates = recipes(oracle, k)[0].gates + preparation_size(oracle)
+        if gates > MAX_BUILT_GATES:
+            raise InputError(
+                "cost.unit",
+                f"counting about {gates:,} two-qubit gates is past the limit of "
+                f"{MAX_BUILT_GATES:,}; use oracle_calls, or give cost.per_shot",
+                code="too_large",
+            )
+        load_qiskit()
+        from ipea.circuits.iteration import iteration, two_qubit_gates
+
+        return Compiled(two_qubit_gates(oracle, iteration(oracle, k)))
+
+    def sample(self, oracle: Oracle, asked: Round, q: float, seed: int) -> int:
+        return Fringe((1 - q) * self.signal(oracle, asked.k)).sample(asked, seed)

@@ -1,0 +1,58 @@
+"""Exact results from Qiskit Aer, on one thread and with no sampling."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.circuit.library import UnitaryGate
+from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveDensityMatrix, SaveSuperOp, SaveUnitary
+
+from ipea.circuits.spectrum import Amplitudes
+
+
+def qubit_state(circuit: QuantumCircuit, qubit: int, method: str) -> Amplitudes:
+    """The density matrix of one qubit at the end of the circuit."""
+    return _run(circuit, SaveDensityMatrix(1), [qubit], method)
+
+
+def unitary(circuit: QuantumCircuit) -> Amplitudes:
+    return _run(circuit, SaveUnitary(circuit.num_qubits), circuit.qubits, "unitary")
+
+
+def superoperator(circuit: QuantumCircuit) -> Amplitudes:
+    return _run(circuit, SaveSuperOp(circuit.num_qubits), circuit.qubits, "superop")
+
+
+def append_unitary(circuit: QuantumCircuit, matrix: Amplitudes) -> None:
+    circuit.append(UnitaryGate(matrix, check_input=False), circuit.qubits)
+
+
+def append_channel(circuit: QuantumCircuit, matrix: Amplitudes, qubits: Sequence[int]) -> None:
+    """`matrix` is a superoperator on density matrices stacked by columns."""
+    circuit.append(Instruction("superop", len(qubits), 0, [matrix]), qubits, copy=False)
+
+
+def with_native_preparation(circuit: QuantumCircuit) -> QuantumCircuit:
+    """A copy in which Aer sets given amplitudes itself, rather than by 2^n gates."""
+    native = circuit.copy_empty_like()
+    for gate in circuit:
+        if gate.name == "state_preparation":
+            native.initialize(gate.params, gate.qubits, normalize=True)
+        else:
+            native.append(gate)
+    return native
+
+
+def _run(
+    circuit: QuantumCircuit, save: Instruction, qubits: Sequence[Any], method: str
+) -> Amplitudes:
+    saving = circuit.copy()
+    saving.append(save, qubits)
+    simulator = AerSimulator(method=method, max_parallel_threads=1)
+    result = simulator.run(saving, shots=1, seed_simulator=0).result()
+    if not result.success:
+        raise RuntimeError(f"Aer failed: {result.status}")
+    return np.asarray(result.data()[save.label].data)

@@ -1,0 +1,112 @@
+"""Controlled circuits that control only what needs it. The ancilla is the last qubit."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from itertools import pairwise
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+
+from ipea.circuits.spectrum import Reals
+
+
+def controlled(circuit: QuantumCircuit) -> QuantumCircuit:
+    """`circuit` under the ancilla's control, global phase included."""
+    ancilla = circuit.num_qubits
+    gates = [
+        (gate.operation, tuple(circuit.find_bit(qubit).index for qubit in gate.qubits))
+        for gate in circuit
+        if gate.name not in ("barrier", "id", "delay")
+    ]
+    free = _self_cancelling(gates)
+    result = QuantumCircuit(ancilla + 1)
+    result.p(float(circuit.global_phase), ancilla)
+    versions: dict[Hashable, Gate] = {}
+    for index, (gate, qubits) in enumerate(gates):
+        if index in free:
+            result.append(gate, qubits)
+        elif gate.name == "global_phase":
+            result.p(gate.params[0], ancilla)
+        else:
+            if _identity(gate) not in versions:
+                versions[_identity(gate)] = gate.control(1, annotated=False)
+            result.append(versions[_identity(gate)], (ancilla, *qubits))
+    return result
+
+
+def _identity(gate: Gate) -> Hashable:
+    return gate.name, tuple(gate.params)
+
+
+def _self_cancelling(gates: list[tuple[Gate, tuple[int, ...]]]) -> set[int]:
+    """Nested pairs of a gate and its inverse, as in A·B·A†: with the rest off, they do nothing."""
+    free: set[int] = set()
+    unpaired: set[int] = set()
+    by_gate: defaultdict[Hashable, list[int]] = defaultdict(list)
+    by_qubit: defaultdict[int, list[int]] = defaultdict(list)
+    for index, (gate, qubits) in enumerate(gates):
+        partners = by_gate[_identity(gate.inverse()), qubits]
+        while partners and partners[-1] not in unpaired:
+            partners.pop()
+        # Pairing distant rotations would strand the basis changes around them, which cost more.
+        if partners and gate.name not in ("rz", "p", "u1", "t", "tdg"):
+            partner = partners.pop()
+            free |= {partner, index}
+            for qubit in qubits:
+                while by_qubit[qubit] and by_qubit[qubit][-1] >= partner:
+                    unpaired.discard(by_qubit[qubit].pop())
+        elif qubits:
+            unpaired.add(index)
+            by_gate[_identity(gate), qubits].append(index)
+            for qubit in qubits:
+                by_qubit[qubit].append(index)
+    return free
+
+
+def controlled_rotations(
+    qubits: int, rotations: Iterable[tuple[str, float]], *, both_ways: bool = False
+) -> QuantumCircuit:
+    """exp(-i·angle·label) for each in turn. Only the central Z rotation meets the ancilla.
+
+    With `both_ways`, an ancilla in 0 runs the rotations backwards in time instead of not at all.
+    For a symmetric formula that doubles the phase at no cost.
+    """
+    circuit = QuantumCircuit(qubits + 1)
+    for label, angle in rotations:
+        letters = {qubit: letter for qubit, letter in enumerate(label[::-1]) if letter != "I"}
+        ladder, last = list(pairwise(letters)), max(letters)
+        for qubit, letter in letters.items():
+            if letter != "Z":
+                (circuit.h if letter == "X" else circuit.sx)(qubit)
+        for pair in ladder:
+            circuit.cx(*pair)
+        if not both_ways:
+            circuit.rz(angle, last)
+        circuit.cx(qubits, last)
+        circuit.rz(-2 * angle if both_ways else -angle, last)
+        circuit.cx(qubits, last)
+        for pair in reversed(ladder):
+            circuit.cx(*pair)
+        for qubit, letter in letters.items():
+            if letter != "Z":
+                (circuit.h if letter == "X" else circuit.sxdg)(qubit)
+    return circuit
+
+
+def phase_kicks(phases: Reals) -> QuantumCircuit:
+    """Turn the ancilla by `phases[j]` turns where the system is in basis state j.
+
+    This is a controlled diagonal, less a diagonal on the system alone that no measurement of the
+    ancilla can see. It walks the parities of the system's qubits in Gray code order.
+    """
+    size = len(phases)
+    ancilla = size.bit_length() - 1
+    states = np.arange(size)
+    codes = states ^ states >> 1
+    signs = 1.0 - 2.0 * (np.bitwise_count(codes[:, np.newaxis] & states) % 2)
+    circuit = QuantumCircuit(ancilla + 1)
+    for turns, change in zip(signs @ phases / size, codes ^ np.roll(codes, -1), strict=True):
+        circuit.rz(2 * np.pi * turns, ancilla)
+        circuit.cx(int(change).bit_length() - 1, ancilla)
+    return circuit

@@ -1,0 +1,150 @@
+"""The circuit of one iteration, up to the feedback rotation, for any pair of qubits."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
+from qiskit.circuit.library import StatePreparation
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import (
+    BasisTranslator,
+    HighLevelSynthesis,
+    InverseCancellation,
+    UnitarySynthesis,
+)
+
+from ipea.circuits.control import controlled, controlled_rotations, phase_kicks
+from ipea.circuits.oracle import CircuitOracle, HamiltonianOracle, Oracle
+from ipea.circuits.recipes import Recipe, recipes
+from ipea.circuits.trotter import STAGES
+
+_BASIS = ["cx", "h", "p", "rz", "sx", "sxdg", "u", "x"]
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    """`head`, then `repeats` copies of `block`, leave the phase on the ancilla, the last qubit.
+
+    Repeats are never written out here. Powers that share a circuit share the very object.
+    """
+
+    head: QuantumCircuit
+    block: QuantumCircuit
+    repeats: int
+
+
+def iteration(oracle: Oracle, k: int) -> Iteration:
+    """Iteration k, by whichever recipe takes the fewest two-qubit gates."""
+
+    def shallowest() -> Iteration:
+        first, *others = recipes(oracle, k)
+        # Rough counts can be several times too high, but not a hundred.
+        close = [recipe for recipe in others if recipe.total < 100 * first.total]
+        built = [_build(oracle, recipe) for recipe in [first, *close]]
+        return min(built, key=lambda one: two_qubit_gates(oracle, one)) if close else built[0]
+
+    return oracle.cached(("iteration", k), shallowest)
+
+
+def two_qubit_gates(oracle: Oracle, circuits: Iteration) -> int:
+    head, block = (
+        lowered(oracle, part).count_ops().get("cx", 0) for part in (circuits.head, circuits.block)
+    )
+    return int(head + block * circuits.repeats)
+
+
+def lowered(oracle: Oracle, circuit: QuantumCircuit) -> QuantumCircuit:
+    """One of this oracle's circuits in CX and one-qubit gates."""
+    # The entry holds the circuit, so that its id is not reused.
+    return oracle.cached(("lowered", id(circuit)), lambda: (circuit, _lower(circuit)))[1]
+
+
+def _lower(circuit: QuantumCircuit) -> QuantumCircuit:
+    # Exact passes only: an optimiser drops tiny angles, which a high power would have magnified.
+    library = SessionEquivalenceLibrary
+    passes = [
+        UnitarySynthesis(["cx", "u"]),
+        HighLevelSynthesis(
+            basis_gates=[*_BASIS, "unitary"],
+            equivalence_library=library,
+            qubits_initially_zero=False,
+        ),
+        UnitarySynthesis(["cx", "u"]),
+        BasisTranslator(library, _BASIS),
+    ]
+    circuit = PassManager(passes).run(circuit)
+    cancel = PassManager([InverseCancellation()])
+    while len(shorter := cancel.run(circuit)) < len(circuit):
+        circuit = shorter
+    return circuit
+
+
+def _build(oracle: Oracle, recipe: Recipe) -> Iteration:
+    rotate = recipe.method == "diagonalised" and recipe.repeats == 1
+    head = oracle.cached(("head", rotate), lambda: _head(oracle, rotate))
+    key = ("block", recipe.method, recipe.exponent, rotate)
+    return Iteration(head, oracle.cached(key, lambda: _block(oracle, recipe)), recipe.repeats)
+
+
+def _head(oracle: Oracle, into_eigenbasis: bool) -> QuantumCircuit:
+    state, qubits = oracle.problem.state, oracle.problem.qubits
+    head = QuantumCircuit(qubits + 1)
+    if isinstance(state, str):
+        for qubit, bit in enumerate(state[::-1]):
+            if bit == "1":
+                head.x(qubit)
+    elif isinstance(state, np.ndarray):
+        head.append(StatePreparation(state, normalize=True), range(qubits))
+    else:
+        head.compose(_lower(state), range(qubits), inplace=True)
+    if into_eigenbasis:
+        head.compose(_eigenbasis(oracle), range(qubits), inplace=True)
+    head.h(qubits)
+    return head
+
+
+def _eigenbasis(oracle: Oracle) -> QuantumCircuit:
+    """Takes eigenvector j to basis state j."""
+    change = oracle.eigensystem.vectors.conj().T.astype(complex)
+    circuit = QuantumCircuit(oracle.problem.qubits)
+    if not np.array_equal(change, np.eye(len(change))):
+        # A real two-qubit rotation takes two CX, and a reflection three.
+        change[0] /= np.linalg.det(change)
+        circuit.unitary(change, circuit.qubits)
+    return circuit
+
+
+def _block(oracle: Oracle, recipe: Recipe) -> QuantumCircuit:
+    if recipe.method == "diagonalised":
+        kicks = phase_kicks(oracle.eigensystem.power(recipe.exponent).phases)
+        if recipe.repeats == 1:
+            return kicks  # Turning the system back afterwards would change nothing measured.
+        change = _eigenbasis(oracle)
+        return kicks.compose(change, front=True).compose(change.inverse())
+    if isinstance(oracle, HamiltonianOracle):
+        rotations = _rotations(oracle, recipe)
+        both_ways = recipe.method == "both_ways"
+        return controlled_rotations(oracle.problem.qubits, rotations, both_ways=both_ways)
+    assert isinstance(oracle, CircuitOracle)
+    powers = oracle.problem.powers
+    given = powers[recipe.exponent.bit_length() - 1] if powers else oracle.problem.unitary
+    return _lower(controlled(given))
+
+
+def _rotations(oracle: HamiltonianOracle, recipe: Recipe) -> list[tuple[str, float]]:
+    """The Pauli rotations of one step, with neighbours about the same axis merged."""
+    evolution, formula = oracle.evolution, oracle.evolution.formula
+    assert formula is not None
+    terms = evolution.paulis.terms
+    if formula.order == 1:
+        steps = 1 if oracle.problem.synthesis else formula.steps
+        time = evolution.time * recipe.exponent / steps
+        return [(term.label, term.coefficient * time) for term in terms]
+    halves = [share * evolution.time / formula.steps / 2 for share in STAGES[formula.order]]
+    sweeps = [(term, time) for time in halves for term in terms + terms[::-1]]
+    return [
+        (term.label, term.coefficient * sum(time for _, time in run))
+        for term, run in groupby(sweeps, lambda rotation: rotation[0])
+    ]

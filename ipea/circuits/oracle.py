@@ -1,0 +1,189 @@
+"""U as it will really be run, with everything that has been worked out about it."""
+
+import math
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ipea.circuits import dense
+from ipea.circuits.evolution import Evolution
+from ipea.circuits.precision import phase_rounding
+from ipea.circuits.spectrum import Amplitudes, Eigensystem, Spectrum, diagonalise, orbit_spectrum
+from ipea.documents.base import Notice
+from ipea.documents.plan import EnergyScale
+from ipea.problems.forms import Hamiltonian, KnownPhase, Problem, UnitaryCircuit, UnitaryMatrix
+
+T = TypeVar("T")
+
+_MAX_CACHED = 1024
+_MAX_ORBIT = 64
+# A given power whose signal is further than this from U's would change the votes noticeably.
+_POWER_TOLERANCE = 0.02
+
+
+class Oracle:
+    """Made by `oracle_of`. Safe to share between threads."""
+
+    energy: EnergyScale | None = None
+    warnings: tuple[Notice, ...] = ()
+    # The error of a computed eigenphase, in turns.
+    rounding: float = 0.0
+
+    def __init__(self, problem: Problem, bits: int) -> None:
+        self.problem = problem
+        self.bits = bits
+        self._cache: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+
+    def cached(self, key: Hashable, make: Callable[[], T]) -> T:
+        """`make()`, computed once for this oracle, however many threads ask."""
+        try:
+            return cast(T, self._cache[key])
+        except KeyError:
+            pass
+        with self._lock:
+            if key not in self._cache:
+                self._cache[key] = make()
+                if len(self._cache) > _MAX_CACHED:
+                    del self._cache[next(iter(self._cache))]
+            return cast(T, self._cache[key])
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        """The start state over U's eigenphases, or None where that is too costly to find."""
+        return self.cached("spectrum", self._spectrum)
+
+    @property
+    def eigensystem(self) -> Eigensystem:
+        """All of U, for a problem that is narrow enough to write out."""
+        return self.cached("eigensystem", self._eigensystem)
+
+    def signal(self, k: int) -> complex | None:
+        """⟨ψ|U^(2^(k-1))|ψ⟩, which is all that a noiseless iteration k depends on."""
+        return self.cached(("signal", k), lambda: self.spectrum and self.spectrum.signal(k))
+
+    def energy_of(self, phase: float) -> float:
+        """The energy in the window that has this phase."""
+        if self.energy is None:
+            raise TypeError("only a Hamiltonian has energies")
+        low, high = self.energy.window
+        period = 2 * math.pi / self.energy.time
+        energy = self.energy.offset - phase * period
+        return energy + period * round(((low + high) / 2 - energy) / period)
+
+    def _spectrum(self) -> Spectrum | None:
+        state = dense.start_state(self.problem)
+        return None if state is None else self.eigensystem.seen_from(state, self.rounding)
+
+    def _eigensystem(self) -> Eigensystem:
+        raise NotImplementedError
+
+
+class PhaseOracle(Oracle):
+    """Doubling a double is exact, so a known phase has no limit on bits."""
+
+    problem: KnownPhase
+
+    def _eigensystem(self) -> Eigensystem:
+        return Eigensystem(np.array([0.0, self.problem.phase]), np.eye(2))
+
+
+class MatrixOracle(Oracle):
+    problem: UnitaryMatrix
+
+    def __init__(self, problem: UnitaryMatrix, bits: int) -> None:
+        super().__init__(problem, bits)
+        self.rounding = phase_rounding(bits, problem.qubits, 1)
+
+    def _eigensystem(self) -> Eigensystem:
+        return diagonalise(self.problem.matrix)
+
+
+class HamiltonianOracle(Oracle):
+    problem: Hamiltonian
+
+    def __init__(self, problem: Hamiltonian, bits: int) -> None:
+        super().__init__(problem, bits)
+        self.evolution = Evolution(problem, bits)
+        self.energy = self.evolution.scale
+        self.warnings = self.evolution.warnings
+        self.rounding = self.evolution.rounding
+
+    def _spectrum(self) -> Spectrum | None:
+        return self.evolution.spectrum()
+
+    def _eigensystem(self) -> Eigensystem:
+        return self.evolution.eigensystem(self.evolution.paulis.whole)
+
+
+class CircuitOracle(Oracle):
+    problem: UnitaryCircuit
+
+    def __init__(self, problem: UnitaryCircuit, bits: int) -> None:
+        super().__init__(problem, bits)
+        # Given powers are run as they are, so no error is doubled.
+        doubled = 1 if problem.powers else bits
+        self.rounding = phase_rounding(doubled, problem.qubits, len(problem.unitary))
+        if problem.powers:
+            self.warnings = self._check_powers()
+
+    def signal(self, k: int) -> complex | None:
+        if not self.problem.powers:
+            return super().signal(k)
+        signals = self.cached("given signals", self._given_signals)
+        return signals[k - 1] if signals else None
+
+    def _given_signals(self) -> list[complex]:
+        powers, state = self.problem.powers or (), dense.start_state(self.problem)
+        if state is None or not dense.affordable_runs(sum(map(len, powers)), len(state)):
+            return []
+        return [complex(np.vdot(state, dense.evolve(state, power))) for power in powers]
+
+    def _check_powers(self) -> tuple[Notice, ...]:
+        if self.spectrum is None or self.signal(1) is None:
+            message = "problem.powers are too large to check against the unitary, and are trusted."
+            return (Notice(code="powers_unchecked", message=message),)
+        for k in range(1, self.bits + 1):
+            tolerance = _POWER_TOLERANCE + 2 * math.pi * math.ldexp(self.rounding, k - 1)
+            if abs(cast(complex, self.signal(k)) - self.spectrum.signal(k)) > tolerance:
+                message = (
+                    f"problem.powers[{k - 1}] does not act as U^{2 ** (k - 1)} on this state, so "
+                    "the bits may not be those of U's phase. Check the order of the list (U, U^2, "
+                    "U^4, ...) and each circuit's global phase."
+                )
+                return (Notice(code="powers_mismatch", message=message),)
+        return ()
+
+    def _spectrum(self) -> Spectrum | None:
+        unitary, state = self.problem.unitary, dense.start_state(self.problem)
+        if state is None:
+            return None
+        writable = dense.has_matrix(unitary)
+        if not writable or len(state) > _MAX_ORBIT:
+            runs = dense.affordable_runs(len(unitary) + _MAX_ORBIT, len(state))
+
+            def apply(vector: Amplitudes) -> Amplitudes:
+                return dense.evolve(vector, unitary)
+
+            if orbit := orbit_spectrum(apply, state, min(runs, _MAX_ORBIT), self.rounding):
+                return orbit
+        return self.eigensystem.seen_from(state, self.rounding) if writable else None
+
+    def _eigensystem(self) -> Eigensystem:
+        return diagonalise(dense.matrix_of(self.problem.unitary))
+
+
+def oracle_of(problem: Problem, bits: int) -> Oracle:
+    """Raises InputError where double precision cannot deliver `bits`."""
+    match problem:
+        case KnownPhase():
+            return PhaseOracle(problem, bits)
+        case UnitaryMatrix():
+            return MatrixOracle(problem, bits)
+        case Hamiltonian():
+            return HamiltonianOracle(problem, bits)
+        case UnitaryCircuit():
+            return CircuitOracle(problem, bits)
+    raise TypeError(f"no oracle for {type(problem).__name__}")

@@ -1,0 +1,97 @@
+"""Eigenphases, in turns, and the start state's weight on each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals: TypeAlias = NDArray[np.float64]
+Amplitudes: TypeAlias = NDArray[np.complex128]
+
+# The largest matrix that is ever diagonalised.
+MAX_DIMENSION = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Distinct eigenphases in [0, 1), ascending, with weights that sum to 1."""
+
+    phases: Reals
+    weights: Reals
+
+    def signal(self, k: int) -> complex:
+        """⟨ψ|U^(2^(k-1))|ψ⟩."""
+        turns = np.ldexp(self.phases, k - 1) % 1
+        return complex(self.weights @ np.exp(2j * np.pi * turns))
+
+
+@dataclass(frozen=True, eq=False)
+class Eigensystem:
+    """U = vectors · diag(exp(2πi·phases)) · vectors†.
+
+    Powers are taken on the phases, so they stay unitary; repeated squaring does not.
+    """
+
+    phases: Reals
+    vectors: NDArray[Any]
+
+    def power(self, exponent: int) -> "Eigensystem":
+        return Eigensystem(self.phases * float(exponent) % 1, self.vectors)
+
+    def matrix(self) -> Amplitudes:
+        scaled = self.vectors * np.exp(2j * np.pi * self.phases)
+        return np.asarray(scaled @ self.vectors.conj().T)
+
+    def seen_from(self, state: Amplitudes, rounding: float) -> Spectrum:
+        """The spectrum of `state`, in which phases within `rounding` of each other are one."""
+        weights = np.abs(state.conj() @ self.vectors) ** 2
+        present = weights > 1e-15
+        phases, weights = self.phases[present] % 1, weights[present]
+        phases[phases >= 1 - rounding] = 0
+        order = np.argsort(phases)
+        phases, weights = phases[order], weights[order] / weights.sum()
+        starts = np.flatnonzero(np.diff(phases, prepend=-1) > rounding)
+        return Spectrum(phases[starts], np.add.reduceat(weights, starts))
+
+
+def diagonalise(unitary: Amplitudes) -> Eigensystem:
+    """Orthonormal eigenvectors, even where eigenphases coincide.
+
+    The Cayley transform makes the problem Hermitian, which is several times faster than a Schur
+    decomposition. Its pole is put in a wide gap of the spectrum.
+    """
+    identity = np.eye(len(unitary))
+    diagonal = np.diagonal(unitary)
+    if np.count_nonzero(unitary) == np.count_nonzero(diagonal):
+        return Eigensystem(np.angle(diagonal) / (2 * np.pi), identity)
+    cosines = np.linalg.eigvalsh(unitary + unitary.conj().T) / 2
+    angles = np.arccos(np.clip(cosines[::-1], -1, 1))
+    angles = np.concatenate([[-angles[0]], angles, [2 * np.pi - angles[-1]]])
+    widest = np.argmax(np.diff(angles))
+    turned = unitary * np.exp(-0.5j * (angles[widest] + angles[widest + 1]))
+    cayley = 1j * np.linalg.solve(identity - turned, identity + turned)
+    vectors = np.linalg.eigh(cayley + cayley.conj().T).eigenvectors
+    values = np.einsum("ij,ij->j", vectors.conj(), unitary @ vectors)
+    return Eigensystem(np.angle(values) / (2 * np.pi), vectors)
+
+
+def orbit_spectrum(
+    apply: Callable[[Amplitudes], Amplitudes], state: Amplitudes, most: int, rounding: float
+) -> Spectrum | None:
+    """Arnoldi's method, for a U too wide to write out. None if the state has over `most` phases."""
+    basis = state[np.newaxis]
+    projected = np.zeros((most + 1, most), dtype=complex)
+    for size in range(1, most + 1):
+        rest = apply(basis[-1])
+        for _ in range(2):  # One pass of Gram-Schmidt loses orthogonality.
+            parts = (basis @ rest.conj()).conj()
+            rest = rest - parts @ basis
+            projected[:size, size - 1] += parts
+        projected[size, size - 1] = length = np.linalg.norm(rest)
+        if length < 100 * rounding:
+            first = np.eye(size, dtype=complex)[0]
+            return diagonalise(projected[:size, :size]).seen_from(first, rounding)
+        basis = np.vstack([basis, rest / length])
+    return None
