@@ -1,1 +1,60 @@
-"""Budgeted iterative quantum phase estimation."""
+"""Budgeted iterative quantum phase estimation.
+
+The names below and those of `ipea.planning` are the public interface; other modules may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ipea.errors import InputError, IpeaError, ServiceError
+
+if TYPE_CHECKING:
+    from ipea.client import Client
+    from ipea.documents.job import Batch, Job, JobSummary
+    from ipea.documents.plan import Plan
+    from ipea.documents.result import Result, Run
+    from ipea.jobfiles import load_jobs
+    from ipea.local import plan, run
+
+__all__ = [
+    "Batch",
+    "Client",
+    "InputError",
+    "IpeaError",
+    "Job",
+    "JobSummary",
+    "Plan",
+    "Result",
+    "Run",
+    "ServiceError",
+    "load_jobs",
+    "plan",
+    "run",
+]
+
+# Loaded on first use, so that a script which only talks to the service does not wait for SciPy.
+_HOMES = {
+    "Batch": "documents.job",
+    "Client": "client",
+    "Job": "documents.job",
+    "JobSummary": "documents.job",
+    "Plan": "documents.plan",
+    "Result": "documents.result",
+    "Run": "documents.result",
+    "load_jobs": "jobfiles",
+    "plan": "local",
+    "run": "local",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "planning":
+            return importlib.import_module("ipea.planning")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ipea' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"ipea.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "planning"]

@@ -35,3 +35,37 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"In CI a skipped test is a failure: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A Postgres that tests share, each with its own database. To kill one, start your own."""
+    from tests.harness.servers import Postgres
+
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'ipea.sqlite3'}"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def bench(database_url):
+    """The service in this process, once on each database."""
+    from tests.harness.bench import Bench
+
+    with Bench(database_url) as service:
+        yield service
+
+
+@pytest.fixture(scope="session")
+def embedded(tmp_path_factory):
+    """A running `ipea serve` with no settings, which tests share."""
+    from tests.harness.deployment import Deployment
+
+    with Deployment(tmp_path_factory.mktemp("embedded")) as service:
+        yield service.start_api()

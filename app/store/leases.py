@@ -53,7 +53,8 @@ _NEXT = (
     .where(or_(~jobs.c.awaits_slot, clocks.SLOT_IS_FREE))
     .order_by(jobs.c.turn, jobs.c.seq)
     .limit(1)
-    .with_for_update(skip_locked=True, of=jobs)
+    .with_for_update(skip_locked=True, of=jobs, key_share=True)
+    .correlate(None)
 )
 _CLAIM = (
     update(jobs)

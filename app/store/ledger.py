@@ -50,7 +50,7 @@ class Entry:
 
 
 def tag_of(job_id: str, number: int) -> str:
-    """What marks a round's job at the provider. Each round is posted at most once."""
+    """What marks a round's job at the provider."""
     return f"ipea-{job_id}-{number}"
 
 

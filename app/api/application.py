@@ -1,0 +1,51 @@
+"""The FastAPI application, put together."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic.json_schema import models_json_schema
+
+from app import dashboard
+from app.api import batches, errors, export, jobs, status
+from app.api.bodies import BODIES
+from app.api.context import Service
+from app.api.loopback import LoopbackOnly
+from app.api.metrics import Metrics, TimeRequests
+
+
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Routes read their own bodies, to bound them first, so FastAPI does not know those."""
+        if self.openapi_schema is None:
+            schema = get_openapi(
+                title=self.title, version=self.version, summary=self.summary, routes=self.routes
+            )
+            _, bodies = models_json_schema(
+                [(model, "validation") for model in (*BODIES, errors.Problem)],
+                ref_template="#/components/schemas/{model}",
+            )
+            schema["components"]["schemas"] |= bodies["$defs"]
+            self.openapi_schema = schema
+        return self.openapi_schema
+
+
+def create_app(service: Service) -> FastAPI:
+    app = _Application(
+        title="ipea-service",
+        version=version("ipea-service"),
+        summary="Budgeted iterative quantum phase estimation",
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service, app.state.metrics = service, Metrics(service.database)
+    for module in (jobs, batches, export, status):
+        app.include_router(module.router)
+    dashboard.install(app)
+    errors.install(app)
+    if not service.keys_required:
+        app.add_middleware(LoopbackOnly)
+    app.add_middleware(TimeRequests, metrics=app.state.metrics)
+    return app

@@ -1,0 +1,70 @@
+"""Routes for batches."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api import admission, bodies
+from app.api.bodies import BatchSpec, IdempotencyKey, takes
+from app.api.context import CallerOf, reply
+from app.api.errors import documented
+from app.api.parameters import Id, Paging
+from app.backends import is_hardware
+from app.store import lifecycle, projects, views
+from ipea.documents.job import Batch, BatchSummary, Page
+
+router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=documented(401, 403, 422, 503))
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_model=Batch,
+    responses=documented(400, 409, 413),
+    openapi_extra=takes(BatchSpec),
+)
+async def submit_batch(caller: CallerOf, request: Request, key: IdempotencyKey = None) -> Response:
+    """Queue all of the jobs or none. Each is compiled and planned at its first step."""
+    body = await bodies.receive(request, bodies.MAX_BATCH_BYTES)
+    batch_id = await caller.service.compute(admission.admit_batch, caller, body, key)
+    batch = await caller.service.read(views.batch, caller.project, batch_id)
+    return reply(batch, 202, Location=f"/v1/batches/{batch_id}")
+
+
+@router.get("", response_model=Page[BatchSummary])
+async def list_batches(caller: CallerOf, paging: Annotated[Paging, Query()]) -> Response:
+    """The project's batches, newest first."""
+    arguments = (caller.project, paging.cursor, paging.limit)
+    return reply(await caller.service.read(views.batch_page, *arguments))
+
+
+@router.get("/{batch_id}", response_model=Batch, responses=documented(404))
+async def get_batch(caller: CallerOf, batch_id: Id) -> Response:
+    """The batch's jobs, counted by status, and its spend."""
+    return reply(await caller.service.read(views.batch, caller.project, batch_id))
+
+
+@router.post("/{batch_id}/cancel", response_model=Batch, responses=documented(404))
+def cancel_batch(caller: CallerOf, batch_id: Id) -> Response:
+    """Cancel every job of the batch that has not ended."""
+    with caller.service.database.write() as connection:
+        views.batch_row(connection, caller.project, batch_id)
+        active = lifecycle.lock_batch(connection, batch_id, "queued", "running", "held")
+        lifecycle.cancel(connection, caller.project, active)
+        batch = views.batch(connection, caller.project, batch_id)
+    caller.service.wake(1)
+    return reply(batch)
+
+
+@router.post("/{batch_id}/retry", response_model=Batch, responses=documented(404))
+def retry_batch(caller: CallerOf, batch_id: Id) -> Response:
+    """Resume every failed job of the batch, each within its own budget."""
+    with caller.service.database.write() as connection:
+        views.batch_row(connection, caller.project, batch_id)
+        failed = lifecycle.lock_batch(connection, batch_id, "failed")
+        if any(is_hardware(job.backend) for job in failed):
+            projects.require_hardware(connection, caller.project)
+        lifecycle.resume(connection, caller.project, failed)
+        batch = views.batch(connection, caller.project, batch_id)
+    caller.service.wake(len(failed))
+    return reply(batch)

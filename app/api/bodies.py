@@ -1,0 +1,108 @@
+"""Request bodies: bounded, strict JSON, and described in the OpenAPI document."""
+
+import hashlib
+import json
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
+
+from fastapi import Header, Request
+from pydantic import Field, model_validator
+
+from app.api.errors import Malformed, TooLarge
+from app.store.intake import Idempotency
+from ipea import fields
+from ipea.errors import InputError
+from ipea.problems.limits import MAX_BODY_BYTES
+from ipea.spec import JobSpec, PlanSpec, Spec
+
+MAX_BATCH_JOBS = 10_000
+MAX_BATCH_BYTES = 64 * 2**20
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        max_length=200,
+        pattern=r"^[ -~]*$",
+        description="Repeating a request with the same key returns what it first created.",
+    ),
+]
+
+
+class BatchSpec(Spec):
+    name: fields.Name | None = None
+    # Checked one by one, so that every bad job is named.
+    jobs: list[Any] = Field(
+        min_length=1,
+        max_length=MAX_BATCH_JOBS,
+        json_schema_extra={"items": {"$ref": "#/components/schemas/JobSpec"}},
+    )
+
+
+class Resumption(Spec):
+    budget: fields.Cost | None = Field(None, description="The new total, spend so far included.")
+
+
+class Resolution(Spec):
+    """What a person found at the provider about a held job's open round."""
+
+    outcome: Literal["not_submitted", "submitted", "charged"]
+    provider_id: str | None = Field(None, pattern=r"^[A-Za-z0-9_-]{1,100}$")
+    seconds: fields.Cost | None = None
+
+    @model_validator(mode="after")
+    def _check_outcome(self) -> Self:
+        for outcome, name in (("submitted", "provider_id"), ("charged", "seconds")):
+            if (self.outcome == outcome) != (getattr(self, name) is not None):
+                raise InputError(name, f"is given with the outcome {outcome}, and with no other")
+        return self
+
+
+BODIES = (PlanSpec, JobSpec, BatchSpec, Resumption, Resolution)
+
+
+def takes(model: type[Spec], *, required: bool = True) -> dict[str, Any]:
+    """For a route's `openapi_extra`."""
+    schema = {"$ref": f"#/components/schemas/{model.__name__}"}
+    return {
+        "requestBody": {"required": required, "content": {"application/json": {"schema": schema}}}
+    }
+
+
+async def receive(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
+    message = f"is over the limit of {limit // 2**20} MiB; send a smaller problem or fewer jobs"
+    too_large = TooLarge("body", message, code="body_too_large")
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limit:
+            raise too_large
+    return bytes(body)
+
+
+def parse(body: bytes) -> Any:
+    """NaN gets through, to be refused by the field that holds it."""
+    try:
+        return json.loads(body, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)
+        raise Malformed("body", f"must be JSON in UTF-8: {cause}", code="invalid_json") from None
+
+
+def idempotency(key: str | None, route: str, parsed: Any) -> Idempotency | None:
+    if not key:
+        return None
+    canonical = json.dumps([route, parsed], sort_keys=True)
+    return Idempotency(key, hashlib.sha256(canonical.encode()).hexdigest())
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
+        raise InputError(name[:60], "is given twice; keep one", code="duplicate_field")
+    return found

@@ -1,0 +1,136 @@
+"""Every error as an RFC 9457 problem document."""
+
+import json
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ConfigDict
+from starlette.exceptions import HTTPException
+
+from app.store.database import OUTAGES
+from app.store.refusals import Conflict, Forbidden, NotFound
+from ipea.backends.base import ProviderError
+from ipea.errors import InputError
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class Fault(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+    code: str
+    field: str
+    detail: str
+
+
+class Problem(BaseModel):
+    """`code` is stable. `errors` lists every fault found, the first of which is also on top."""
+
+    model_config = ConfigDict(extra="allow")
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: str
+    detail: str
+    field: str | None = None
+    errors: list[Fault] = []
+
+
+class Unauthorized(InputError):
+    def __init__(self, *, given: bool) -> None:
+        message = "this key is unknown or revoked" if given else "send `Bearer KEY`"
+        message += "; the operator makes a key with `ipea keys create PROJECT`"
+        super().__init__("Authorization", message, code="unauthorized")
+
+
+class Malformed(InputError):
+    """The body is not JSON."""
+
+
+class TooLarge(InputError):
+    """The body is over its limit."""
+
+
+_STATUS: dict[type[InputError], int] = {
+    Malformed: 400,
+    Unauthorized: 401,
+    Forbidden: 403,
+    NotFound: 404,
+    Conflict: 409,
+    TooLarge: 413,
+}
+
+
+def problem(
+    status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **more: Any
+) -> Response:
+    title = HTTPStatus(status).phrase
+    document = Problem(title=title, status=status, code=code, detail=detail, **more)
+    # json escapes what pydantic would choke on: a lone surrogate quoted from a request.
+    return Response(json.dumps(document.model_dump()), status, headers, MEDIA_TYPE)
+
+
+def refusal(error: InputError) -> Response:
+    status = _STATUS.get(type(error), 422)
+    faults = [
+        Fault.model_construct(code=e.code, field=e.field, detail=e.message, **e.details)
+        for e in (error, *error.others)
+    ]
+    return problem(
+        status,
+        error.code,
+        f"{error.field}: {error.message}" if error.field else error.message,
+        {"WWW-Authenticate": "Bearer"} if status == 401 else None,
+        field=error.field,
+        errors=faults,
+        **error.details,
+    )
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """For the OpenAPI document: the errors that a route can give."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {s: {"description": HTTPStatus(s).phrase, "content": content} for s in statuses}
+
+
+def install(app: FastAPI) -> None:
+    for kind in (InputError, RequestValidationError, HTTPException, ProviderError, *OUTAGES):
+        app.add_exception_handler(kind, _answer)
+    app.add_exception_handler(Exception, _answer)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    if isinstance(error, InputError):
+        return refusal(error)
+    if isinstance(error, RequestValidationError):
+        first, *others = map(_parameter_fault, error.errors())
+        first.others = tuple(others)
+        return refusal(first)
+    if isinstance(error, HTTPException):
+        code = HTTPStatus(error.status_code).name.lower()
+        detail = f"{error.detail}. The routes are listed at /docs."
+        return problem(error.status_code, code, detail, error.headers)
+    later = {"Retry-After": "2"}
+    if isinstance(error, ProviderError):
+        return problem(503, error.code, f"Nothing was stored or spent. {error}", later)
+    if isinstance(error, OUTAGES):
+        log.warning("the database is unavailable: %s", getattr(error, "orig", error))
+        detail = "The database is unavailable. Try again, with the same Idempotency-Key."
+        return problem(503, "database_unavailable", detail, later)
+    return problem(500, "internal_error", "The service failed; its log has the cause.")
+
+
+def _parameter_fault(error: Mapping[str, Any]) -> InputError:
+    name = str(error["loc"][1]) if len(error["loc"]) > 1 else ""
+    if error["loc"][0] == "path":
+        return NotFound("job or batch")
+    if error["type"] == "extra_forbidden":
+        return InputError(name, "is not a known parameter; see /docs", code="unknown_field")
+    return InputError(name, error["msg"].removeprefix("Value error, "))

@@ -1,0 +1,66 @@
+"""Routes about the service itself."""
+
+import logging
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from app.api.context import CallerOf, service_of
+from app.api.errors import documented, problem
+from app.backends import hardware_names
+from app.store import clocks, projects
+from ipea.backends import catalogue
+from ipea.backends.base import ProviderError
+from ipea.documents.service import BackendInfo, Backends, Project
+
+log = logging.getLogger(__name__)
+
+router = APIRouter(tags=["service"])
+_GUARDED = documented(401, 403, 503)
+# A busy worker's heartbeat comes five times a lease, and an idle one's pulse every few seconds.
+_LEAST_SILENCE_SECONDS = 6
+
+
+@router.get("/v1/backends", responses=_GUARDED)
+def list_backends(caller: CallerOf) -> Backends:
+    """The simulators, and the hardware that this project may use."""
+    items = [BackendInfo(**catalogue.describe(name)) for name in catalogue.simulator_names()]
+    with caller.service.database.read() as connection:
+        granted = projects.has_hardware(connection, caller.project)
+    try:
+        names = hardware_names(caller.service.settings) if granted else []
+    except ProviderError as error:
+        log.warning("hardware could not be listed: %s", error)
+        names = []
+    description = "IBM hardware, billed in qpu_seconds."
+    items += [BackendInfo(name=name, kind="hardware", description=description) for name in names]
+    return Backends(items=items)
+
+
+@router.get("/v1/project", responses=_GUARDED)
+async def get_project(caller: CallerOf) -> Project:
+    """The caller's project, its caps, and how much of them is committed."""
+    return await caller.service.read(projects.describe, caller.project)
+
+
+@router.get("/healthz")
+async def healthz() -> dict[str, str]:
+    """The API is up."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz", response_model=dict[str, str], responses=documented(503))
+async def readyz(request: Request) -> Response | dict[str, str]:
+    """The database answers, and a worker has lately taken a step that came through the queue."""
+    service = service_of(request)
+    allowed = max(_LEAST_SILENCE_SECONDS, service.settings.lease_seconds * 0.75)
+    if await service.read(clocks.seconds_since_pulse) > allowed:
+        detail = "No worker is taking steps. Start `ipea worker`, and check the broker."
+        return problem(503, "no_worker", detail)
+    return {"status": "ok"}
+
+
+@router.get("/metrics", response_class=Response, responses=_GUARDED)
+def metrics(_: CallerOf, request: Request) -> Response:
+    """Prometheus metrics for the whole service."""
+    return Response(request.app.state.metrics.exposition(), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,45 @@
+"""The backends this service offers: the simulators, and hardware if it has an account."""
+
+from app.settings import Settings
+from ipea.backends import ibm
+from ipea.backends.base import Backend
+from ipea.backends.catalogue import simulator
+from ipea.errors import InputError
+
+
+def is_hardware(name: str) -> bool:
+    return name.startswith("ibm_")
+
+
+def ibm_account(settings: Settings) -> ibm.Account | None:
+    if settings.ibm_token is None or settings.ibm_instance is None:
+        return None
+    return ibm.Account(
+        token=settings.ibm_token.get_secret_value(),
+        instance=settings.ibm_instance.get_secret_value(),
+        url=settings.ibm_url,
+        timeout=settings.ibm_timeout_seconds,
+        seconds_per_resource_unit=settings.ibm_seconds_per_resource_unit,
+    )
+
+
+def backend_named(name: str, settings: Settings) -> Backend:
+    if not is_hardware(name):
+        return simulator(name)
+    account = ibm_account(settings)
+    if account is None:
+        message = "this service has no IBM account; set IPEA_IBM_TOKEN and IPEA_IBM_INSTANCE"
+        raise InputError("backend", message, code="hardware_not_configured")
+    return ibm.provider(account, name)
+
+
+def hardware_names(settings: Settings) -> list[str]:
+    """Asks the provider, so it may raise ProviderError."""
+    account = ibm_account(settings)
+    return [] if account is None else ibm.device_names(account)
+
+
+def check_device(name: str, settings: Settings) -> None:
+    if is_hardware(name) and name not in (names := hardware_names(settings)):
+        message = f"is not a device of this account; use one of {', '.join(names)}"
+        raise InputError("backend", message, code="unknown_backend")

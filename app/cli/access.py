@@ -1,0 +1,4 @@
+import typer
+
+keys = typer.Typer()
+projects = typer.Typer()

@@ -1,0 +1,52 @@
+"""What a plan warns of before anything is spent."""
+
+import math
+
+from ipea.documents.base import Notice
+from ipea.experiment import Experiment
+from ipea.task import Task
+
+# Below this, other eigenphases bend the votes more than a few extra shots make up for.
+_EIGENSTATE_OVERLAP = 0.95
+# A vote whose lead is this many standard deviations is right 99% of the time.
+_SIGMAS = 2.33
+
+
+def reachable_bits(task: Task) -> int:
+    """How many leading bits one round of the most shots allowed can read 99% of the time."""
+    for k, q in enumerate(task.q, 1):
+        contrast = 1 - q
+        if contrast * math.sqrt(task.max_shots) < _SIGMAS * math.sqrt(1 - contrast**2):
+            return k - 1
+    return task.bits
+
+
+def signal_warnings(task: Task, strategy: str) -> list[Notice]:
+    reachable = reachable_bits(task)
+    if reachable == task.bits:
+        return []
+    message = (
+        f"Bit {reachable + 1} carries no usable signal (q = {task.q[reachable]:.4g}): "
+        f"voting can read {reachable} of the {task.bits} bits here. "
+    )
+    if strategy == "bayesian":
+        message += "The rest of the precision has to come from many shots of shallower circuits."
+    else:
+        message += "Ask for fewer bits, or use the bayesian strategy."
+    return [Notice(code="no_signal", message=message)]
+
+
+def problem_warnings(experiment: Experiment) -> list[Notice]:
+    """These bear on the answer too, so the result repeats them."""
+    if experiment.oracle is None:
+        return []
+    found = [*experiment.oracle.problem.warnings, *experiment.oracle.warnings]
+    overlap = experiment.overlap
+    if overlap is not None and overlap < _EIGENSTATE_OVERLAP:
+        message = (
+            f"The state is no eigenstate: its largest overlap with one is {overlap:.3f}. Votes "
+            "mix the eigenphases, so the plan's probabilities do not hold, and more shots may not "
+            "help. Prepare a closer state."
+        )
+        found.append(Notice(code="not_eigenstate", message=message))
+    return list({notice.message: notice for notice in found}.values())

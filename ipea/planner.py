@@ -1,0 +1,192 @@
+"""From a spec to its plan."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, cast
+
+from ipea import cautions, margin, pricing
+from ipea.amounts import as_number, exact
+from ipea.backends.base import Backend
+from ipea.documents.base import Notice
+from ipea.documents.plan import Advice, Expectation, Failure, Plan
+from ipea.engine import Course
+from ipea.errors import InputError
+from ipea.experiment import Experiment
+from ipea.planning import schedules
+from ipea.spec import FixedStrategy, JobSpec, PlanSpec
+from ipea.strategies import bayesian
+from ipea.strategies.adaptive import ADAPTIVE
+from ipea.task import Task
+
+
+def chart(spec: PlanSpec, experiment: Experiment) -> Course:
+    """Plan a job. This is the slow part of accepting one, as it may compile circuits."""
+    oracle = experiment.oracle
+    if oracle is not None:
+        experiment.backend.check(oracle)
+    task = pricing.task_of(spec, experiment)
+    try:
+        allocated = _adaptive(spec, task) if spec.strategy in ADAPTIVE else _fixed(spec, task)
+    except InputError as error:
+        raise _with_margin(error, experiment) from None
+    spendable, policy = allocated.pop("spendable"), allocated.pop("policy", None)
+    allocated["warnings"] += cautions.signal_warnings(task, spec.strategy)
+    allocated["warnings"] += cautions.problem_warnings(experiment)
+    budget = spec.budget
+    if budget is None:
+        budget = margin.with_margin(spendable) if experiment.paid else as_number(spendable)
+    if experiment.paid:
+        _add_margin_to_shortfall(allocated)
+    plan = Plan(
+        strategy=spec.strategy,
+        backend=spec.backend,
+        bits=spec.bits,
+        unit=spec.cost.unit,
+        budget=budget,
+        target=spec.target,
+        per_shot=[as_number(price) for price in task.per_shot],
+        per_submission=as_number(task.per_submission),
+        q=list(task.q),
+        regime=schedules.regime_of(task, spendable),
+        comparison=_comparison(task, spendable),
+        reachable_bits=cautions.reachable_bits(task),
+        problem=None if oracle is None else oracle.problem.echo,
+        energy=None if oracle is None else oracle.energy,
+        **allocated,
+    )
+    return Course(
+        plan=plan, spendable=as_number(spendable), max_shots=task.max_shots, policy=policy
+    )
+
+
+def screen(spec: JobSpec, backend: Backend) -> None:
+    """Refuse the prices and budgets that can be refused without compiling or planning."""
+    experiment = Experiment(backend, None)
+    pricing.check_pricing(spec, experiment)
+    prices = pricing.stated_prices(spec)
+    if spec.strategy == "bayesian" and spec.bits > bayesian.MAX_BITS:
+        raise InputError("bits", f"bayesian reads at most {bayesian.MAX_BITS}; ask for fewer")
+    budget = exact(spec.budget)
+    task = Task(
+        per_shot=prices or (Fraction(0),) * spec.bits,
+        q=(0.0,) * spec.bits,
+        budget=margin.spendable(budget) if experiment.paid else budget,
+        per_submission=pricing.submission_price(spec, experiment),
+        max_shots=experiment.backend.max_shots,
+    )
+    try:
+        if spec.strategy == "manual" and prices:
+            _fixed(spec, task)
+        elif spec.strategy != "bayesian":
+            schedules.require_minimum_budget(task)
+    except InputError as error:
+        raise _with_margin(error, experiment) from None
+
+
+def preview(spec: PlanSpec, experiment: Experiment, *, curve: bool = False) -> Plan:
+    """A job's plan, with the extras that help to choose a job but are not needed to run one."""
+    course = chart(spec, experiment)
+    plan, task = course.plan, course.task
+    extras: dict[str, Any] = {}
+    if spec.target is not None or spec.strategy in ADAPTIVE:
+        success = spec.target or 1 - plan.failure.outside_tolerance
+        budget = None if spec.budget is None else task.budget
+        extras["cheapest"] = _cheapest(replace(task, budget=budget), success)
+    if curve:
+        # Adaptive strategies are too slow to trace, and never do much worse than `tolerance`.
+        stand_ins = {"manual": "optimal", "sequential": "tolerance", "bayesian": "tolerance"}
+        traced = cast(FixedStrategy, stand_ins.get(spec.strategy, spec.strategy))
+        if task.budget is not None and task.budget < schedules.minimum_budget(task):
+            task = replace(task, budget=schedules.minimum_budget(task))
+        extras["curve"] = schedules.curve(task, traced)
+    return plan.model_copy(update=extras)
+
+
+def _fixed(spec: PlanSpec, task: Task) -> dict[str, Any]:
+    shots = (spec.shots,) * spec.bits if isinstance(spec.shots, int) else spec.shots
+    schedule = schedules.plan_schedule(
+        task, cast(FixedStrategy, spec.strategy), None if shots is None else tuple(shots)
+    )
+    failure = schedule.failure
+    own_failure = failure.outside_tolerance if spec.strategy == "tolerance" else failure.any_bit
+    return {
+        "spendable": schedule.cost if task.budget is None else task.budget,
+        "shots": schedule.shots,
+        "cost": as_number(schedule.cost),
+        "failure": failure,
+        "expected": Expectation(
+            cost=float(schedule.cost),
+            rounds=spec.bits,
+            success=1 - (own_failure or 0.0),
+            method="exact",
+        ),
+        "continuous": schedule.continuous,
+        "gap": schedule.gap,
+        "shortfall": schedule.shortfall,
+        "warnings": list(schedule.warnings),
+    }
+
+
+def _adaptive(spec: PlanSpec, task: Task) -> dict[str, Any]:
+    forecast = ADAPTIVE[spec.strategy].forecast(task)
+    return {
+        "spendable": forecast.budget,
+        "policy": dict(forecast.policy),
+        "shots": [round(mean) for mean in forecast.shots],
+        "cost": float(f"{forecast.cost:.6g}"),
+        "failure": Failure(any_bit=forecast.any_bit, outside_tolerance=forecast.outside_tolerance),
+        "expected": Expectation(
+            cost=forecast.cost,
+            rounds=forecast.rounds,
+            success=1 - forecast.outside_tolerance,
+            method=forecast.method,
+        ),
+        "warnings": list(forecast.warnings),
+    }
+
+
+def _comparison(task: Task, budget: Fraction) -> dict[str, Any]:
+    # `bayesian` can run on less than one shot a bit; no fixed schedule can.
+    affordable = budget >= schedules.minimum_budget(task)
+    return dict(schedules.comparison(task, budget)) if affordable else {}
+
+
+def _cheapest(task: Task, success: float) -> Advice | None:
+    """Among the strategies that aim at landing within 2^-bits, and manage it on this budget."""
+    if not 0 < success < 1:
+        return None
+    task = replace(task, target=success)
+    costs: dict[str, float] = {}
+    for name in ("tolerance", *ADAPTIVE):
+        try:
+            outcome = (
+                ADAPTIVE[name].forecast(task)
+                if name in ADAPTIVE
+                else schedules.plan_schedule(task, "tolerance")
+            )
+        except InputError:
+            continue
+        if all(notice.code != "target_unreachable" for notice in outcome.warnings):
+            costs[name] = float(outcome.cost)
+    if not costs:
+        return None
+    return Advice(strategy=min(costs, key=costs.__getitem__), success=success, expected_cost=costs)
+
+
+def _with_margin(error: InputError, experiment: Experiment) -> InputError:
+    """Planning saw the budget less the margin, so the minimum it names would be refused too."""
+    if not experiment.paid or "minimum_budget" not in error.details:
+        return error
+    minimum = margin.with_margin(exact(error.details["minimum_budget"]))
+    message = f"is too small: with the safety margin, this job needs at least {minimum} seconds"
+    return InputError("budget", message, code=error.code, minimum_budget=minimum)
+
+
+def _add_margin_to_shortfall(allocated: dict[str, Any]) -> None:
+    shortfall = allocated.get("shortfall")
+    if shortfall is None or shortfall.budget_needed is None:
+        return
+    needed = margin.with_margin(exact(shortfall.budget_needed))
+    allocated["shortfall"] = shortfall.model_copy(update={"budget_needed": needed})
+    message = f"With the safety margin kept on hardware, the target needs {needed} seconds."
+    allocated["warnings"].append(Notice(code="margin", message=message))

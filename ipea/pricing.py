@@ -1,0 +1,102 @@
+"""From a spec and its experiment to the prices and noise that planning works with."""
+
+from fractions import Fraction
+
+from ipea import margin
+from ipea.amounts import exact, round_up
+from ipea.backends.base import Compiled
+from ipea.errors import InputError
+from ipea.experiment import Experiment
+from ipea.fields import MAX_AMOUNT, MIN_PRICE
+from ipea.planning import exponential_cost, polynomial_cost
+from ipea.spec import CostLaw, PlanSpec
+from ipea.task import Task
+
+
+def task_of(spec: PlanSpec, experiment: Experiment) -> Task:
+    """Compiles the circuits if prices or noise depend on them."""
+    check_pricing(spec, experiment)
+    budget = None if spec.budget is None else exact(spec.budget)
+    if budget is not None and experiment.paid:
+        budget = margin.spendable(budget)
+    return Task(
+        per_shot=stated_prices(spec) or _compiled_prices(spec, experiment),
+        q=_noise(spec, experiment),
+        budget=budget,
+        target=spec.target,
+        per_submission=submission_price(spec, experiment),
+        max_shots=experiment.backend.max_shots,
+    )
+
+
+def check_pricing(spec: PlanSpec, experiment: Experiment) -> None:
+    """Refuse a unit that the backend cannot count in, and prices that hardware would ignore."""
+    backend, cost = experiment.backend, spec.cost
+    if experiment.paid:
+        if cost.unit != "qpu_seconds":
+            message = f'{backend.name} bills time: set it to "qpu_seconds", and the budget too'
+            raise InputError("cost.unit", message)
+        if cost.per_shot is not None:
+            raise InputError("cost.per_shot", "hardware sets its own prices; leave it out")
+        if submission_price(spec, experiment) < backend.overhead_seconds:
+            message = f"{backend.name} charges {backend.overhead_seconds} s; give at least that"
+            raise InputError("cost.per_submission", message)
+    if cost.unit == "qpu_seconds" and cost.per_shot is None and not backend.calibrated:
+        message = f"{backend.name} has no timings; use a fake_ device, or give cost.per_shot"
+        raise InputError("cost.unit", message)
+
+
+def stated_prices(spec: PlanSpec) -> tuple[Fraction, ...] | None:
+    """The price of a shot of each bit, where that is known without compiling."""
+    given, bits = spec.cost.per_shot, spec.bits
+    if isinstance(given, CostLaw):
+        return _law_prices(given, bits)
+    if given is not None:
+        return tuple(map(exact, given if isinstance(given, list) else [given] * bits))
+    if spec.cost.unit == "oracle_calls":
+        return tuple(Fraction(2**power) for power in range(bits))
+    return (Fraction(1),) * bits if spec.cost.unit == "shots" else None
+
+
+def submission_price(spec: PlanSpec, experiment: Experiment) -> Fraction:
+    if spec.cost.per_submission is not None:
+        return exact(spec.cost.per_submission)
+    return experiment.backend.overhead_seconds if spec.cost.unit == "qpu_seconds" else Fraction(0)
+
+
+def _law_prices(law: CostLaw, bits: int) -> tuple[Fraction, ...]:
+    try:
+        if law.law == "polynomial":
+            prices = polynomial_cost(bits, law.exponent, law.scale)
+        else:
+            prices = exponential_cost(bits, law.base, law.exponent, law.scale)
+    except InputError as error:
+        raise error.under("cost.per_shot") from None
+    if not MIN_PRICE <= min(prices) <= max(prices) <= MAX_AMOUNT:
+        message = "gives prices outside 1e-12 to 1e30; use a smaller exponent or fewer bits"
+        raise InputError("cost.per_shot", message)
+    return tuple(map(exact, prices))
+
+
+def _compiled_prices(spec: PlanSpec, experiment: Experiment) -> tuple[Fraction, ...]:
+    circuits = _compiled(spec, experiment)
+    if spec.cost.unit == "two_qubit_gates":
+        # A power that is the identity still takes a shot, and free shots have no optimum.
+        return tuple(Fraction(max(1, circuit.two_qubit_gates)) for circuit in circuits)
+    return tuple(round_up(circuit.seconds or 0.0) for circuit in circuits)
+
+
+def _noise(spec: PlanSpec, experiment: Experiment) -> tuple[float, ...]:
+    if spec.noise is not None:
+        q = spec.noise.q
+        return tuple(q) if isinstance(q, list) else (q,) * spec.bits
+    if experiment.backend.calibrated:
+        return tuple(circuit.q or 0.0 for circuit in _compiled(spec, experiment))
+    return (0.0,) * spec.bits
+
+
+def _compiled(spec: PlanSpec, experiment: Experiment) -> list[Compiled]:
+    if experiment.oracle is None:
+        message = "is needed to work out prices and noise; give it, or cost.per_shot and noise.q"
+        raise InputError("problem", message, code="missing_field")
+    return [experiment.backend.compile(experiment.oracle, k) for k in range(1, spec.bits + 1)]

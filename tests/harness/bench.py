@@ -1,0 +1,74 @@
+"""The API and a worker in this process, with the test deciding when steps are taken."""
+
+import warnings
+
+from sqlalchemy import update
+
+from app.api.application import create_app
+from app.api.context import Service
+from app.settings import Settings
+from app.store import projects
+from app.store.database import Database
+from app.store.migrate import migrate
+from app.store.schema import jobs
+from workers.worker import Worker
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    from starlette.testclient import TestClient
+
+
+class Bench:
+    """`http` is an httpx client on the API."""
+
+    def __init__(self, database_url, keys_required=False, **settings):
+        given = {"broker_url": None, "ibm_token": None, "ibm_instance": None, **settings}
+        self.settings = Settings(database_url=database_url, **given)
+        self.database = Database(self.settings)
+        migrate(self.database)
+        self.worker = Worker(self.database, self.settings)
+        self.app = create_app(Service(self.settings, self.database, lambda _: None, keys_required))
+        self.http = TestClient(self.app, base_url="http://127.0.0.1")
+
+    def __enter__(self):
+        self.http.__enter__()
+        return self
+
+    def __exit__(self, *error):
+        self.http.__exit__(*error)
+        self.http.close()
+        self.database.close()
+
+    def submit(self, job, **options):
+        response = self.http.post("/v1/jobs", json=job, **options)
+        assert response.status_code == 202, response.text
+        return response.json()["id"]
+
+    def job(self, job_id):
+        return self.http.get(f"/v1/jobs/{job_id}").raise_for_status().json()
+
+    def ledger(self, job_id):
+        return self.http.get(f"/v1/jobs/{job_id}/ledger").raise_for_status().json()
+
+    def drain(self):
+        """Take steps until nothing is due."""
+        while self.worker.step():
+            pass
+
+    def run(self, job):
+        job_id = self.submit(job)
+        self.drain()
+        return self.job(job_id)
+
+    def skip_waits(self):
+        """Make every waiting job due, and every lease run out."""
+        with self.database.write() as connection:
+            connection.execute(update(jobs).where(jobs.c.due_at.is_not(None)).values(due_at=0))
+
+    def key_for(self, project):
+        with self.database.write() as connection:
+            return {"Authorization": f"Bearer {projects.create_key(connection, project)[1]}"}
+
+    def grant_hardware(self, project=projects.LOCAL):
+        with self.database.write() as connection:
+            projects.grant_hardware(connection, project, True)

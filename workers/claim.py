@@ -1,0 +1,56 @@
+"""A leased job, and the ways a step can leave it."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+from app.store import leases, ledger
+from app.store.database import Database
+from app.store.leases import Lease
+from app.store.ledger import Entry
+from ipea.amounts import as_text
+
+log = logging.getLogger(__name__)
+
+NO_REASON: dict[str, Any] = {"reason": None, "reason_code": None}
+
+
+@dataclass
+class Claim:
+    """Each method is one transaction, and raises LeaseLost if the job is no longer ours."""
+
+    database: Database
+    lease: Lease
+
+    def write(self, *entries: Entry, **changes: Any) -> None:
+        with self.database.write() as connection:
+            leases.write(connection, self.lease, *entries, **changes)
+
+    def release(self, delay: float | None, *entries: Entry, **changes: Any) -> None:
+        with self.database.write() as connection:
+            leases.release(connection, self.lease, delay, *entries, **changes)
+
+    def wait(self, delay: float | None, code: str, reason: str, **changes: Any) -> None:
+        if reason != self.lease.reason:
+            log.info(reason, extra={"job": self.lease.id})
+        self.release(delay, reason_code=code, reason=reason, **changes)
+
+    def end(self, status: str, *entries: Entry, **changes: Any) -> None:
+        """A round that is reserved but was never sent is released."""
+        if not entries and self.lease.stage == "reserved":
+            entries = (self.open_round().released(status),)
+        changes = NO_REASON | changes
+        with self.database.write() as connection:
+            leases.end(connection, self.lease, status, *entries, **changes)
+        log.info(
+            "%s, having spent %s %s. %s",
+            *(status, as_text(self.lease.spent), self.lease.unit, changes["reason"] or ""),
+            extra={"job": self.lease.id, "project": self.lease.project},
+        )
+
+    def fail(self, code: str, reason: str, *entries: Entry) -> None:
+        self.end("failed", *entries, reason_code=code, reason=reason)
+
+    def open_round(self) -> Entry:
+        with self.database.read() as connection:
+            return ledger.reservation(connection, self.lease.seq, self.lease.rounds + 1)

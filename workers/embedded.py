@@ -1,0 +1,23 @@
+"""The worker that `ipea serve` runs as its child when there is no broker."""
+
+import signal
+import threading
+
+from workers import process
+
+_SWEEP_SECONDS = 0.25
+
+
+def main() -> None:
+    woken, stopping = threading.Event(), threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stopping.set())
+    _, worker = process.start(on_wake=woken.set)
+    while not stopping.is_set():
+        woken.clear()
+        if not worker.step():
+            process.warm_up()
+            woken.wait(_SWEEP_SECONDS)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""One short step on one leased job. The embedded worker and Celery both come here."""
+
+import contextlib
+import logging
+
+from app.backends import backend_named
+from app.settings import Settings
+from app.store import leases
+from app.store.database import OUTAGES
+from app.store.leases import LeaseLost
+from ipea import planner
+from ipea.amounts import as_number
+from ipea.backends.base import Provider, ProviderError, ProviderUnavailable
+from ipea.engine import Course
+from ipea.errors import InputError
+from ipea.experiment import Experiment
+from ipea.spec import JobSpec
+from workers.claim import NO_REASON, Claim
+from workers.hardware import HardwareStep
+from workers.planned_job import PlannedJob
+from workers.simulation import simulate
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 1
+
+
+def take_step(claim: Claim, settings: Settings) -> None:
+    """Raises only if the database is away; the lease then runs out, and the step is taken again."""
+    lease = claim.lease
+    with contextlib.suppress(LeaseLost):
+        if lease.attempts > settings.max_attempts:
+            reason = (
+                f"Its step crashed or killed its worker {settings.max_attempts} times running. "
+                "See the workers' log; a problem too large for their memory does this."
+            )
+            _give_up(claim, "worker_crashed", reason)
+            return
+        try:
+            _advance(claim, settings)
+        except ProviderUnavailable as error:
+            reason = f"The provider cannot be reached; trying again. {error}"
+            claim.wait(settings.ibm_poll_seconds, error.code, reason)
+        except (InputError, ProviderError) as error:
+            _give_up(claim, error.code, str(error))
+        except (LeaseLost, *OUTAGES):
+            raise
+        except Exception:
+            log.exception("the step raised", extra={"job": lease.id})
+            claim.release(_RETRY_SECONDS, attempts=lease.attempts)
+
+
+def _advance(claim: Claim, settings: Settings) -> None:
+    with claim.database.read() as connection:
+        spec_text, course_text = leases.texts(connection, claim.lease)
+    spec = JobSpec.model_validate_json(spec_text)
+    experiment = Experiment.of(spec, backend_named(spec.backend, settings))
+    if course_text is None:
+        course = _plan(claim, spec, experiment)
+    else:
+        course = Course.model_validate_json(course_text)
+    job = PlannedJob(claim, experiment, course)
+    if isinstance(experiment.backend, Provider):
+        HardwareStep(job, experiment.backend, settings).take()
+    else:
+        simulate(job)
+
+
+def _plan(claim: Claim, spec: JobSpec, experiment: Experiment) -> Course:
+    # A job that failed here for want of money may have been resumed with more.
+    spec = spec.model_copy(update={"budget": as_number(claim.lease.budget)})
+    course = planner.chart(spec, experiment)
+    with claim.database.write() as connection:
+        leases.write(connection, claim.lease, status="running", **NO_REASON)
+        leases.save_course(connection, claim.lease, course.model_dump_json())
+    return course
+
+
+def _give_up(claim: Claim, code: str, reason: str) -> None:
+    """Fail the job, unless money may be owed: that takes a person."""
+    if claim.lease.stage in (None, "reserved"):
+        claim.fail(code, reason)
+    else:
+        reason += f" A round may be with the provider; run `ipea resolve {claim.lease.id}`."
+        claim.wait(None, code, reason, status="held")

@@ -1,0 +1,70 @@
+"""Takes due jobs one at a time, and keeps the lease alive while a step runs."""
+
+import contextlib
+import logging
+import math
+import os
+import threading
+import time
+
+from app.settings import Settings
+from app.store import clocks, leases
+from app.store.database import OUTAGES, Database
+from app.store.leases import Lease
+from workers.claim import Claim
+from workers.step import take_step
+
+log = logging.getLogger(__name__)
+
+_PULSE_SECONDS = 2
+
+
+class Worker:
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database, self._settings = database, settings
+        self._current: tuple[Lease, float] | None = None
+        self._pulsed = -math.inf
+
+    def step(self) -> bool:
+        """Take one step. False if nothing was due or the database is away."""
+        try:
+            self._pulse()
+            with self._database.read() as connection:
+                lease = leases.claim(connection, self._settings.lease_seconds)
+            if lease is None:
+                return False
+            self._current = (lease, time.monotonic())
+            take_step(Claim(self._database, lease), self._settings)
+        except OUTAGES as error:
+            log.warning("the database is unavailable: %s", getattr(error, "orig", error))
+            return False
+        finally:
+            self._current = None
+        return True
+
+    def start_heartbeat(self) -> None:
+        threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
+
+    def _beat(self) -> None:
+        interval = self._settings.lease_seconds / 5
+        while True:
+            time.sleep(interval)
+            if (current := self._current) is None:
+                continue
+            lease, started = current
+            running = time.monotonic() - started
+            if running > self._settings.step_timeout_seconds:
+                log.error(
+                    "the step is taking too long; ending this worker", extra={"job": lease.id}
+                )
+                os._exit(1)
+            with contextlib.suppress(*OUTAGES):
+                self._pulse()
+                with self._database.read() as connection:
+                    leases.renew(connection, lease, self._settings.lease_seconds)
+
+    def _pulse(self) -> None:
+        if time.monotonic() - self._pulsed > _PULSE_SECONDS:
+            with self._database.read() as connection:
+                clocks.pulse(connection)
+            self._pulsed = time.monotonic()
