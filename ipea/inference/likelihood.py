@@ -15,6 +15,8 @@ _FEWEST_CELLS_LOG2 = 5
 _MOST_CELLS_LOG2 = 13
 # Cells need not be finer than this many bits beyond those asked for.
 _SPARE_BITS = 7
+# A little over 1, for the skew of the deviance.
+_STRAY_REACH = 1.15
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,8 +79,16 @@ def log_likelihood(counts: Tally, model: Scenarios, bits: int) -> Floats:
     on_crest = model.contrast_variance + contrast2 * step**4 / 48 + model.offset_variance
     repeats = np.maximum(shots - 1, 0)[:, None]
     shared = (repeats * on_slope)[..., None] + (repeats * (on_crest - on_slope))[..., None] * cos2
-    dispersion = 1 + shared / (1 - contrast2[..., None] * cos2)
-    table: Floats = binomial / dispersion - 0.5 * np.log(dispersion)
+    shot_variance = 1 - contrast2[..., None] * cos2
+    noise = 1 + shared / shot_variance
+    stray = (repeats * model.stray_variance)[..., None] / shot_variance
+    dispersion = noise + stray
+    fit = binomial / dispersion
+    if model.bounded:
+        # Other eigenphases can explain only so much; the rest of a misfit is left to the noise.
+        unexplained = np.maximum(np.sqrt(-2 * binomial) - _STRAY_REACH * np.sqrt(stray), 0)
+        fit = np.minimum(fit, -(unexplained**2) / (2 * noise))
+    table: Floats = fit - 0.5 * np.log(dispersion)
     return table
 
 

@@ -63,6 +63,8 @@ _OVERLAP_KNOWN = np.array(
 
 # A state that could not be checked is taken to be about as good as Hartree-Fock is for H2.
 _PRESUMED_OVERLAP = 0.985
+# Below this overlap no eigenphase is sure to win a vote, however many shots it gets.
+_CLEAR_MAJORITY = 0.52
 # No contrast is taken to be perfect, so that no single shot can rule a phase out.
 _LEAST_NOISE = 5e-4
 # How far off the logarithm of a contrast may be, as a fraction of itself.
@@ -73,7 +75,11 @@ _ALTERNATIVE_ERROR = 0.35
 
 @dataclass(frozen=True, slots=True)
 class Scenarios:
-    """`log_prior` and `cause` are by scenario; the others by iteration, then scenario."""
+    """`log_prior` and `cause` are by scenario; the other arrays by iteration, then scenario.
+
+    `stray_variance` is that of the offset which the other eigenphases cause. It is `bounded` when
+    their weight is known and too small to overturn a vote.
+    """
 
     log_prior: Floats
     cause: Floats
@@ -81,6 +87,8 @@ class Scenarios:
     contrast_variance: Floats
     phase_variance: Floats
     offset_variance: Floats
+    stray_variance: Floats
+    bounded: bool
 
 
 def scenarios(q: Floats, *, calibrated: bool, overlap: float | None) -> Scenarios:
@@ -102,8 +110,10 @@ def scenarios(q: Floats, *, calibrated: bool, overlap: float | None) -> Scenario
         + (_ALTERNATIVE_ERROR * extra_loss) ** 2
         + (2 * _LEAST_NOISE) ** 2
     )
-    # The other eigenphases add a cosine of unknown angle, whose mean square is at most 1/2.
-    offset_variance = (survival * (1 - weight)) ** 2 / 2
+    # The other eigenphases add a cosine of unknown angle, whose mean square is 1/2. Where their
+    # weight is known the worst angle is assumed, since a close one pulls the same way at every k.
+    stray_variance = (survival * (1 - weight)) ** 2 * (0.5 if overlap is None else 1.0)
+    offset_variance = np.zeros_like(loss)
     phase_variance = np.zeros_like(loss)
     if calibrated:
         # Uneven readout and relaxation favour one outcome, and gates over- or under-rotate.
@@ -116,4 +126,6 @@ def scenarios(q: Floats, *, calibrated: bool, overlap: float | None) -> Scenario
         contrast_variance=contrast**2 * loss_variance,
         phase_variance=phase_variance,
         offset_variance=offset_variance,
+        stray_variance=stray_variance,
+        bounded=overlap is not None and _CLEAR_MAJORITY < overlap < _PRESUMED_OVERLAP,
     )

@@ -136,6 +136,18 @@ def test_heavy_contamination_still_covers_the_dominant_phase(overlap):
     assert coverage(runs) >= 0.985
     if overlap is None:
         assert rate(runs, "not_eigenstate") > 0.9
+    else:
+        assert median_width(runs) * 256 < 1.2
+
+
+@pytest.mark.parametrize("apart", [0.25, 0.5])
+def test_a_known_close_eigenphase_does_not_pull_the_interval_off(apart):
+    rng, q = np.random.default_rng(1), [0.0] * 6
+    runs = []
+    for truth in rng.random(300):
+        measured, answer = vote(rng, {truth: 0.99, truth + apart / 64: 0.01}, 10**7, q)
+        runs.append((truth, infer(measured, q, answer, bits=6, calibrated=False, overlap=0.99)))
+    assert coverage(runs) >= 0.99
 
 
 @pytest.mark.parametrize("true_q", [[0.1] * 8, [0.5] * 8, DECAYING])
