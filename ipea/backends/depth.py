@@ -27,11 +27,12 @@ def check_depth(oracle: Oracle, fits: Callable[[Recipe], bool], where: str) -> N
             cures.append("allow problem.synthesis")
         if recipe.method == "gates" and recipe.repeats > 1:
             cures.append("give problem.powers")
+        if oracle.signal(k) is not None:
+            cures.append("use the model backend")
         raise InputError(
             "bits" if k > 1 else "problem",
             f"iteration {k} takes about {recipe.total:.2g} two-qubit gates on "
-            f"{oracle.problem.qubits + 1} qubits, too many for {where}; {', '.join(cures)}, or "
-            "use the model backend",
+            f"{oracle.problem.qubits + 1} qubits, too many for {where}; {', or '.join(cures)}",
             code="too_deep",
             max_bits=k - 1,
         )

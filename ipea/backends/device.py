@@ -1,8 +1,7 @@
 """A calibrated device, real or fake: its circuit, price and noise for each power."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
@@ -12,11 +11,11 @@ from ipea.backends.base import Compiled
 from ipea.backends.depth import check_depth, check_width
 from ipea.backends.fringe import Fringe
 from ipea.backends.noise import NoisyCircuit, estimated_contrast, feedback_gates, simulation_work
-from ipea.backends.patches import Chip
+from ipea.backends.patches import Chip, Patch
 from ipea.backends.routing import Routed, route_repeatable, route_whole
-from ipea.circuits.iteration import iteration, lowered
+from ipea.circuits.iteration import Iteration, iteration, lowered, two_qubit_gates
 from ipea.circuits.oracle import Oracle
-from ipea.circuits.recipes import Recipe, preparation_size
+from ipea.circuits.recipes import Recipe, preparation_size, recipes
 from ipea.rounds import Round
 
 # Limits on two-qubit gates before routing: in what is transpiled, and with repeats written out.
@@ -26,20 +25,11 @@ MAX_SENT_GATES = 300_000
 _MAX_Q = 1 - 1e-6
 # Up to this much simulation, about half a second, is spent on finding one power's q.
 _MAX_WORK_FOR_Q = 2**25
-# Small circuits are tried on a few patches, as only routing shows where the ancilla ends.
-_SMALL_CIRCUIT, _PATCHES_TRIED = 100, 3
+# Only routing shows how a patch's shape suits a circuit, so small circuits are tried on several.
+_MOST_PATCHES, _GATES_TO_TRY = 8, 2000
+# What is repeated is placed for this many repeats, where gates matter more than readout.
+_TYPICAL_REPEATS = 16
 _FEEDBACK = Parameter("feedback")
-
-
-@dataclass(frozen=True, eq=False)
-class _Placed:
-    """A routed circuit, and what every power that repeats it has in common."""
-
-    routed: Routed
-
-    @cached_property
-    def noisy(self) -> NoisyCircuit:
-        return NoisyCircuit(self.routed)
 
 
 class Device:
@@ -81,36 +71,34 @@ class Device:
 
     def fringe(self, oracle: Oracle, k: int) -> Fringe:
         """What `circuit` reads under this calibration, by simulating the qubits it uses."""
-        placed, repeats = self._place(oracle, k)
-        return oracle.cached((self._key, "fringe", k), lambda: placed.noisy.fringe(repeats))
 
-    def _place(self, oracle: Oracle, k: int) -> tuple[_Placed, int]:
+        def simulate() -> Fringe:
+            routed, repeats = self._routed(oracle, k)
+            return oracle.cached(routed, lambda: NoisyCircuit(routed)).fringe(repeats)
+
+        return oracle.cached((self._key, "fringe", k), simulate)
+
+    def _routed(self, oracle: Oracle, k: int) -> tuple[Routed, int]:
         """The routed iteration, and how often its block runs."""
+        patch = oracle.cached((self._key, "patch"), lambda: self._best_patch(oracle))
         circuits = iteration(oracle, k)
-        repeated = circuits.repeats > 1
+        return _route(oracle, circuits, patch), circuits.repeats if circuits.repeats > 1 else 0
 
-        def route() -> tuple[object, _Placed]:
-            head, block = lowered(oracle, circuits.head), lowered(oracle, circuits.block)
-            gates = head.num_nonlocal_gates() + block.num_nonlocal_gates()
-            tried = _PATCHES_TRIED if gates <= _SMALL_CIRCUIT else 1
-            # Whatever is repeated is placed for depth, where gates matter more than readout.
-            runs = 16 if repeated else 1
-            options = [
-                route_repeatable(patch, head, block)
-                if repeated
-                else route_whole(patch, head.compose(block))
-                for patch in self._chip.patches(head.num_qubits, gates * runs, tried)
-            ]
-            best = max(options, key=lambda routed: estimated_contrast(routed, runs))
-            return circuits, _Placed(best)
-
-        # The entry holds the circuits, so that their ids are not reused.
-        key = (self._key, id(circuits.head), id(circuits.block), repeated)
-        return oracle.cached(key, route)[1], circuits.repeats if repeated else 0
+    def _best_patch(self, oracle: Oracle) -> Patch:
+        """Where the deepest iteration keeps the most contrast. All the others run there too."""
+        deepest = max(range(1, oracle.bits + 1), key=lambda k: recipes(oracle, k)[0].total)
+        circuits = iteration(oracle, deepest)
+        repeats = min(circuits.repeats, _TYPICAL_REPEATS)
+        gates = max(two_qubit_gates(oracle, replace(circuits, repeats=1)), 1)
+        tried = min(_GATES_TO_TRY // gates + 1, _MOST_PATCHES)
+        return max(
+            self._chip.patches(oracle.problem.qubits + 1, gates * repeats, tried),
+            key=lambda patch: estimated_contrast(_route(oracle, circuits, patch), repeats),
+        )
 
     def _compile(self, oracle: Oracle, k: int) -> Compiled:
-        placed, repeats = self._place(oracle, k)
-        routed, target = placed.routed, placed.routed.patch.target
+        routed, repeats = self._routed(oracle, k)
+        target = routed.patch.target
         head, block = routed.head.num_nonlocal_gates(), routed.block.num_nonlocal_gates()
         seconds = (
             routed.head.estimate_duration(target)
@@ -130,8 +118,8 @@ class Device:
         return Compiled(head + block * repeats, q, seconds + self._between_shots)
 
     def _template(self, oracle: Oracle, k: int) -> QuantumCircuit:
-        placed, repeats = self._place(oracle, k)
-        routed, qubits = placed.routed, placed.routed.patch.qubits
+        routed, repeats = self._routed(oracle, k)
+        qubits = routed.patch.qubits
         circuit = QuantumCircuit(QuantumRegister(self._qubits, "q"), ClassicalRegister(1, "c"))
         circuit.compose(routed.head, qubits, inplace=True)
         for _ in range(repeats):
@@ -140,3 +128,17 @@ class Device:
             circuit.append(gate, [qubits[routed.ancilla]])
         circuit.measure(qubits[routed.ancilla], 0)
         return circuit
+
+
+def _route(oracle: Oracle, circuits: Iteration, patch: Patch) -> Routed:
+    """Powers that differ only in their number of repeats are transpiled once between them."""
+    head, block = lowered(oracle, circuits.head), lowered(oracle, circuits.block)
+    repeated = circuits.repeats > 1
+
+    def route() -> tuple[object, Routed]:
+        if repeated:
+            return (head, block), route_repeatable(patch, head, block)
+        return (head, block), route_whole(patch, head.compose(block))
+
+    # The entry holds the circuits, so that their ids are not reused.
+    return oracle.cached((patch, id(head), id(block), repeated), route)[1]

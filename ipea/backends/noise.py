@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction
+from qiskit.circuit import Instruction, Parameter
 from qiskit.circuit.library import RZGate, SXGate
 from qiskit.transpiler import Target
 
@@ -22,16 +22,16 @@ _MAX_SQUARED_QUBITS = 4
 _GATE_OVERHEAD = 4**6
 
 
-def feedback_gates(angle: object) -> list[Instruction]:
+def feedback_gates(angle: float | Parameter) -> list[Instruction]:
     """Take `angle` radians off the ancilla's phase and turn it to be measured."""
-    return [RZGate(math.pi / 2 - angle), SXGate()]  # type: ignore[operator]
+    return [RZGate(math.pi / 2 - angle), SXGate()]
 
 
 def simulation_work(gates: int, repeats: int, width: int) -> int:
     """Density matrix entries touched in simulating `repeats` blocks of `gates` two-qubit gates."""
     if repeats > 1 and width <= _MAX_SQUARED_QUBITS:
-        return gates * (16**width + _GATE_OVERHEAD)
-    return max(gates, 1) * repeats * (4**width + _GATE_OVERHEAD)
+        return gates * ((1 << 4 * width) + _GATE_OVERHEAD)
+    return max(gates, 1) * repeats * ((1 << 2 * width) + _GATE_OVERHEAD)
 
 
 class NoisyCircuit:

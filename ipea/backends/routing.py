@@ -59,6 +59,5 @@ def _ending_at(patch: Patch, routed: QuantumCircuit, places: list[int]) -> Quant
 
 def _scheduled(patch: Patch, routed: QuantumCircuit) -> QuantumCircuit:
     """Gates as late as possible, so that a qubit waits in 0 rather than in superposition."""
-    plain = QuantumCircuit(len(patch.qubits)).compose(routed)
     passes = [ALAPScheduleAnalysis(target=patch.target), PadDelay(target=patch.target)]
-    return PassManager(passes).run(routed) if len(routed) else plain
+    return PassManager(passes).run(routed)

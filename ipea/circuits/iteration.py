@@ -5,22 +5,15 @@ from itertools import groupby
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.circuit.library import StatePreparation
-from qiskit.transpiler import PassManager
-from qiskit.transpiler.passes import (
-    BasisTranslator,
-    HighLevelSynthesis,
-    InverseCancellation,
-    UnitarySynthesis,
-)
 
 from ipea.circuits.control import controlled, controlled_rotations, phase_kicks
+from ipea.circuits.eigenbasis import eigenbasis
+from ipea.circuits.lowering import lower
 from ipea.circuits.oracle import CircuitOracle, HamiltonianOracle, Oracle
 from ipea.circuits.recipes import Recipe, recipes
+from ipea.circuits.spectrum import Reals
 from ipea.circuits.trotter import STAGES
-
-_BASIS = ["cx", "h", "p", "rz", "sx", "sxdg", "u", "x"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,27 +51,7 @@ def two_qubit_gates(oracle: Oracle, circuits: Iteration) -> int:
 def lowered(oracle: Oracle, circuit: QuantumCircuit) -> QuantumCircuit:
     """One of this oracle's circuits in CX and one-qubit gates."""
     # The entry holds the circuit, so that its id is not reused.
-    return oracle.cached(("lowered", id(circuit)), lambda: (circuit, _lower(circuit)))[1]
-
-
-def _lower(circuit: QuantumCircuit) -> QuantumCircuit:
-    # Exact passes only: an optimiser drops tiny angles, which a high power would have magnified.
-    library = SessionEquivalenceLibrary
-    passes = [
-        UnitarySynthesis(["cx", "u"]),
-        HighLevelSynthesis(
-            basis_gates=[*_BASIS, "unitary"],
-            equivalence_library=library,
-            qubits_initially_zero=False,
-        ),
-        UnitarySynthesis(["cx", "u"]),
-        BasisTranslator(library, _BASIS),
-    ]
-    circuit = PassManager(passes).run(circuit)
-    cancel = PassManager([InverseCancellation()])
-    while len(shorter := cancel.run(circuit)) < len(circuit):
-        circuit = shorter
-    return circuit
+    return oracle.cached(("lowered", id(circuit)), lambda: (circuit, lower(circuit)))[1]
 
 
 def _build(oracle: Oracle, recipe: Recipe) -> Iteration:
@@ -98,30 +71,23 @@ def _head(oracle: Oracle, into_eigenbasis: bool) -> QuantumCircuit:
     elif isinstance(state, np.ndarray):
         head.append(StatePreparation(state, normalize=True), range(qubits))
     else:
-        head.compose(_lower(state), range(qubits), inplace=True)
+        head.compose(lower(state), range(qubits), inplace=True)
     if into_eigenbasis:
-        head.compose(_eigenbasis(oracle), range(qubits), inplace=True)
+        head.compose(_eigenbasis(oracle)[0], range(qubits), inplace=True)
     head.h(qubits)
     return head
 
 
-def _eigenbasis(oracle: Oracle) -> QuantumCircuit:
-    """Takes eigenvector j to basis state j."""
-    change = oracle.eigensystem.vectors.conj().T.astype(complex)
-    circuit = QuantumCircuit(oracle.problem.qubits)
-    if not np.array_equal(change, np.eye(len(change))):
-        # A real two-qubit rotation takes two CX, and a reflection three.
-        change[0] /= np.linalg.det(change)
-        circuit.unitary(change, circuit.qubits)
-    return circuit
+def _eigenbasis(oracle: Oracle) -> tuple[QuantumCircuit, Reals]:
+    return oracle.cached("eigenbasis", lambda: eigenbasis(oracle.eigensystem, oracle.rounding))
 
 
 def _block(oracle: Oracle, recipe: Recipe) -> QuantumCircuit:
     if recipe.method == "diagonalised":
-        kicks = phase_kicks(oracle.eigensystem.power(recipe.exponent).phases)
+        change, phases = _eigenbasis(oracle)
+        kicks = phase_kicks(phases * float(recipe.exponent) % 1)
         if recipe.repeats == 1:
             return kicks  # Turning the system back afterwards would change nothing measured.
-        change = _eigenbasis(oracle)
         return kicks.compose(change, front=True).compose(change.inverse())
     if isinstance(oracle, HamiltonianOracle):
         rotations = _rotations(oracle, recipe)
@@ -130,7 +96,7 @@ def _block(oracle: Oracle, recipe: Recipe) -> QuantumCircuit:
     assert isinstance(oracle, CircuitOracle)
     powers = oracle.problem.powers
     given = powers[recipe.exponent.bit_length() - 1] if powers else oracle.problem.unitary
-    return _lower(controlled(given))
+    return lower(controlled(given))
 
 
 def _rotations(oracle: HamiltonianOracle, recipe: Recipe) -> list[tuple[str, float]]:

@@ -62,7 +62,8 @@ class Oracle:
 
     def signal(self, k: int) -> complex | None:
         """⟨ψ|U^(2^(k-1))|ψ⟩, which is all that a noiseless iteration k depends on."""
-        return self.cached(("signal", k), lambda: self.spectrum and self.spectrum.signal(k))
+        spectrum = self.spectrum
+        return None if spectrum is None else self.cached(("signal", k), lambda: spectrum.signal(k))
 
     def energy_of(self, phase: float) -> float:
         """The energy in the window that has this phase."""

@@ -50,6 +50,8 @@ class PauliSum:
         )
         self.groups = [list(group) for _, group in groupby(self.terms, lambda term: term[:2])]
         self.sizes = np.array([abs(term.coefficient) for term in self.terms])
+        # For each term, the total size of those after it.
+        self.later: Reals = np.cumsum(self.sizes[::-1])[::-1] - self.sizes
 
     @cached_property
     def clashes(self) -> Reals:
@@ -57,7 +59,7 @@ class PauliSum:
         if len(self.groups) <= 1:
             return np.zeros_like(self.sizes)
         if len(self.terms) > _MAX_PAIRED_TERMS or self.qubits > MASK_QUBITS:
-            return self.sizes.sum() - np.cumsum(self.sizes)
+            return self.later
         flips = np.array([term.flips for term in self.terms], dtype=np.uint64)
         signs = np.array([term.signs for term in self.terms], dtype=np.uint64)
         return np.array(

@@ -26,6 +26,13 @@ class Spectrum:
         turns = np.ldexp(self.phases, k - 1) % 1
         return complex(self.weights @ np.exp(2j * np.pi * turns))
 
+    def overlap(self, bits: int) -> float:
+        """The most weight on phases too close for `bits` bits to tell apart."""
+        around = np.concatenate([self.phases, self.phases + 1])
+        totals = np.cumsum(np.concatenate([[0], self.weights, self.weights]))
+        ends = np.searchsorted(around, self.phases + 2.0**-bits / 4, side="right")
+        return min(float((totals[ends] - totals[: len(ends)]).max()), 1.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Eigensystem:

@@ -91,6 +91,7 @@ class _Errors:
             exact = Eigensystem(-energies * step / (2 * np.pi), vectors).matrix()
             return float(np.linalg.norm(step_matrix(sector, order, step) - exact, 2))
         # The nested commutators of Childs, Su, Tran, Wiebe and Zhu (2021), term by term.
-        sizes = self.paulis.sizes
-        later = sizes.sum() - np.cumsum(sizes)
-        return float((sizes * self.paulis.clashes) @ (later / 3 + sizes / 6)) * step**3
+        paulis = self.paulis
+        return (
+            float(paulis.sizes * paulis.clashes @ (paulis.later / 3 + paulis.sizes / 6)) * step**3
+        )
