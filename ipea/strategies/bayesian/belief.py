@@ -1,0 +1,191 @@
+"""The posterior over the phase, for many independent jobs at once.
+
+It lives on a window of `CELLS` cells that halves whenever one half holds nearly all the mass, so
+an update costs the same at any number of bits. It is kept once for each noise level.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipea.strategies.bayesian import noise
+from ipea.strategies.bayesian.noise import Floats
+
+Ints = NDArray[np.int64]
+
+CELLS = 128
+CENTRES = (np.arange(CELLS) + 0.5) / CELLS
+# The last window is 2^3 tolerances wide.
+_LAST_WINDOW_BITS = 3
+# Half-windows start on multiples of this many cells, which keeps the outputs on cell edges.
+_STRIDE = 8
+# By half-window and cell: 1 where the cell lies outside it.
+_OUTSIDE_HALF = (
+    (np.arange(CELLS) - np.arange(0, CELLS, _STRIDE)[:, None]) % CELLS >= CELLS // 2
+).astype(np.float32)
+# No cell is ever ruled out for good, and none underflows.
+_LOG_FLOOR = -60.0
+
+
+class Tail(NamedTuple):
+    """By job: the share of each cell that lies outside some region, and the mass there."""
+
+    cells: Floats
+    mass: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """Arrays are indexed by job, then noise level, then cell.
+
+    A job's window begins at `start` and is 2^-`level` turns wide. `log_mass` is normalised over
+    the window, and `lost` is the mass that earlier windows left behind.
+    """
+
+    bits: int
+    start: Floats
+    level: Ints
+    log_evidence: Floats
+    lost: Floats
+    log_mass: Floats
+    mass: Floats
+
+    @staticmethod
+    def uniform(bits: int, jobs: int) -> "Belief":
+        mass = np.full((jobs, len(noise.PRIOR), CELLS), 1 / CELLS, np.float32)
+        evidence, lost = np.zeros((2, *mass.shape[:2]))
+        level = np.zeros(jobs, np.int64)
+        return Belief(bits, np.zeros(jobs), level, evidence, lost, np.log(mass), mass)
+
+    def __getitem__(self, jobs: NDArray[np.bool_]) -> "Belief":
+        arrays = self.log_evidence, self.lost, self.log_mass, self.mass
+        return Belief(self.bits, self.start[jobs], self.level[jobs], *(a[jobs] for a in arrays))
+
+    @cached_property
+    def weights(self) -> Floats:
+        return noise.weights(self.log_evidence)
+
+    @cached_property
+    def mixture(self) -> Floats:
+        """The mass of each cell, whatever the noise."""
+        return (self.weights.astype(np.float32)[:, None] @ self.mass)[:, 0]
+
+    def updated(
+        self, k: Ints, feedback: Floats, shots: Ints, ones: Ints, contrast: Floats, leak: float
+    ) -> "Belief":
+        """After one more round each. `contrast` is by power and noise level.
+
+        A window then halves for as long as that leaves behind less mass than `leak`.
+        """
+        offset = np.ldexp(self.start, k - 1) % 1 - feedback
+        cycles = np.ldexp(1.0, k - 1 - self.level)
+        turns = offset[:, None] + cycles[:, None] * CENTRES
+        fringe = np.cos(2 * np.pi * turns.astype(np.float32))
+        signal = contrast[k - 1, :, None].astype(np.float32) * fringe[:, None]
+        log_mass = np.log1p(signal)
+        log_mass *= (shots - ones).astype(np.float32)[:, None, None]
+        np.log1p(np.negative(signal, out=signal), out=signal)
+        signal *= ones.astype(np.float32)[:, None, None]
+        log_mass += signal
+        log_mass += self.log_mass
+        mass, log_total = _normalise(log_mass)
+
+        start, level, lost = self.start.copy(), self.level.copy(), self.lost.copy()
+        evidence = self.log_evidence + log_total
+        while True:
+            belief = Belief(self.bits, start, level, evidence, lost, log_mass, mass)
+            half, behind = belief._best_half
+            jobs = np.flatnonzero(behind.mass < leak)
+            if not jobs.size:
+                return belief
+            lost[jobs] += (1 - lost[jobs]) * (mass[jobs] @ behind.cells[jobs, :, None])[..., 0]
+            finer = _magnified(log_mass[jobs], half[jobs] * _STRIDE, wraps=level[jobs] == 0)
+            mass[jobs], _ = _normalise(finer)
+            log_mass[jobs] = finer
+            start[jobs] += np.ldexp(half[jobs] * _STRIDE / CELLS, -level[jobs])
+            level[jobs] += 1
+
+    @cached_property
+    def _best_half(self) -> tuple[Ints, Tail]:
+        behind = self.mixture @ _OUTSIDE_HALF.T
+        # Only the whole circle has halves that wrap round, and the last window has none.
+        behind[self.level > 0, CELLS // 2 // _STRIDE + 1 :] = 1
+        behind[self.level >= self.bits - _LAST_WINDOW_BITS] = 1
+        half = behind.argmin(1)
+        return half, Tail(_OUTSIDE_HALF[half], behind.min(1))
+
+    @cached_property
+    def _best_output(self) -> tuple[Floats, Tail]:
+        place = np.empty(len(self.level))
+        cells = np.empty_like(self.mixture)
+        for level in set(self.level.tolist()):
+            jobs = self.level == level
+            places, misses = _outputs(self.bits - level, wraps=level == 0)
+            best = (self.mixture[jobs] @ misses.T).argmin(1)
+            place[jobs], cells[jobs] = places[best], misses[best]
+        return place, Tail(cells, np.vecdot(self.mixture, cells))
+
+    @property
+    def tails(self) -> tuple[Tail, Tail]:
+        """What stands in the way of the next halving, and of the answer."""
+        return self._best_half[1], self._best_output[1]
+
+    @property
+    def output(self) -> Ints:
+        """The answer likeliest to be within 2^-bits of the phase, in units of 2^-bits."""
+        phase = self.start + np.ldexp(self._best_output[0], -self.level)
+        output: Ints = np.rint(np.ldexp(phase, self.bits)).astype(np.int64) % (1 << self.bits)
+        return output
+
+    @property
+    def doubt(self) -> Floats:
+        """The window's mass further than 2^-bits from the output, whatever the noise."""
+        return self._best_output[1].mass
+
+    @property
+    def failure(self) -> Floats:
+        """By noise level, the chance that the output is wrong, counting the mass that was lost."""
+        outside = (self.mass @ self._best_output[1].cells[..., None])[..., 0].clip(0, 1)
+        return self.lost + (1 - self.lost) * outside
+
+
+def _normalise(log_mass: Floats) -> tuple[Floats, Floats]:
+    """Normalise in place. Returns the mass, and the logarithm of what it summed to before."""
+    peak = log_mass.max(2, keepdims=True)
+    log_mass -= peak
+    np.maximum(log_mass, _LOG_FLOOR, out=log_mass)
+    mass = np.exp(log_mass)
+    total = mass.sum(2, keepdims=True)
+    mass /= total
+    log_mass -= np.log(total)
+    return mass, (peak + np.log(total))[..., 0]
+
+
+def _magnified(log_mass: Floats, first: Ints, wraps: NDArray[np.bool_]) -> Floats:
+    """Half the window, from cell `first` on, with each cell split in two."""
+    cells = first[:, None] + np.arange(-1, CELLS // 2 + 1)
+    cells = np.where(wraps[:, None], cells % CELLS, cells.clip(0, CELLS - 1))
+    coarse = np.take_along_axis(log_mass, cells[:, None], 2)
+    # Parabolas through the logarithm, which are exact for a Gaussian peak.
+    left, middle, right = coarse[..., :-2], coarse[..., 1:-1], coarse[..., 2:]
+    centre, slope = middle + (left + right - 2 * middle) / 32, (right - left) / 8
+    return np.stack([centre - slope, centre + slope], 3).reshape(log_mass.shape)
+
+
+@cache
+def _outputs(bits: int, *, wraps: bool) -> tuple[Floats, Floats]:
+    """The outputs in a window 2^bits tolerances wide, and the share of each cell they miss."""
+    reach = CELLS / 2**bits
+    if reach < 1:
+        return CENTRES, 1 - 2 * reach * np.eye(CELLS, dtype=np.float32)
+    places = np.arange(2**bits + 1) / 2**bits
+    distance = np.abs(places[:, None] - CENTRES)
+    if wraps:
+        distance = np.minimum(distance, 1 - distance)
+    beyond = distance * CELLS - reach
+    # Euler-Maclaurin's end correction: midpoints alone understate a steep tail.
+    correction = ((beyond == -0.5) * 1.0 - (beyond == 0.5)) / 24 if bits > 1 else 0.0
+    return places, ((beyond > 0) + correction).astype(np.float32)

@@ -1,0 +1,35 @@
+"""The noise levels that the posterior entertains: q as stated, worse, and much worse."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+
+STATED, WORSE = 0, 1
+PRIOR = np.array([0.65, 0.32, 0.03])
+# A level raises q by the first share, but takes no more than the second from the contrast 1 - q.
+_EXCESS_NOISE = np.array([0.0, 0.25, 1.0])
+_CONTRAST_LOSS = np.array([0.0, 0.2, 0.45])
+# Each level keeps this share of its prior weight, since the next power may differ from the last.
+_SCEPTICISM = 0.2
+
+
+def contrasts(q: tuple[float, ...]) -> Floats:
+    """1 - q by power and noise level. Even a stated q of 0 is doubted a little."""
+    stated = np.array(q)[:, None]
+    loss = np.minimum((stated + 0.01) * _EXCESS_NOISE, (1 - stated) * _CONTRAST_LOSS)
+    contrast: Floats = np.minimum(1 - stated - loss, 1 - 1e-6)
+    return contrast
+
+
+def weights(log_evidence: Floats) -> Floats:
+    """How far each job believes each level."""
+    return (1 - _SCEPTICISM) * posterior(PRIOR, log_evidence) + _SCEPTICISM * PRIOR
+
+
+def posterior(prior: Floats, log_evidence: Floats) -> Floats:
+    """Bayes' rule along the last axis."""
+    odds: Floats = prior * np.exp(log_evidence - log_evidence.max(-1, keepdims=True))
+    return odds / odds.sum(-1, keepdims=True)

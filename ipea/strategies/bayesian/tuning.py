@@ -1,0 +1,171 @@
+"""The forecast: a threshold of doubt that meets the target, and the figures that go with it."""
+
+import math
+from bisect import bisect_left
+from dataclasses import replace
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from ipea.amounts import as_number, exact
+from ipea.documents.base import Notice
+from ipea.errors import InputError
+from ipea.planning import schedules
+from ipea.strategies.bayesian.choice import max_rounds, menu_for
+from ipea.strategies.bayesian.trials import Outcome, Overrun, Trials, simulate
+from ipea.strategies.forecast import Forecast
+from ipea.task import Task
+
+MAX_BITS = 32
+
+# Without a target, this failure is as good as none.
+_NEGLIGIBLE = 1e-9
+# At the worse noise level the failure may rise to this power of the goal: 1% to 2.4%.
+_WORSE_EXPONENT = 0.81
+# The share of the goal that a budget of our own choosing may use up.
+_OVERRUN_SHARE = 0.02
+# The fixed schedule takes over where it is this much cheaper, which allows for simulation error.
+_FIXED_ADVANTAGE = 1.02
+
+
+@lru_cache(maxsize=256)
+def forecast(task: Task) -> Forecast:
+    """Tune the strategy by simulation, and say what it will then spend and achieve."""
+    _check(task)
+    best = _adaptive(task)
+    if task.budget is None or task.budget >= schedules.minimum_budget(task):
+        best = _better(task, best, _fixed(task))
+    if task.target is None or best.outside_tolerance <= 1 - task.target:
+        return best
+    return replace(best, warnings=(*best.warnings, _unreachable(task, best)))
+
+
+def _check(task: Task) -> None:
+    if task.bits > MAX_BITS:
+        message = f"bayesian reads at most {MAX_BITS} bits; ask for fewer, or use sequential"
+        raise InputError("bits", message, max_bits=MAX_BITS)
+    # One shot a bit, or four of the bit before where that is cheaper; a phase takes two angles.
+    price, total = task.per_shot[0], min(task.bits, 2) * task.per_submission
+    for own in task.per_shot:
+        price = min(own, 4 * price)
+        total += price
+    minimum = as_number(total)
+    if exact(minimum) < total:
+        minimum = math.nextafter(minimum, math.inf)
+    if task.budget is not None and task.budget < total:
+        message = (
+            f"{as_number(task.budget)} is too little for a useful answer of {task.bits} bits; "
+            f"the minimum is {minimum}. Raise the budget or ask for fewer bits"
+        )
+        raise InputError("budget", message, code="budget_too_small", minimum_budget=minimum)
+
+
+def _adaptive(task: Task) -> Forecast:
+    """Aim at the target. If that fails, or there is none, go as far as the budget allows."""
+    goal = _NEGLIGIBLE if task.target is None else 1 - task.target
+    aim = 0.01 if task.target is None else min(goal, 0.2)
+    leak, lowest = _leak(task, aim), 0.6 * aim
+    trials = simulate(task, leak, lowest)
+    if (reached := _outcome(task, trials, lowest).failure) > goal:
+        if task.budget is not None and reached < 2 * aim:
+            reached = trials.overrun(lowest, trials.spent).at(float(task.budget))
+        aim = min(max(reached, goal), 0.2)
+        leak, lowest = _leak(task, aim), max(aim / 100, goal / 10)
+        trials = simulate(task, leak, lowest)
+
+    threshold = _threshold(task, trials, lowest, goal)
+    outcome = _outcome(task, trials, threshold)
+    return Forecast(
+        policy={"threshold": threshold, "leak": leak},
+        budget=_roomy_budget(task, trials, threshold) if task.budget is None else task.budget,
+        shots=trials.mean_shots(threshold, task.bits),
+        cost=outcome.cost,
+        rounds=outcome.rounds,
+        outside_tolerance=outcome.failure,
+        any_bit=None,
+        method="simulated",
+    )
+
+
+def _leak(task: Task, aim: float) -> float:
+    """The mass one halving may leave behind: little, where the early bits are the cheap ones."""
+    menu = menu_for(task)
+    prices = menu.per_submission + 4 * menu.per_shot / menu.contrast[:, 0] ** 2
+    return _rounded(aim * (0.1 / task.bits + 0.8 * prices.min() / prices.sum()))
+
+
+def _threshold(task: Task, trials: Trials, lowest: float, goal: float) -> float:
+    """The highest that meets the goal, or failing that, below which more shots buy nothing."""
+    best = _outcome(task, trials, lowest)
+    stated = goal if best.failure <= goal else 1.05 * best.failure
+    worse = max(stated**_WORSE_EXPONENT, 1.05 * best.worse)
+
+    def suffices(threshold: float) -> bool:
+        outcome = _outcome(task, trials, threshold)
+        return outcome.failure <= stated and outcome.worse <= worse
+
+    ladder = [*map(_rounded, np.geomspace(0.9, lowest, 2047, endpoint=False)), lowest]
+    return ladder[bisect_left(ladder, True, hi=len(ladder) - 1, key=suffices)]
+
+
+def _outcome(task: Task, trials: Trials, threshold: float) -> Outcome:
+    """The trials' outcome, with the failure of jobs that are cut short too rarely to be seen."""
+    outcome = trials.outcome(threshold)
+    rounds = np.cumsum(trials.shots > 0, 0, float)
+    unseen = trials.overrun(threshold, rounds).at(max_rounds(task.bits))
+    if task.budget is None:
+        unseen += _allowed_overrun(task)
+    else:
+        unseen += trials.overrun(threshold, trials.spent).at(float(task.budget))
+    return outcome._replace(failure=min(1.0, outcome.failure + unseen))
+
+
+def _allowed_overrun(task: Task) -> float:
+    return _OVERRUN_SHARE * (1 - (task.target or 0))
+
+
+def _roomy_budget(task: Task, trials: Trials, threshold: float) -> Fraction:
+    overrun: Overrun = trials.overrun(threshold, trials.spent)
+    # Half the allowance, so that planning again with this budget meets the target too.
+    return exact(_rounded(1.01 * overrun.limit_for(_allowed_overrun(task) / 2)))
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.3g}")
+
+
+def _fixed(task: Task) -> Forecast:
+    schedule = schedules.plan_schedule(task, "tolerance")
+    message = (
+        "Choosing rounds from the posterior would do worse here than the fixed tolerance "
+        "schedule, so this job runs that schedule. The sequential strategy may be cheaper still."
+    )
+    return Forecast(
+        policy={"shots": list(schedule.shots)},
+        budget=schedule.cost if task.budget is None else task.budget,
+        shots=tuple(map(float, schedule.shots)),
+        cost=float(schedule.cost),
+        rounds=task.bits,
+        outside_tolerance=schedule.failure.outside_tolerance,
+        any_bit=None,
+        method="exact",
+        warnings=(Notice(code="fixed_schedule", message=message),),
+    )
+
+
+def _better(task: Task, adaptive: Forecast, fixed: Forecast) -> Forecast:
+    """The one that fails less or, if both are good enough, the cheaper."""
+    enough = 2 * _NEGLIGIBLE if task.target is None else 1 - task.target
+    if max(adaptive.outside_tolerance, fixed.outside_tolerance) > enough:
+        return min(adaptive, fixed, key=lambda option: option.outside_tolerance)
+    return adaptive if adaptive.cost <= _FIXED_ADVANTAGE * fixed.cost else fixed
+
+
+def _unreachable(task: Task, best: Forecast) -> Notice:
+    cure = "Ask for fewer bits" if task.budget is None else "Raise the budget or ask for fewer bits"
+    return Notice(
+        code="target_unreachable",
+        message=f"This plan lands within 2^-{task.bits} with probability "
+        f"{1 - best.outside_tolerance:.6g}, short of the target {task.target}. {cure}.",
+    )
