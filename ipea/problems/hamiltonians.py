@@ -6,9 +6,9 @@ from typing import NamedTuple
 from pydantic import JsonValue
 
 from ipea.errors import InputError
-from ipea.problems.limits import MAX_MAGNITUDE
+from ipea.problems.limits import MAX_MAGNITUDE, check_width
 from ipea.problems.pauli_formats import Listing, list_terms
-from ipea.problems.paulis import Term, check_width
+from ipea.problems.paulis import Term
 from ipea.problems.text import read_number, refuse, shown, within
 from ipea.spec import HamiltonianProblem
 
@@ -27,6 +27,8 @@ class PauliSum(NamedTuple):
 def read_hamiltonian(spec: HamiltonianProblem) -> PauliSum:
     with within("terms"):
         listing = list_terms(spec.terms)
+        if not listing.terms:
+            raise refuse('has no terms; give some, such as [["ZZ", 0.5]]')
         qubits = _width(listing.terms)
     order = _qubit_order(listing, spec.qubit_order)
     with within("terms"):
@@ -104,10 +106,10 @@ def _collect(terms: list[Term], width: int, order: str) -> dict[str, float]:
     for term in terms:
         like.setdefault(_label(term, width, order), []).append(read_number(term.coefficient))
     weights = {label: math.fsum([c.real for c in parts]) for label, parts in like.items()}
-    rounding = _ROUNDING * max(map(abs, weights.values()), default=0)
+    largest = max([abs(weight) for label, weight in weights.items() if label.strip("I")], default=0)
     for label, parts in like.items():
         imaginary = math.fsum([c.imag for c in parts])
-        if abs(imaginary) > rounding:
+        if abs(imaginary) > _ROUNDING * max(largest, abs(weights[label])):
             raise refuse(
                 f"is not Hermitian: the coefficient of {_indexed(label)} has imaginary part "
                 f"{imaginary:g}; make every coefficient real, or add the conjugate terms",

@@ -20,7 +20,8 @@ from ipea.problems.text import (
 
 _SAVED_OPERATOR = re.compile(r"\s*+(Qubit|Fermion|Boson|Quad)Operator:")
 _PENNYLANE = re.compile(r"[IXYZy]\((?:[0-9\[)]|wires)")
-_HOLDS_TERM = re.compile(r"\b[IXYZ]++(?:[0-9(_]|\b)|^[^A-Za-z]*+[0-9]")
+_HOLDS_TERM = re.compile(r"\b[IXYZ]++(?:[0-9(_]|\b)|^\W*+[0-9]")
+_ONE_CELL_CURE = "label the constant I, and put # before a title or comment"
 _TABLE_FORMATS = {"\t": "tsv", ",": "csv", ";": "csv", "|": "csv"}
 
 
@@ -42,9 +43,10 @@ def list_terms(given: str | list[Any]) -> Listing:
         return Listing("openfermion", read_sum(text.replace("QubitOperator:", "", 1)))
     if is_printout(text):
         return _read_printout(text)
-    if _PENNYLANE.search(text) and not re.search("[\t;]|\\),|, *+[IXYZ]", text):
-        return Listing("pennylane", read_sum(text))
-    return _read_table(text) or Listing("openfermion" if "[" in text else "sum", read_sum(text))
+    if table := _read_table(text):
+        return table
+    style = "pennylane" if _PENNYLANE.search(text) else "openfermion" if "[" in text else "sum"
+    return Listing(style, read_sum(text))
 
 
 def _read_printout(text: str) -> Listing:
@@ -97,10 +99,13 @@ def _read_table(text: str) -> Listing | None:
         if any(len(cells) > 1 and any(map(match_label, cells)) for _, cells in rows):
             terms = _read_rows(_below_header(rows))
             return Listing(_TABLE_FORMATS[delimiter], terms)
-    # With the coefficient first, lines of a table are also a sum. One line always is.
-    rows = _below_header([(at, line.rsplit(None, 1)) for at, line in lines])
-    if len(lines) > 1 and rows and all(_is_label_then_number(cells) for _, cells in rows):
-        return Listing("table", _read_rows(rows))
+    # One line, such as "Z0 -0.5", is always a sum.
+    if len(lines) > 1:
+        number_last = [(at, line.rsplit(None, 1)) for at, line in lines]
+        number_first = [(at, line.split(None, 1)[::-1]) for at, line in lines]
+        for rows in map(_below_header, (number_last, number_first)):
+            if rows and all(_is_label_then_number(cells) for _, cells in rows):
+                return Listing("table", _read_rows(rows))
     return None
 
 
@@ -122,7 +127,7 @@ def _read_rows(rows: list[tables.Row]) -> list[Term]:
     for at, cells in rows:
         try:
             if len(cells) != 2:
-                cure = DECIMAL_COMMA_CURE if len(cells) > 2 else "put # before a title or comment"
+                cure = DECIMAL_COMMA_CURE if len(cells) > 2 else _ONE_CELL_CURE
                 raise refuse(
                     f"needs two cells, a label and a coefficient, but has {len(cells)}; {cure}"
                 )

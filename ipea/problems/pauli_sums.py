@@ -3,13 +3,13 @@
 import re
 
 from ipea.errors import InputError
-from ipea.problems.limits import MAX_NESTING, MAX_TOKENS, too_large
+from ipea.problems.limits import MAX_TOKENS, Allowance, check_nesting
 from ipea.problems.paulis import INDEXED, Term, check_term_count, checked_term, indexed_term
 from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, line_at, prefixed, refuse, shown
 
 _TOKEN = re.compile(
     r"\s*+(?:"
-    rf"(?P<number>{REAL}[ij]?+(?![.0-9]))"
+    rf"(?P<number>{REAL}(?: *+[+-] *+{REAL}[ij]|[ij])?+(?![.0-9]))"
     r"|(?P<sign>[+-])"
     rf"|(?P<indexed>{INDEXED}|\[\s*+(?:{INDEXED}\s*+)*+\])"
     r"|(?P<letters>[IXYZ]++(?!\w))"
@@ -30,7 +30,7 @@ class _SumReader:
         self._text = text
         name = _NAME.match(text)
         self._tokens = _TOKEN.finditer(text, name.end() if name else 0)
-        self._work = 0
+        self._work = Allowance("numbers and signs, multiplied out", MAX_TOKENS, "simplify it")
         self._advance()
 
     def read(self) -> list[Term]:
@@ -46,19 +46,13 @@ class _SumReader:
         self._token = next(self._tokens)
         self._kind = str(self._token.lastgroup)
         self._word = self._token[self._kind]
-        self._spend(1)
-
-    def _spend(self, work: int) -> None:
-        self._work += work
-        if self._work > MAX_TOKENS:
-            raise too_large("numbers and signs, multiplied out", MAX_TOKENS, "simplify the sum")
+        self._work.spend(1)
 
     def _starts_line(self) -> bool:
         return "\n" in self._text[self._token.start() : self._token.start(self._kind)]
 
     def _sum(self, depth: int) -> list[Term]:
-        if depth > MAX_NESTING:
-            raise too_large("levels of brackets", MAX_NESTING, "multiply them out")
+        check_nesting(depth)
         terms = self._product(depth)
         while self._kind == "sign" or (self._kind == "number" and self._starts_line()):
             terms += self._product(depth)
@@ -91,7 +85,9 @@ class _SumReader:
             self._advance()
         match self._kind:
             case "number":
-                terms = [Term(sign * complex(self._word.replace("i", "j")))]
+                # In -0.5+0j Z0 the sign belongs to the real part, and both parts to Z0.
+                signed = ("-" if sign < 0 else "") + self._word
+                terms = [Term(complex(signed.replace(" ", "").replace("i", "j")))]
             case "indexed":
                 terms = [indexed_term(self._word, sign)]
             case "letters":
@@ -114,7 +110,7 @@ class _SumReader:
 
     def _multiply(self, left: list[Term], right: list[Term]) -> list[Term]:
         check_term_count(len(left) * len(right))
-        self._spend(len(left) * len(right) * (1 + len(left[-1].letters)))
+        self._work.spend(len(left) * len(right) * (1 + len(left[-1].letters)))
         return [_times(first, second) for first in left for second in right]
 
     def _unexpected(self) -> InputError:
@@ -139,10 +135,11 @@ def _reciprocal(terms: list[Term]) -> list[Term]:
 
 def _times(first: Term, second: Term) -> Term:
     coefficient = first.coefficient * second.coefficient
-    if not first.letters or (first.letters == "I" and second.qubits and first.qubits is None):
-        return Term(coefficient, second.letters, second.qubits)
-    if not second.letters or (second.letters == "I" and first.qubits and second.qubits is None):
-        return Term(coefficient, first.letters, first.qubits)
+    for scalar, other in ((first, second), (second, first)):
+        # Beside bare letters, I could be a tensor factor; anywhere else it is the number 1.
+        is_one = scalar[1:] == ("I", None) and (other.qubits or other.letters == "I")
+        if is_one or not scalar.letters:
+            return Term(coefficient, other.letters, other.qubits)
     if first.qubits is None or second.qubits is None:
         raise refuse("cannot multiply bare letters; write one label (XZ), or add indices (X0 Z1)")
     return checked_term(coefficient, first.letters + second.letters, first.qubits + second.qubits)

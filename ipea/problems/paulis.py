@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ipea.problems.limits import MAX_QUBITS, MAX_TERMS, too_large
+from ipea.problems.limits import MAX_QUBITS, MAX_TERMS, check_width, too_large
 from ipea.problems.text import refuse, shown
 
 # X0, X_0, X_{0}, X(0), PauliX(wires=[0]), X(q(0)), and PennyLane's I([0, 1]) and I().
@@ -28,11 +28,6 @@ class Term(NamedTuple):
 def check_term_count(count: int) -> None:
     if count > MAX_TERMS:
         raise too_large("terms", MAX_TERMS, "drop the smallest, or use a smaller active space")
-
-
-def check_width(qubits: int) -> None:
-    if qubits > MAX_QUBITS:
-        raise too_large("qubits", MAX_QUBITS, "number the qubits from 0, without gaps")
 
 
 def match_label(label: str) -> re.Match[str] | None:

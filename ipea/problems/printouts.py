@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ipea.problems.limits import MAX_NESTING, MAX_TOKENS, too_large
+from ipea.problems.limits import MAX_TOKENS, check_nesting, too_large
 from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, line_at, parse_number, refuse, shown
 
 _WRAPPER = r"(?:(?:np|numpy)\.)?(?:array|complex(?:64|128)|float(?:32|64)|u?int(?:32|64)|str_)"
@@ -45,8 +45,7 @@ def read_printout(text: str) -> Any:
         elif kind == "string":
             items.append(word[1:-1])
         elif kind == "open":
-            if len(enclosing) == MAX_NESTING:
-                raise too_large("levels of brackets", MAX_NESTING, "write a plain list")
+            check_nesting(len(enclosing) + 1)
             enclosing.append((_CLOSERS[word[-1]], items))
             items = []
         elif kind == "close" and enclosing and word == enclosing[-1][0]:

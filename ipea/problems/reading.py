@@ -74,13 +74,13 @@ def _circuit(spec: CircuitProblem, bits: int) -> forms.UnitaryCircuit:
                 )
         power.global_phase += math.fmod(phase * 2**at, math.tau)
         powers.append(power)
+    common = _common(spec, unitary.num_qubits, echo, [], circuits)
     if powers:
-        echo["power_gates"] = [len(power) for power in powers]
-    return forms.UnitaryCircuit(
-        unitary=unitary,
-        powers=tuple(powers) or None,
-        **_common(spec, unitary.num_qubits, echo, [], circuits),
-    )
+        from ipea.problems.powers import check_powers
+
+        common["echo"]["power_gates"] = [len(power) for power in powers]
+        common["warnings"] += tuple(check_powers(unitary, powers, common["state"]))
+    return forms.UnitaryCircuit(unitary=unitary, powers=tuple(powers) or None, **common)
 
 
 def _common(

@@ -9,10 +9,10 @@ from ipea.documents.base import Notice
 from ipea.problems.arrays import read_amplitudes
 from ipea.problems.forms import State
 from ipea.problems.qasm import CircuitReader
-from ipea.problems.text import refuse, shown, tidy
+from ipea.problems.text import refuse, shown, tidy_data
 
 _BITS = re.compile(r"\s*+(?:([01]++)|\|([01]++)>)\s*+")
-_QASM = re.compile(r"\b(?:OPENQASM|include|qreg|qubit)\b|\$[0-9]")
+_QASM = re.compile(r"OPENQASM|\b(?:qreg|qubit)\b[^;\n]{1,80}+;|\$[0-9]")
 _SEVERAL_NUMBERS = re.compile(r"[0-9ij)][\s,;][^0-9]{0,200}+[0-9]")
 
 
@@ -29,15 +29,15 @@ def read_state(given: str | list[Any] | None, qubits: int, circuits: CircuitRead
         )
         return _bits("0" * qubits, [Notice(code="default_state", message=message)])
     if isinstance(given, str):
-        given = tidy(given)
-        if match := _BITS.fullmatch(given):
-            bits = match[1] or match[2]
-            _check_size(len(bits), qubits)
-            return _bits(bits, [])
         if _QASM.search(given):
             circuit, echo = circuits.read(given, from_zeros=True)
             _check_size(circuit.num_qubits, qubits)
             return Start(circuit, {"state": "circuit", "state_gates": echo["gates"]}, [])
+        given = tidy_data(given)
+        if match := _BITS.fullmatch(given):
+            bits = match[1] or match[2]
+            _check_size(len(bits), qubits)
+            return _bits(bits, [])
         if not _SEVERAL_NUMBERS.search(given):
             raise refuse(
                 f'must be bits such as "01", amplitudes or OpenQASM, not {shown(given.strip())}'

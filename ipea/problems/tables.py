@@ -4,13 +4,12 @@ import csv
 import re
 
 from ipea.problems.limits import MAX_TERMS, too_large
-from ipea.problems.text import refuse
+from ipea.problems.text import parse_number, refuse
 
 Row = tuple[int, list[str]]
 
 _MAX_LINES = 4 * MAX_TERMS
-_WITH_COMMA = re.compile(r"[+-]?[0-9]++,[0-9]++(?:[eE][+-]?[0-9]++)?")
-_WITH_POINT = re.compile(r"[+-]?[0-9]*+\.[0-9]++(?:[eE][+-]?[0-9]++)?")
+_MAX_CELLS = 8 * MAX_TERMS
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -31,6 +30,8 @@ def find_delimiter(lines: list[tuple[int, str]]) -> str | None:
 
 def split_rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
     """The cells of each line, with decimal commas made points."""
+    if sum(line.count(delimiter) for _, line in lines) > _MAX_CELLS:
+        raise too_large("cells", _MAX_CELLS, "send a smaller problem")
     rows = []
     for at, line in lines:
         try:
@@ -47,11 +48,13 @@ def _replace_decimal_commas(rows: list[Row]) -> None:
         (at, cells, column)
         for at, cells in rows
         for column, cell in enumerate(cells)
-        if "," in cell and _WITH_COMMA.fullmatch(cell)
+        if "," in cell and parse_number(cell.replace(",", ".")) is not None
     ]
     if not found:
         return
-    has_points = any(_WITH_POINT.fullmatch(cell) for _, cells in rows for cell in cells)
+    has_points = any(
+        "." in cell and parse_number(cell) is not None for _, cells in rows for cell in cells
+    )
     if has_points or all(_MAYBE_THOUSANDS.fullmatch(cells[column]) for _, cells, column in found):
         at, cells, column = found[0]
         raise refuse(

@@ -1,29 +1,9 @@
-"""OpenQASM text to flat circuits."""
+"""OpenQASM 2 and 3 to flat circuits. Qiskit is loaded only when a circuit is read.
 
-from typing import Any
+Qiskit's loaders do not serve here. They cannot bound an expansion before making it, they lose the
+phase of gates that Qiskit itself exports, and the one for version 3 takes milliseconds a gate.
+"""
 
-from pydantic import JsonValue
+from ipea.problems.qasm.reader import CircuitReader
 
-from ipea.documents.base import Notice
-from ipea.problems.text import refuse, tidy
-from ipea.qiskit_loader import load_qiskit
-
-
-class CircuitReader:
-    def __init__(self) -> None:
-        self.warnings: list[Notice] = []
-
-    def read(self, text: str, *, from_zeros: bool = False) -> tuple[Any, dict[str, JsonValue]]:
-        load_qiskit()
-        from qiskit import qasm2, qasm3
-
-        text = tidy(text)
-        try:
-            if "OPENQASM 3" in text:
-                circuit = qasm3.loads(text)
-            else:
-                legacy = qasm2.LEGACY_CUSTOM_INSTRUCTIONS
-                circuit = qasm2.loads(text, include_path=(), custom_instructions=legacy)
-        except Exception as error:
-            raise refuse(str(error)) from None
-        return circuit, {"gates": dict(circuit.count_ops())}
+__all__ = ["CircuitReader"]

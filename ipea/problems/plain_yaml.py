@@ -1,0 +1,125 @@
+"""YAML read as JSON's types, without the guesses that turn 0011 into 9 and no into False."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+from ipea.errors import InputError
+from ipea.problems.limits import MAX_YAML_VALUES, Allowance, check_nesting
+from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, line_at, prefixed, refuse, shown
+
+# Only the parser is used: it makes events, never objects, and does not recurse.
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_TEXT_FIELDS = {"name", "tags", "state", "terms", "unitary", "backend", "file"}
+_WHOLE = re.compile(r"[+-]?(?:[0-9]{1,50}|[0-9]{1,3}(?:_[0-9]{3}){1,15})")
+_REAL = re.compile(rf"[+-]?{REAL}")
+_WORDS: dict[str, Any] = {
+    "true": True,
+    "false": False,
+    ".nan": float("nan"),
+    ".inf": float("inf"),
+    "-.inf": float("-inf"),
+}
+
+
+def read_yaml(text: str) -> list[Any]:
+    """The documents in the text."""
+    reader = _Reader(yaml.parse(text, Loader=_LOADER))
+    try:
+        return reader.documents()
+    except InputError as error:
+        raise prefixed(f"line {reader.line}", error) from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else reader.line
+        cause = str(error.problem)
+        if "\t" in "".join(text.split("\n")[line - 1 : line]):
+            cause += "; indent with spaces, not tabs"
+        raise refuse(f"line {line}: is not valid YAML: {cause}", "invalid_yaml") from None
+    except yaml.reader.ReaderError as error:
+        where = line_at(text, text.find(chr(error.character)))
+        raise refuse(f"{where}: holds a control character; remove it", "invalid_yaml") from None
+
+
+class _Reader:
+    def __init__(self, events: Iterator[Any]) -> None:
+        self.line = 1
+        self._stream = events
+        self._values = Allowance("values once aliases are expanded", MAX_YAML_VALUES, "split it")
+        self._anchors: dict[str, Any] = {}
+
+    def documents(self) -> list[Any]:
+        documents = []
+        for event in self._stream:
+            if isinstance(event, yaml.DocumentStartEvent):
+                documents.append(self._value(next(self._stream), "", 0))
+        return [document for document in documents if document is not None]
+
+    def _value(self, event: Any, field: str, depth: int) -> Any:
+        self.line = event.start_mark.line + 1
+        self._values.spend(1)
+        check_nesting(depth, "lists and mappings")
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise refuse(f"*{event.anchor} refers to no &{event.anchor} that ends above it")
+            return self._copy(self._anchors[event.anchor], depth)
+        if event.tag not in (None, "tag:yaml.org,2002:str"):
+            raise refuse(f"the tag {shown(event.tag)} is not supported; write plain values")
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = _scalar(event, field)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._sequence(field if field == "tags" else "", depth + 1)
+        else:
+            value = self._mapping(depth + 1)
+        if event.anchor:
+            self._anchors[event.anchor] = value
+        return value
+
+    def _copy(self, value: Any, depth: int) -> Any:
+        """Jobs must share nothing, and copying makes an alias count for its whole size."""
+        self._values.spend(1)
+        check_nesting(depth, "lists and mappings")
+        if isinstance(value, dict):
+            return {name: self._copy(item, depth + 1) for name, item in value.items()}
+        if isinstance(value, list):
+            return [self._copy(item, depth + 1) for item in value]
+        return value
+
+    def _sequence(self, field: str, depth: int) -> list[Any]:
+        items = []
+        while not isinstance(event := next(self._stream), yaml.SequenceEndEvent):
+            items.append(self._value(event, field, depth))
+        return items
+
+    def _mapping(self, depth: int) -> dict[str, Any]:
+        fields: dict[str, Any] = {}
+        while not isinstance(key := next(self._stream), yaml.MappingEndEvent):
+            self.line = key.start_mark.line + 1
+            if not isinstance(key, yaml.ScalarEvent):
+                raise refuse("a key must be a name; put quotes round text that has [ or {")
+            if key.value.isdigit():
+                raise refuse(f"{shown(key.value)} is not a field's name; {DECIMAL_COMMA_CURE}")
+            if key.value in fields:
+                raise refuse(f"{shown(key.value)} is given twice; keep one")
+            fields[key.value] = self._value(next(self._stream), key.value, depth)
+        merged = fields.pop("<<", [])
+        for defaults in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(defaults, dict):
+                raise refuse("<< must merge a mapping, as in <<: *defaults")
+            fields = defaults | fields
+        return fields
+
+
+def _scalar(event: Any, field: str) -> Any:
+    text = event.value
+    if event.style or event.tag:
+        return text
+    if text.lower() in ("", "~", "null"):
+        return None
+    if field in _TEXT_FIELDS:
+        return text
+    if _WHOLE.fullmatch(text):
+        return int(text)
+    return float(text) if _REAL.fullmatch(text) else _WORDS.get(text.lower(), text)

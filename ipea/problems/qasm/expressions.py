@@ -1,0 +1,131 @@
+"""Arithmetic on angles and indices, kept in postfix order so that evaluating it needs no stack."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+
+from ipea.problems.limits import check_nesting
+from ipea.problems.qasm.tokens import Tokens
+from ipea.problems.text import refuse, shown
+
+Number = int | float
+# Numbers, names, and operations with the number of operands that each takes.
+Expression = list[Number | str | tuple[Callable[..., Number], int]]
+
+CONSTANTS: Mapping[str, Number] = {
+    "pi": math.pi,
+    "π": math.pi,
+    "tau": math.tau,
+    "τ": math.tau,
+    "euler": math.e,
+    "ℇ": math.e,
+}
+_FUNCTIONS: Mapping[str, Callable[[float], float]] = {
+    "sin": math.sin,
+    "cos": math.cos,
+    "tan": math.tan,
+    "asin": math.asin,
+    "acos": math.acos,
+    "atan": math.atan,
+    "arcsin": math.asin,
+    "arccos": math.acos,
+    "arctan": math.atan,
+    "exp": math.exp,
+    "ln": math.log,
+    "log": math.log,
+    "sqrt": math.sqrt,
+}
+_LARGEST_INTEGER = 2**64
+_SIGN_BINDING = 3
+
+
+def _divide(left: Number, right: Number) -> Number:
+    if isinstance(left, int) and isinstance(right, int):
+        if left % right:
+            raise refuse(f"{left}/{right} divides whole numbers in OpenQASM 3; write {left}.0")
+        return left // right
+    return left / right
+
+
+def _power(base: Number, exponent: Number) -> Number:
+    value = math.pow(base, exponent)
+    whole = isinstance(base, int) and isinstance(exponent, int) and exponent >= 0
+    return int(value) if whole and abs(value) <= _LARGEST_INTEGER else value
+
+
+_OPERATORS: Mapping[str, tuple[int, Callable[..., Number]]] = {
+    "+": (1, operator.add),
+    "-": (1, operator.sub),
+    "*": (2, operator.mul),
+    "/": (2, _divide),
+    "%": (2, operator.mod),
+    "**": (4, _power),
+    "^": (4, _power),
+}
+
+
+def parse_expression(tokens: Tokens, version: int, binding: int = 0, depth: int = 0) -> Expression:
+    """Precedence climbing over the operators that bind more tightly than `binding`."""
+    check_nesting(depth)
+    steps = _operand(tokens, version, depth + 1)
+    while tokens.word in _OPERATORS:
+        strength, operation = _OPERATORS[tokens.word]
+        if strength <= binding:
+            break
+        if tokens.take() == "^" and version == 3:
+            raise refuse("^ is not a power in OpenQASM 3; write **")
+        to_the_right = _SIGN_BINDING if operation is _power else strength
+        steps += parse_expression(tokens, version, to_the_right, depth + 1)
+        steps.append((operation, 2))
+    return steps
+
+
+def _operand(tokens: Tokens, version: int, depth: int) -> Expression:
+    word = tokens.word
+    if word.lstrip(".")[:1].isdigit() and word.isascii():
+        tokens.take()
+        if word.endswith("j"):
+            # Qiskit exports a state's amplitudes as arguments that the gate's body never uses.
+            return [math.nan]
+        return [int(word) if version == 3 and word.isdigit() and len(word) < 20 else float(word)]
+    if word in ("+", "-"):
+        tokens.take()
+        steps = parse_expression(tokens, version, _SIGN_BINDING, depth)
+        return [*steps, (operator.neg, 1)] if word == "-" else steps
+    if word != "(":
+        if not word.isidentifier():
+            raise tokens.expected("a number")
+        tokens.take()
+        if tokens.word != "(":
+            return [word]
+        if word not in _FUNCTIONS:
+            raise refuse(f"{shown(word)} is not a known function; use {', '.join(_FUNCTIONS)}")
+    tokens.take()
+    steps = parse_expression(tokens, version, 0, depth)
+    tokens.expect(")")
+    return steps if word == "(" else [*steps, (_FUNCTIONS[word], 1)]
+
+
+def evaluate(expression: Expression, values: Mapping[str, Number]) -> Number:
+    stack: list[Number] = []
+    try:
+        for step in expression:
+            if isinstance(step, tuple):
+                operation, operands = step
+                value = operation(*stack[-operands:])
+                stack[-operands:] = [value if abs(value) <= _LARGEST_INTEGER else float(value)]
+            else:
+                stack.append(values[step] if isinstance(step, str) else step)
+    except KeyError as missing:
+        message = f"{shown(missing.args[0])} is a free parameter; give it a value"
+        raise refuse(message, "free_parameter") from None
+    except (ArithmeticError, ValueError) as error:
+        raise refuse(getattr(error, "message", f"cannot work out a value: {error}")) from None
+    return stack[0]
+
+
+def evaluate_whole(expression: Expression, values: Mapping[str, Number]) -> int:
+    value = evaluate(expression, values)
+    if not (math.isfinite(value) and value == int(value)):
+        raise refuse(f"needs a whole number, not {value}")
+    return int(value)

@@ -1,0 +1,72 @@
+"""OpenQASM text as a stream of words."""
+
+import re
+from itertools import islice
+
+from ipea.errors import InputError
+from ipea.problems.limits import Allowance
+from ipea.problems.text import REAL, line_at, refuse, shown
+
+_COMMENT = re.compile(r"//[^\n]*+|/\*.*?(\*/|\Z)|^[ \t]*+#?pragma\b[^\n]*+", re.DOTALL | re.M)
+_WORD = re.compile(rf'{REAL}j?+|\$?+\w++|"[^"\n]*+"|\'[^\'\n]*+\'|\*\*|->|\.\.\.|\S')
+END = ""
+
+
+class Tokens:
+    """`word` is the next word, and `at` its number."""
+
+    def __init__(self, text: str, allowance: Allowance) -> None:
+        self._text = _COMMENT.sub(_blank, text)
+        self._words = _WORD.findall(self._text)
+        allowance.spend(len(self._words))
+        self._words.append(END)
+        self.at = 0
+        self.word: str = self._words[0]
+
+    def __contains__(self, word: str) -> bool:
+        return word in self._words
+
+    def take(self) -> str:
+        word = self.word
+        if word == END:
+            raise self.expected("the rest of the statement")
+        self.at += 1
+        self.word = self._words[self.at]
+        return word
+
+    def skip(self, word: str) -> bool:
+        """Take the next word if it is this one."""
+        return self.word == word and bool(self.take())
+
+    def expect(self, word: str) -> None:
+        if self.word != word:
+            raise self.expected(repr(word))
+        self.take()
+
+    def name(self) -> str:
+        if not self.word.isidentifier():
+            raise self.expected("a name")
+        return self.take()
+
+    def rest_of_statement(self) -> list[str]:
+        words = []
+        while not self.skip(";"):
+            words.append(self.take())
+        return words
+
+    def expected(self, what: str) -> InputError:
+        if self.word == END:
+            return refuse(f"the text ends where {what} should be; copy all of it", "truncated")
+        if self.word == "...":
+            return refuse("this circuit was shortened with '...'; copy all of it", "truncated")
+        return refuse(f"expected {what}, not {shown(self.word)}")
+
+    def line_of(self, at: int) -> str:
+        word = next(islice(_WORD.finditer(self._text), at, None), None)
+        return line_at(self._text, word.start() if word else len(self._text.rstrip()))
+
+
+def _blank(comment: re.Match[str]) -> str:
+    if comment[1] == "":
+        raise refuse(f"{line_at(comment.string, comment.start())}: close this comment with */")
+    return " " + "\n" * comment[0].count("\n")
