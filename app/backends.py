@@ -14,13 +14,16 @@ def is_hardware(name: str) -> bool:
 def ibm_account(settings: Settings) -> ibm.Account | None:
     if settings.ibm_token is None or settings.ibm_instance is None:
         return None
-    return ibm.Account(
-        token=settings.ibm_token.get_secret_value(),
-        instance=settings.ibm_instance.get_secret_value(),
-        url=settings.ibm_url,
-        timeout=settings.ibm_timeout_seconds,
-        seconds_per_resource_unit=settings.ibm_seconds_per_resource_unit,
-    )
+    try:
+        return ibm.Account(
+            token=settings.ibm_token.get_secret_value(),
+            instance=settings.ibm_instance.get_secret_value(),
+            url=settings.ibm_url,
+            timeout=settings.ibm_timeout_seconds,
+            seconds_per_resource_unit=settings.ibm_seconds_per_resource_unit,
+        )
+    except InputError as error:
+        raise InputError(f"IPEA_IBM_{error.field.upper()}", error.message) from None
 
 
 def backend_named(name: str, settings: Settings) -> Backend:

@@ -11,6 +11,7 @@ import uvicorn
 from app.api.application import create_app
 from app.api.context import Service
 from app.api.loopback import is_loopback
+from app.backends import ibm_account
 from app.broker import celery_app, send_step
 from app.settings import Settings
 from app.store.database import Database
@@ -25,6 +26,8 @@ _MOST_MESSAGES = 32
 
 
 def serve(settings: Settings, host: str, port: int) -> None:
+    # A malformed account is refused now, not at the first paid job.
+    ibm_account(settings)
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(host, port))
         database = Database(settings)

@@ -35,7 +35,7 @@ class Experiment:
     @property
     def overlap(self) -> float | None:
         """The start state's weight on its dominant eigenphase, where that can be computed."""
-        spectrum = self.oracle and self.oracle.spectrum
+        spectrum = None if self.oracle is None else self.oracle.spectrum
         return None if spectrum is None else float(spectrum.weights.max())
 
     def simulate(self, asked: Round, q: float, seed: int, index: int) -> int:

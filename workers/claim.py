@@ -40,11 +40,12 @@ class Claim:
         if not entries and self.lease.stage == "reserved":
             entries = (self.open_round().released(status),)
         changes = NO_REASON | changes
+        reason = changes["reason"]
         with self.database.write() as connection:
             leases.end(connection, self.lease, status, *entries, **changes)
         log.info(
-            "%s, having spent %s %s. %s",
-            *(status, as_text(self.lease.spent), self.lease.unit, changes["reason"] or ""),
+            "%s after spending %s %s%s",
+            *(status, as_text(self.lease.spent), self.lease.unit, f": {reason}" if reason else ""),
             extra={"job": self.lease.id, "project": self.lease.project},
         )
 

@@ -23,7 +23,7 @@ def start(on_wake: Callable[[], None] = lambda: None) -> tuple[Settings, Worker]
 
 def warm_up() -> None:
     """Load the simulator while idle, so that the first job does not wait for it."""
-    importlib.import_module("ipea.backends.aer")
+    importlib.import_module("qiskit_aer")
 
 
 def _follow_parent(on_wake: Callable[[], None]) -> None:

@@ -95,8 +95,8 @@ def add_jobs(
         connection.execute(insert(job_tags), tags)
     # Last, because it locks a row that every ending job of the project needs.
     budgets: defaultdict[str, Fraction] = defaultdict(Fraction)
-    for row in rows:
-        budgets[row["unit"]] += row["budget"]
+    for job in new:
+        budgets[job.spec.cost.unit] += exact(job.spec.budget)
     allowances.commit(connection, project, budgets)
 
 

@@ -44,8 +44,8 @@ class JobFilter:
 
 def job_state(connection: Connection, project: str, job_id: str) -> tuple[int, str]:
     """Version and status: all that a poll needs while nothing changes."""
-    version, status = _one_job(connection, _STATE, project, job_id)
-    return version, status
+    row = _one_job(connection, _STATE, project, job_id)
+    return row.version, row.status
 
 
 def job(connection: Connection, project: str, job_id: str) -> tuple[int, Job]:
