@@ -1,0 +1,109 @@
+"""How often the 99% interval holds the true phase, how wide it is, and how often it cries wolf.
+
+    python -m benchmarks.coverage [--phases 5000] [--device-phases 200]
+
+Every case is a true eigenstate run through `ipea.run`, so each warning counted is a false alarm.
+Widths are in units of the last bit, 2^-bits.
+"""
+
+import argparse
+import math
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+import ipea
+from ipea.inference import infer
+from ipea.rounds import Measured
+
+Job = dict[str, Any]
+
+QUIET = {"bits": 8, "noise": {"q": 0.04}}
+DECAYING = {"bits": 8, "noise": {"q": [1 - 0.96 * math.exp(-0.008 * 2**k) for k in range(8)]}}
+ON_MODEL: dict[str, Job] = {
+    "no noise, one shot a bit": {"bits": 8, "budget": 255},
+    "quiet, optimal": {**QUIET, "budget": 1696},
+    "quiet, tolerance": {**QUIET, "budget": 1277, "strategy": "tolerance"},
+    "quiet, sequential": {**QUIET, "budget": 1696, "target": 0.99, "strategy": "sequential"},
+    "quiet, bayesian": {**QUIET, "budget": 1696, "target": 0.99, "strategy": "bayesian"},
+    "decaying, optimal": {**DECAYING, "budget": 8975},
+    "decaying, sequential": {**DECAYING, "budget": 8975, "target": 0.99, "strategy": "sequential"},
+    "decaying, bayesian": {**DECAYING, "budget": 8975, "target": 0.99, "strategy": "bayesian"},
+    "q = 0.5, 12 bits, 1,001 shots": {
+        "bits": 12,
+        "noise": {"q": 0.5},
+        "budget": 1001 * 4095,
+        "strategy": "manual",
+        "shots": 1001,
+    },
+}
+PHASE_GATE = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; cu1({}) q[0],q[1];'
+DEVICES = ("fake_torino", "fake_brisbane")
+ALARMS = {"not_eigenstate", "noisier_than_stated", "answer_outside_interval"}
+
+
+def phase_jobs(settings: Job, phases: Iterable[float]) -> Iterator[tuple[float, Job]]:
+    for phase in phases:
+        yield phase, {"problem": {"kind": "phase", "phase": phase}, "backend": "model", **settings}
+
+
+def device_jobs(backend: str, shots: int, phases: Iterable[float]) -> Iterator[tuple[float, Job]]:
+    """A controlled phase on 11, repeated rather than synthesised, so that noise grows with k."""
+    for phase in phases:
+        unitary = PHASE_GATE.format(math.tau * phase)
+        problem = {"kind": "circuit", "unitary": unitary, "state": "11", "synthesis": False}
+        settings = {"bits": 5, "budget": 31 * shots, "strategy": "manual", "shots": shots}
+        yield phase, {"problem": problem, "backend": backend, **settings}
+
+
+def report(name: str, jobs: Iterable[tuple[float, Job]]) -> None:
+    covered, widths, alarms, seconds = [], [], [], []
+    for seed, (phase, job) in enumerate(jobs):
+        run = ipea.run({**job, "seed": seed})
+        low, high = run.result.interval
+        width = high - low if high >= low else high - low + 1
+        covered.append((phase - low) % 1 <= width)
+        widths.append(width * 2 ** job["bits"])
+        alarms.append(any(warning.code in ALARMS for warning in run.result.warnings))
+        if seed < 100:
+            seconds.append(inference_time(run))
+    print(
+        f"{name:38}{len(covered):7}{np.mean(covered):10.2%}{np.median(widths):8.2f}"
+        f"{np.quantile(widths, 0.9):8.2f}{np.mean(alarms):8.2%}{1000 * np.median(seconds):8.1f}",
+        flush=True,
+    )
+
+
+def inference_time(run: ipea.Run) -> float:
+    measured = [Measured(i.k, i.feedback, i.shots, i.ones) for i in run.iterations]
+    start = time.process_time()
+    infer(measured, run.plan.q, run.result.phase, bits=run.plan.bits, calibrated=False, overlap=1)
+    return time.process_time() - start
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Coverage and width of the 99% interval.")
+    parser.add_argument("--phases", type=int, default=5000, help="runs for each case on model")
+    parser.add_argument("--device-phases", type=int, default=200, help="runs for each device case")
+    options = parser.parse_args()
+    rng = np.random.default_rng(0)
+
+    print(f"{'case':38}{'runs':>7}{'covered':>10}{'median':>8}{'90%':>8}{'alarms':>8}{'CPU ms':>8}")
+    if options.phases:
+        for name, settings in ON_MODEL.items():
+            report(name, phase_jobs(settings, rng.random(options.phases).tolist()))
+        for past in (0, 0.25, 0.4, 0.5):
+            phases = [(77 + past) / 256] * options.phases
+            name = f"quiet, optimal, phase {77 + past}/256"
+            report(name, phase_jobs(ON_MODEL["quiet, optimal"], phases))
+    if options.device_phases:
+        for backend in DEVICES:
+            for shots in (31, 4001):
+                jobs = device_jobs(backend, shots, rng.random(options.device_phases).tolist())
+                report(f"{backend}, {shots:,} shots a bit", jobs)
+
+
+if __name__ == "__main__":
+    main()
