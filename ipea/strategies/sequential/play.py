@@ -1,0 +1,98 @@
+"""The next round of a job, from its playbook and its rounds so far."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ipea.rounds import Measured, Round, Verdict
+from ipea.strategies import votes
+from ipea.strategies.forecast import Policy
+from ipea.strategies.sequential.rules import Playbook
+from ipea.task import Task
+
+
+@dataclass(slots=True)
+class _Tally:
+    """One bit so far. The `further` counts leave out its first round."""
+
+    shots: int
+    ones: int
+    further_shots: int = 0
+    further_rounds: int = 0
+
+    def further_cost(self, task: Task, k: int) -> Fraction:
+        return task.per_shot[k - 1] * self.further_shots + task.per_submission * self.further_rounds
+
+
+def decide(
+    task: Task, policy: Policy, measured: Sequence[Measured], remaining: Fraction, seed: int
+) -> Round | Verdict | None:
+    """The next round, priced at most `remaining`, or the answer; None if it allows neither."""
+    book = Playbook.from_policy(policy)
+    tallies = _count(measured)
+    bits = [votes.majority(tally.ones, tally.shots, seed, k) for k, tally in tallies.items()][::-1]
+    k = task.bits + 1 - len(tallies)
+
+    if tallies and (shots := _wanted(book, k, tallies[k])):
+        draws = sum(book.shares[: k - 1]) + _draw_after(task, book, k, tallies[k], shots)
+        paid = Fraction(0)
+        for done, tally in tallies.items():
+            cost = tally.further_cost(task, done)
+            paid += cost
+            draws += book.draw(cost) if done != k else 0
+        # Taken from what really remains, the pool follows a bill that differs from the prices.
+        spare = remaining - book.first_rounds(task, k - 1)
+        if spare >= task.price(k, shots) and spare + paid >= draws * book.unit:
+            return Round(k, votes.feedback(bits[1:]), shots)
+
+    if k == 1:
+        short = any(_cut_short(task, book, *entry) for entry in tallies.items())
+        return Verdict("".join(map(str, bits)), short)
+    shots = _opening(task, book, k - 1, remaining)
+    return Round(k - 1, votes.feedback(bits), shots) if shots else None
+
+
+def _count(measured: Sequence[Measured]) -> dict[int, _Tally]:
+    """The tallies by k, in the order run."""
+    tallies: dict[int, _Tally] = {}
+    for done in measured:
+        if tally := tallies.get(done.k):
+            tally.shots += done.shots
+            tally.ones += done.ones
+            tally.further_shots += done.shots
+            tally.further_rounds += 1
+        else:
+            tallies[done.k] = _Tally(done.shots, done.ones)
+    return tallies
+
+
+def _wanted(book: Playbook, k: int, tally: _Tally) -> int:
+    """The shots that the rule wants next, or 0 if the vote is decided."""
+    rule = book.rules[k - 1]
+    if abs(2 * tally.ones - tally.shots) >= rule.needed(tally.shots):
+        return 0
+    # A first round that was cut down for want of money earns no rounds beyond the rule's.
+    return rule.step if tally.further_rounds + 1 < len(rule.totals) else 0
+
+
+def _draw_after(task: Task, book: Playbook, k: int, tally: _Tally, shots: int) -> int:
+    return book.draw(tally.further_cost(task, k) + task.price(k, shots))
+
+
+def _opening(task: Task, book: Playbook, k: int, remaining: Fraction) -> int:
+    """Bit k's first round. If the bills have run over, all first rounds shrink alike."""
+    planned, full = book.rules[k - 1].first, book.first_rounds(task, k)
+    if remaining >= full:
+        return planned
+    least = task.cost([1] * k)
+    if remaining < least:
+        return 0
+    return 1 + 2 * int((planned - 1) // 2 * (remaining - least) / (full - least))
+
+
+def _cut_short(task: Task, book: Playbook, k: int, tally: _Tally) -> bool:
+    """Whether the vote got less than its own share, which the forecast counts on."""
+    if tally.shots - tally.further_shots < book.rules[k - 1].first:
+        return True
+    shots = _wanted(book, k, tally)
+    return shots > 0 and _draw_after(task, book, k, tally, shots) <= book.shares[k - 1]
