@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ipea.planning.binomial import Floats, Ints
+from ipea.planning.binomial import Floats, Ints, quorum_of
 from ipea.planning.knapsack import Money
 from ipea.task import Task
 
@@ -17,7 +17,8 @@ from ipea.task import Task
 class Allocation:
     """Bit k takes from `low[k-1]` to `high[k-1]` shots, each costing `price[k-1]` units.
 
-    `unit` is what one unit is worth, and `overhead` is what the submissions cost.
+    `unit` is what one unit is worth, and `overhead` is what the submissions cost. A `hurried`
+    search settles for a schedule that is nearly the best.
     """
 
     price: Money
@@ -26,9 +27,10 @@ class Allocation:
     high: Ints
     unit: Fraction
     overhead: Fraction
+    hurried: bool
 
     @classmethod
-    def of(cls, task: Task) -> Self:
+    def of(cls, task: Task, hurried: bool = False) -> Self:
         denominator = math.lcm(*(w.denominator for w in task.per_shot))
         scaled = [w.numerator * (denominator // w.denominator) for w in task.per_shot]
         common = math.gcd(*scaled)
@@ -40,6 +42,7 @@ class Allocation:
             high=np.full(task.bits, task.max_shots, np.int64),
             unit=Fraction(common, denominator),
             overhead=task.per_submission * task.bits,
+            hurried=hurried,
         )
 
     def pinning(self, shots: Mapping[int, int]) -> Self:
@@ -52,9 +55,33 @@ class Allocation:
     def cost(self, shots: Ints) -> int:
         return int(self.price @ shots)
 
-    def money(self, budget: Fraction) -> int:
+    def money(self, budget: Fraction | None) -> int:
         """The units that `budget` leaves for shots, up to the most that could be spent."""
-        return min(math.floor((budget - self.overhead) / self.unit), self.cost(self.high))
+        most = self.cost(self.high)
+        return most if budget is None else min((budget - self.overhead) // self.unit, most)
+
+
+class Quorums:
+    """Some bits of an allocation, in a given order, buying shots two at a time."""
+
+    def __init__(self, allocation: Allocation, bits: Ints) -> None:
+        self.allocation, self.bits = allocation, bits
+        self.price, self.q = 2 * allocation.price[bits], allocation.q[bits]
+        self.low, self.high = quorum_of(allocation.low[bits]), quorum_of(allocation.high[bits])
+        self._fixed = allocation.cost(allocation.low) - int(self.price @ self.low)
+
+    def cost(self, quorum: Ints) -> int:
+        return self._fixed + int(self.price @ quorum)
+
+    def affordable(self, quorum: Ints, money: int) -> Ints:
+        """The most that each bit could have if the others kept `quorum`."""
+        extra = np.minimum((money - self.cost(quorum)) // self.price, self.high - quorum)
+        return quorum + np.asarray(extra, dtype=np.int64)
+
+    def shots(self, quorum: Ints) -> Ints:
+        shots = self.allocation.low.copy()
+        shots[self.bits] += 2 * (quorum - self.low)
+        return shots
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -64,7 +91,6 @@ class Choice:
     shots: Ints
     gap: float | None = None
     continuous: Floats | None = None
-    repaired: bool = False
 
 
 def allowed_hazard(target: float) -> float:

@@ -18,6 +18,7 @@ _CHECKS: dict[str, fields.Check] = {
     "budget": fields.price,
     "scale": fields.price,
     "base": fields.price,
+    "rate": fields.price,
     "exponent": fields.number("a number from 0 to 1e30", lambda x: 0 <= x <= fields.MAX_AMOUNT),
     "per_submission": fields.number(
         "a number from 0 to 1e30", lambda x: 0 <= x <= fields.MAX_AMOUNT

@@ -11,12 +11,13 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import betainc, poch
+from scipy.special import betainc, poch, stdtr
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 _DEEP_TAIL = 1e-250
+_LARGE_QUORUM = 150
 
 
 def quorum_of(shots: ArrayLike) -> Ints:
@@ -26,19 +27,33 @@ def quorum_of(shots: ArrayLike) -> Ints:
 def shot_error(q: ArrayLike, angle: ArrayLike) -> Floats:
     """The chance that one shot is wrong when the feedback is off by `angle` radians."""
     noise = np.asarray(q, dtype=float)
-    return noise / 2 + (1 - noise) * np.sin(np.asarray(angle, dtype=float) / 2) ** 2
+    return np.asarray(noise / 2 + (1 - noise) * np.sin(np.asarray(angle, dtype=float) / 2) ** 2)
 
 
 def vote_failure(quorum: ArrayLike, error: ArrayLike) -> Floats:
     """P(Binomial(2m - 1, error) >= m)."""
-    m = np.asarray(quorum, dtype=float)
-    return np.asarray(betainc(m, m, np.asarray(error, dtype=float)))
+    m, p = np.asarray(quorum, dtype=float), np.asarray(error, dtype=float)
+    large = m > _LARGE_QUORUM
+    if not large.any():
+        return np.asarray(betainc(m, m, p))
+    # The same tail as Student's t, whose time does not grow with m.
+    t = (2 * p - 1) * np.sqrt(m / np.maximum(2 * p * (1 - p), 1e-100))
+    m, p, large = np.broadcast_arrays(m, p, large)
+    failure = np.empty(t.shape)
+    failure[~large] = betainc(m[~large], m[~large], p[~large])
+    failure[large] = stdtr(2 * m[large], t[large])
+    return failure
 
 
 def decay_rate(q: Floats) -> Floats:
     """The paper's c = -ln sqrt(q(2 - q)), for q > 0, accurate at both ends."""
     near_one = np.log1p(-((1 - np.maximum(q, 0.5)) ** 2))
     return -np.where(q > 0.5, near_one, np.log(q * (2 - q))) / 2
+
+
+def decay_rates(q: Floats) -> Floats:
+    """c_k, infinite where there is no noise."""
+    return np.where(q > 0, decay_rate(np.where(q > 0, q, 0.5)), np.inf)
 
 
 def _log_step(quorum: Ints, q: Floats) -> Floats:
@@ -55,10 +70,10 @@ def log_hazard(quorum: Ints, q: Floats) -> Floats:
     if deep.any():
         # The sum of all later steps, as a hypergeometric series whose terms fall at least
         # fifty-fold each this far out.
-        m, noise = (np.broadcast_to(values, deep.shape)[deep] for values in (quorum, q))
+        m, noise = np.broadcast_to(quorum, deep.shape)[deep], np.broadcast_to(q, deep.shape)[deep]
         signal = (1 - noise) ** 2
         odds = noise * (2 - noise) / signal
-        series = np.ones(m.shape)
+        series: Floats = np.ones(len(m))
         for j in range(7, 0, -1):
             series = 1 - series * odds * (j - 0.5) / (m + j)
         result[deep] = _log_step(m, noise) + np.log(series / signal)

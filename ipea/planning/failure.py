@@ -24,7 +24,7 @@ def outside_tolerance(quorum: Ints, q: Floats) -> float:
     distance, weight = quadrature(quorum, q, order=16)
     errors = shot_errors(q, distance)
     lost = -np.expm1(np.log1p(-vote_failure(quorum[:-1, None], errors[:-1])).sum(axis=0))
-    return abs(float(weight * vote_failure(quorum[-1], errors[-1]) @ lost))
+    return min(abs(float(weight * vote_failure(quorum[-1], errors[-1]) @ lost)), 1.0)
 
 
 def failure_of(shots: Sequence[int], q: Sequence[float]) -> Failure:

@@ -10,22 +10,17 @@ from scipy.optimize import brentq
 
 from ipea.planning import failure
 from ipea.planning.allocation import Allocation, Choice, allowed_hazard
-from ipea.planning.binomial import Floats, Ints, decay_rate, quorum_of
+from ipea.planning.binomial import Floats, Ints, decay_rates, quorum_of
 from ipea.planning.tolerance import NEGLIGIBLE
 
 # Real-valued shots for each bit, rising with the dial from about none to over any limit.
 Shape = Callable[[float], Floats]
-_DIAL = (-200.0, 25.0)
-
-
-def rates(q: Floats) -> Floats:
-    """c_k, infinite where there is no noise."""
-    return np.where(q > 0, decay_rate(np.where(q > 0, q, 0.5)), np.inf)
+_DIAL = (-200.0, 110.0)
 
 
 def kkt_shape(price: Floats, q: Floats) -> Shape:
     """N_k = ln(1 + c_k/(λ·w_k)) / c_k."""
-    c = rates(q)
+    c = decay_rates(q)
     value = np.log(np.where(q > 0, c, 1)) - np.log(price)
     value -= value.max()
     # The dial stands for -ln λ, compressed where shots grow in proportion to that.
@@ -36,7 +31,7 @@ def proportional_shape(weights: Floats) -> Shape:
     return lambda dial: math.exp(dial) * weights
 
 
-def spending(shape: Callable[[float], Floats], price: Floats, money: float) -> float:
+def spending(shape: Shape, price: Floats, money: float) -> float:
     """The dial at which the real-valued shots cost `money`, or come nearest to it."""
 
     def excess(dial: float) -> float:
@@ -67,13 +62,13 @@ class Family:
         return np.clip(self.shape(dial), np.where(low > 1, low, 0), high)
 
     def shots(self, dial: float) -> Ints:
-        return _floor(self.limited(dial))
+        return whole_shots(self.limited(dial))
 
     def best_within(self, money: int) -> Choice:
         price = self.allocation.price.astype(float)
         dial = spending(self.capped, price, money)
         choice = self.choice(dial)
-        if choice.repaired:
+        if not whole_shots(self.capped(dial)).all():
             dial = spending(self.limited, price, money)
         if self.allocation.cost(self.shots(dial)) > money:
             # Doubles cannot see a cheap shot beside a very dear one; whole units can.
@@ -97,12 +92,11 @@ class Family:
         return self.choice(_crossing(reached, top)[1]) if reached(top) else None
 
     def choice(self, dial: float) -> Choice:
-        continuous = self.capped(dial)
-        return Choice(self.shots(dial), None, continuous, repaired=not _floor(continuous).all())
+        return Choice(self.shots(dial), continuous=self.capped(dial))
 
 
-def _floor(shots: Floats) -> Ints:
-    """Down, but a root finder's 7.9999999999 is 8."""
+def whole_shots(shots: Floats) -> Ints:
+    """Rounded down, but a root finder's 7.9999999999 is 8."""
     return np.floor(shots * (1 + 1e-12)).astype(np.int64)
 
 

@@ -8,18 +8,20 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ipea.planning.allocation import Allocation, Choice, allowed_hazard
-from ipea.planning.binomial import Floats, Ints, log_gain, log_hazard, quorum_of
+from ipea.planning.allocation import Allocation, Choice, Quorums, allowed_hazard
+from ipea.planning.binomial import Floats, Ints, log_gain, log_hazard
 from ipea.planning.greedy import greedy
 from ipea.planning.knapsack import Menu, Reaching, Within, sweep
 
 MAX_GAP = 1e-3
 _ROUNDING = 1e-12
 # Effort is counted in states tried, not in seconds, so that a plan is the same everywhere.
-_EFFORT = 1_500_000
+_EFFORT = 1_000_000
 _EFFORT_PER_BIT = 1500
 _FIRST_WIDTH = 128
+_FIRST_SWEEP = 150_000
 # A bit with more options than this, or this much cheaper than the dearest, is decided later.
 _MAX_OPTIONS = 1024
 _PRICE_RANGE = 10**6
@@ -28,35 +30,32 @@ _TANGENTS = 128
 
 
 def best_within(allocation: Allocation, money: int) -> Choice:
-    """The least failure for at most `money`. Noiseless bits keep their fewest shots."""
-    if not allocation.q.any():
-        return Choice(allocation.low, gap=0.0)
+    """The least failure for at most `money`. Some bit must be noisy; the others gain no shots."""
     return _BestWithin(allocation, money).solve()
 
 
 def cheapest(allocation: Allocation, target: float) -> Choice | None:
     """The least cost that reaches `target`, if the limit on shots allows it."""
-    if not allocation.q.any():
-        return Choice(allocation.low, gap=0.0)
     search = _Cheapest(allocation, target)
     return search.solve() if search.passed(search.high) else None
 
 
-class _Search(ABC):
+def can_reach(allocation: Allocation, money: int, target: float) -> bool:
+    search = _Cheapest(allocation, target, deciding=money)
+    return search.passed(search.high) and allocation.cost(search.solve().shots) <= money
+
+
+class _Search(Quorums, ABC):
     """Searches boxes of quorums of the noisy bits, dearest first. Scores are logarithms."""
 
     def __init__(self, allocation: Allocation) -> None:
-        self.allocation = allocation
-        order = np.argsort(-allocation.price, kind="stable")
-        self.bits = order[allocation.q[order] > 0]
-        self.price = 2 * allocation.price[self.bits]
+        # Ties go to the bits just before the last, where a real phase gains most from them.
+        order = np.roll(np.arange(len(allocation.q))[::-1], -1)
+        order = order[np.argsort(-allocation.price[order], kind="stable")]
+        super().__init__(allocation, order[allocation.q[order] > 0])
         self.log_price = np.log(self.price.astype(float))
-        self.q = allocation.q[self.bits]
-        self.low = quorum_of(allocation.low[self.bits])
-        self.high = quorum_of(allocation.high[self.bits])
-        self.fixed = allocation.cost(allocation.low) - int(self.price @ self.low)
         self.best, self.best_score = self.low, math.inf
-        self.bound, self.work = math.inf, 0
+        self.bound, self.work = math.inf, _EFFORT if allocation.hurried else 0
 
     @abstractmethod
     def passed(self, quorum: Ints) -> bool:
@@ -75,21 +74,21 @@ class _Search(ABC):
         """A sweep's goal, for costs above `low` and hazards as shares of their limit, and the
         offset and log scale that turn its bounds into scores."""
 
-    def cost(self, quorum: Ints) -> int:
-        return self.fixed + int(self.price @ quorum)
-
     def log_hazard(self, quorum: Ints) -> float:
         return float(np.logaddexp.reduce(log_hazard(quorum, self.q)))
 
     def solve(self) -> Choice:
-        self.explore(self.low, self.high, _FIRST_WIDTH)
-        shots = self.allocation.low.copy()
-        shots[self.bits] += 2 * (self.finish() - self.low)
+        self.explore(self.low, self.high)
+        shots = self.shots(self.finish())
         gap = -math.expm1(min(self.bound - self.best_score, 0))
         return Choice(shots, gap if gap > 2 * _ROUNDING else 0.0)
 
     def finish(self) -> Ints:
         return self.best
+
+    def decided(self, before: Ints) -> bool:
+        """Whether a box whose greedy schedule this is can be skipped unsearched."""
+        return False
 
     def offer(self, quorum: Ints) -> None:
         if (score := self.score(quorum)) <= self.best_score:
@@ -103,7 +102,7 @@ class _Search(ABC):
         self.bound = min(self.bound, bound)
         return True
 
-    def explore(self, low: Ints, high: Ints, width: int) -> None:
+    def explore(self, low: Ints, high: Ints, breadth: int = 1) -> None:
         if self.passed(low) or not self.passed(high):
             self.offer(high)
             self.offer(low)
@@ -112,6 +111,8 @@ class _Search(ABC):
         before, after = greedy(self.log_price, self.q, low, high, self.passed)
         self.offer(before)
         self.offer(after)
+        if self.decided(before):
+            return
         money, log_limit = self.limits()
         windows = self.windows(low, high, before, int(np.argmax(after - before)))
         if windows is None or self.cost(windows[0]) > money:
@@ -122,10 +123,11 @@ class _Search(ABC):
         if listed.any():
             listed &= self.price >= self.price[listed].max() // _PRICE_RANGE
         goal, offset, log_scale = self.goal(low)
+        options = int((high - low)[listed].sum()) + 1
         result = sweep(
             [menus[i] for i in np.flatnonzero(listed)] or [Menu(self.price[:1] * 0, np.zeros(1))],
             goal,
-            width,
+            breadth * min(_FIRST_SWEEP // options, _FIRST_WIDTH),
             cutoff=math.exp(self.best_score - _ROUNDING - log_scale) - offset,
             deferred=[menus[i] for i in np.flatnonzero(~listed)],
         )
@@ -143,9 +145,9 @@ class _Search(ABC):
                 break
             chosen = low.copy()
             chosen[listed] += choice
-            self.explore(chosen, np.where(listed, chosen, high), _FIRST_WIDTH)
+            self.explore(chosen, np.where(listed, chosen, high))
         if not self.leave(scored(result.dropped), effort=4 * result.work):
-            self.explore(low, high, 4 * width)
+            self.explore(low, high, 4 * breadth)
 
     def windows(self, low: Ints, high: Ints, base: Ints, last: int) -> tuple[Ints, Ints] | None:
         """The quorums that an improvement could hold, or None if there is none.
@@ -166,7 +168,7 @@ class _Search(ABC):
         # A hazard this small is outweighed by the cheapest step of any other bit.
         negligible = log_limit + math.log(_ROUNDING / len(low)) - np.ptp(self.log_price)
 
-        def probe(quorum: Ints) -> tuple[Floats, Ints]:
+        def probe(quorum: Ints) -> tuple[Floats, NDArray[np.bool_]]:
             logs = log_hazard(quorum, self.q[:, None])
             excess = _shares(logs, scale) - at_base + step_cost * (quorum - base[:, None])
             return logs, excess > slack
@@ -182,7 +184,7 @@ class _Search(ABC):
 
     def menus(self, low: Ints, high: Ints, base: Ints, log_scale: float) -> list[Menu]:
         """Every option of each bit or, where there are too many, a curve beneath them."""
-        sizes = np.minimum(high - low + 1, _MAX_OPTIONS + 1) % (_MAX_OPTIONS + 1)
+        sizes = np.where(high - low < _MAX_OPTIONS, high - low + 1, 0)
         ends = sizes.cumsum()
         steps = np.arange(ends[-1]) - np.repeat(ends - sizes, sizes)
         logs = log_hazard(np.repeat(low, sizes) + steps, np.repeat(self.q, sizes))
@@ -199,12 +201,7 @@ class _BestWithin(_Search):
     def __init__(self, allocation: Allocation, money: int) -> None:
         super().__init__(allocation)
         self.money = money
-        self.high = self.affordable(self.low)
-
-    def affordable(self, quorum: Ints) -> Ints:
-        """The most that each bit could have on its own."""
-        extra = (self.money - self.cost(quorum)) // self.price
-        return quorum + np.minimum(extra, self.high - quorum).astype(np.int64)
+        self.high = self.affordable(self.low, money)
 
     def passed(self, quorum: Ints) -> bool:
         return self.cost(quorum) > self.money
@@ -221,15 +218,18 @@ class _BestWithin(_Search):
     def finish(self) -> Ints:
         """Spend what is left, on gains too small for the search to see."""
         quorum = self.best
-        while self.passed(most := self.affordable(quorum)):
+        while self.passed(most := self.affordable(quorum, self.money)):
             quorum, _ = greedy(self.log_price, self.q, quorum, most, self.passed)
         self.offer(most)
         return most
 
 
 class _Cheapest(_Search):
-    def __init__(self, allocation: Allocation, target: float) -> None:
+    """With `deciding`, it only finds out whether that much money is enough."""
+
+    def __init__(self, allocation: Allocation, target: float, deciding: int | None = None) -> None:
         super().__init__(allocation)
+        self.deciding = deciding
         self.log_allowed = math.log(allowed_hazard(target))
 
     def passed(self, quorum: Ints) -> bool:
@@ -237,6 +237,11 @@ class _Cheapest(_Search):
 
     def score(self, quorum: Ints) -> float:
         return math.log(self.cost(quorum)) if self.passed(quorum) else math.inf
+
+    def decided(self, before: Ints) -> bool:
+        # Nothing that reaches the target costs less than the greedy schedule that just misses it.
+        money = self.deciding
+        return money is not None and not self.cost(before) < money < self.cost(self.best)
 
     def limits(self) -> tuple[int, float]:
         return self.cost(self.best), self.log_allowed

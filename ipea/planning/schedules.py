@@ -17,8 +17,13 @@ from ipea.errors import InputError
 from ipea.planning import strategies
 from ipea.planning.allocation import Allocation, Choice, allowed_hazard
 from ipea.planning.failure import failure_of
+from ipea.planning.families import whole_shots
+from ipea.planning.paper import regime_for
 from ipea.spec import FixedStrategy
 from ipea.task import Task
+
+# Beyond this, the side questions of a plan are answered roughly, to keep it under a second.
+_HURRY_ABOVE_BITS = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,16 +99,18 @@ def _planned(task: Task, strategy: FixedStrategy) -> Schedule:
     require_minimum_budget(task)
     outcome = strategies.choose(Allocation.of(task), strategy, task.budget, task.target)
     schedule = _schedule(task, outcome.choice)
-    if outcome.reached:
+    if outcome.reached or task.target is None:
         return schedule
     needed = None if outcome.needed is None else _sufficient(task.cost(outcome.needed.tolist()))
-    shortfall = Shortfall(budget_needed=needed, bits_affordable=_bits_affordable(task, strategy))
+    bits = _bits_affordable(task, strategy, task.target)
+    shortfall = Shortfall(budget_needed=needed, bits_affordable=bits)
     warning = _unreachable(task, shortfall)
     return replace(schedule, shortfall=shortfall, warnings=(*schedule.warnings, warning))
 
 
 def _schedule(task: Task, choice: Choice) -> Schedule:
     shots = tuple(choice.shots.tolist())
+    repaired = choice.continuous is not None and not whole_shots(choice.continuous).all()
     repair = Notice(
         code="kkt_repaired",
         message="Rounding the KKT solution down leaves a bit with no shot, so every bit was given "
@@ -115,20 +122,17 @@ def _schedule(task: Task, choice: Choice) -> Schedule:
         failure=failure_of(shots, task.q),
         continuous=None if choice.continuous is None else tuple(choice.continuous.tolist()),
         gap=choice.gap,
-        warnings=(repair,) if choice.repaired else (),
+        warnings=(repair,) if repaired else (),
     )
 
 
-def _bits_affordable(task: Task, strategy: FixedStrategy) -> int:
+def _bits_affordable(task: Task, strategy: FixedStrategy, target: float) -> int:
     """The most leading bits, fewer than were asked for, that reach the target."""
 
     def out_of_reach(bits: int) -> bool:
         shorter = replace(task, per_shot=task.per_shot[:bits], q=task.q[:bits])
-        if task.budget is not None and task.budget < minimum_budget(shorter):
-            return True
-        return not strategies.choose(
-            Allocation.of(shorter), strategy, task.budget, task.target
-        ).reached
+        allocation = Allocation.of(shorter, hurried=task.bits > _HURRY_ABOVE_BITS)
+        return not strategies.can_reach(allocation, strategy, task.budget, target)
 
     return bisect_left(range(1, task.bits), True, key=out_of_reach)
 
@@ -139,53 +143,57 @@ def _unreachable(task: Task, shortfall: Shortfall) -> Notice:
     else:
         cure = f"A budget of {shortfall.budget_needed} would reach it"
     bits = shortfall.bits_affordable
-    fewer = f"{bits} bit{'s' * (bits != 1)}" if bits else "not even one bit"
+    fewer = f"asking for {bits} bit{'s' * (bits != 1)} would" if bits else "fewer bits would not"
     goal = "" if any(task.q) else f" of landing within 2^-{task.bits}"
     return Notice(
         code="target_unreachable",
-        message=f"This plan misses the target {task.target}{goal}. {cure}; "
-        f"as things stand, {fewer} would.",
-    )
-
-
-@lru_cache(maxsize=256)
-def _alternative(task: Task, strategy: FixedStrategy) -> Alternative:
-    schedule = _planned(task, strategy)
-    return Alternative(
-        shots=list(schedule.shots), cost=as_number(schedule.cost), failure=schedule.failure
+        message=f"This plan misses the target {task.target}{goal}. {cure}; {fewer}.",
     )
 
 
 def comparison(task: Task, budget: Fraction) -> dict[str, Alternative]:
     """What equal shots and the paper's schedule make of `budget`."""
     same_money = replace(task, budget=max(budget, minimum_budget(task)), target=None)
-    return {name: _alternative(same_money, name) for name in ("uniform", "kkt")}
 
-
-def curve(task: Task, strategy: FixedStrategy, points: int = 13) -> list[CurvePoint]:
-    """Failure against budget, from a quarter to four times what the task's plan costs.
-
-    `manual` has no schedule for another budget, so its curve is that of `optimal`.
-    """
-    strategy = "optimal" if strategy == "manual" else strategy
-    least = minimum_budget(task)
-    centre = least if task.budget is task.target is None else _planned(task, strategy).cost
-    spread = np.geomspace(float(max(centre / 4, least)), float(centre * 4), points)
-    budgets = sorted({centre, *(max(exact(f"{budget:.3g}"), least) for budget in spread)})
-    return [
-        CurvePoint(
-            budget=_sufficient(budget),
-            failure=_planned(replace(task, budget=budget, target=None), strategy).failure,
+    def alternative(strategy: FixedStrategy) -> Alternative:
+        other = _planned(same_money, strategy)
+        return Alternative(
+            shots=list(other.shots), cost=as_number(other.cost), failure=other.failure
         )
-        for budget in budgets
-    ]
+
+    return {"uniform": alternative("uniform"), "kkt": alternative("kkt")}
+
+
+def curve(task: Task, strategy: FixedStrategy, points: int = 12) -> list[CurvePoint]:
+    """Failure against budget: the plan itself, and from a quarter to four times its cost, or on
+    to the budget that its target needs. `manual` has no other schedules, so shows `optimal`."""
+    return list(_curve(task, "optimal" if strategy == "manual" else strategy, points))
+
+
+@lru_cache(maxsize=64)
+def _curve(task: Task, strategy: FixedStrategy, points: int) -> tuple[CurvePoint, ...]:
+    least = minimum_budget(task)
+    if task.budget is None and task.target is None:
+        task = replace(task, budget=4 * least)
+    plan = _planned(task, strategy)
+    needed = (plan.shortfall and plan.shortfall.budget_needed) or 0
+    ends = float(max(plan.cost / 4, least)), max(4 * float(plan.cost), 1.25 * needed)
+    allocation = Allocation.of(task, hurried=True)
+    failures = {plan.cost: plan.failure}
+    for spot in np.geomspace(*ends, points // 2 if task.bits > _HURRY_ABOVE_BITS else points):
+        if (budget := max(exact(f"{spot:.3g}"), least)) not in failures:
+            shots = strategies.choose(allocation, strategy, budget, None).choice.shots
+            failures[budget] = failure_of(shots.tolist(), task.q)
+    return tuple(
+        CurvePoint(budget=_sufficient(budget), failure=failures[budget])
+        for budget in sorted(failures)
+    )
 
 
 def regime_of(task: Task, budget: Fraction) -> Literal["abundant", "scarce"]:
-    """W against Σw·ln Σw, with prices in units of the cheapest and submissions paid for first."""
-    total, cheapest = sum(task.per_shot), min(task.per_shot)
+    """The paper's regime for what `budget` leaves once the submissions are paid for."""
     spare = budget - task.per_submission * task.bits
-    return "abundant" if spare / total > math.log(total / cheapest) else "scarce"
+    return regime_for(np.array(task.per_shot, dtype=float), float(spare))
 
 
 def replan(

@@ -7,8 +7,8 @@ import numpy as np
 
 from ipea.planning import failure, optimal, tolerance
 from ipea.planning.allocation import Allocation, Choice
-from ipea.planning.binomial import Ints, quorum_of
-from ipea.planning.families import Family, kkt_shape, proportional_shape, rates
+from ipea.planning.binomial import Ints, decay_rates, quorum_of
+from ipea.planning.families import Family, kkt_shape, proportional_shape
 from ipea.spec import FixedStrategy
 
 
@@ -25,47 +25,60 @@ def choose(
     allocation: Allocation, strategy: FixedStrategy, budget: Fraction | None, target: float | None
 ) -> Outcome:
     """The cheapest schedule that reaches `target` within `budget`, or else the best within it."""
-    money = allocation.cost(allocation.high) if budget is None else allocation.money(budget)
-    if target is None:
-        return Outcome(_best_within(allocation, strategy, money))
-    needed = _cheapest(allocation, strategy, target)
+    money = allocation.money(budget)
+    needed = None if target is None else _cheapest(allocation, strategy, target)
     if needed and allocation.cost(needed.shots) <= money:
-        return Outcome(needed)
-    best = _best_within(allocation, strategy, money)
+        return Outcome(_as_reported(needed, allocation, strategy))
+    best = _as_reported(_best_within(allocation, strategy, money), allocation, strategy)
     # A search that stops short of proof can miss a schedule that only just fits.
-    measure = failure.outside_tolerance if _lands(allocation, strategy) else failure.any_bit
-    if measure(quorum_of(best.shots), allocation.q) <= 1 - target:
+    measure = failure.outside_tolerance if aims_to_land(allocation, strategy) else failure.any_bit
+    if target is None or measure(quorum_of(best.shots), allocation.q) <= 1 - target:
         return Outcome(best)
     return Outcome(best, reached=False, needed=needed.shots if needed else None)
 
 
-def _lands(allocation: Allocation, strategy: FixedStrategy) -> bool:
+def can_reach(
+    allocation: Allocation, strategy: FixedStrategy, budget: Fraction | None, target: float
+) -> bool:
+    """As `choose(...).reached`, stopping as soon as that is known."""
+    money = allocation.money(budget)
+    if money < allocation.cost(allocation.low):
+        return False
+    if _searches_to_land(allocation, strategy):
+        return tolerance.can_reach(allocation, money, target)
+    if strategy == "optimal":
+        return optimal.can_reach(allocation, money, target)
+    needed = _family(allocation, strategy).cheapest(target)
+    return needed is not None and allocation.cost(needed.shots) <= money
+
+
+def aims_to_land(allocation: Allocation, strategy: FixedStrategy) -> bool:
     """Without noise one shot gets every bit right, so the aim becomes landing within 2^-L."""
     return strategy == "tolerance" or not allocation.q.any()
 
 
+def _searches_to_land(allocation: Allocation, strategy: FixedStrategy) -> bool:
+    return aims_to_land(allocation, strategy) and strategy not in ("uniform", "manual")
+
+
 def _cheapest(allocation: Allocation, strategy: FixedStrategy, target: float) -> Choice | None:
-    if strategy != "uniform" and _lands(allocation, strategy):
-        choice = tolerance.cheapest(allocation, target)
-        return choice and _labelled(_noiseless(choice, strategy), strategy)
+    if _searches_to_land(allocation, strategy):
+        return tolerance.cheapest(allocation, target)
     if strategy == "optimal":
         return optimal.cheapest(allocation, target)
-    choice = _family(allocation, strategy).cheapest(target)
-    return choice and _labelled(choice, strategy)
+    return _family(allocation, strategy).cheapest(target)
 
 
 def _best_within(allocation: Allocation, strategy: FixedStrategy, money: int) -> Choice:
+    if _searches_to_land(allocation, strategy):
+        return tolerance.best_within(allocation, money)
     if strategy == "manual" and money >= allocation.cost(allocation.high):
         return Choice(allocation.high)
-    if strategy in ("uniform", "manual"):
-        return _labelled(_family(allocation, strategy).best_within(money), strategy)
-    if _lands(allocation, strategy):
-        return _labelled(_noiseless(tolerance.best_within(allocation, money), strategy), strategy)
     if strategy == "optimal":
         choice = optimal.best_within(allocation, money)
     else:
-        choice = _labelled(_family(allocation, strategy).best_within(money), strategy)
-    if allocation.q.all():
+        choice = _family(allocation, strategy).best_within(money)
+    if allocation.q.all() or strategy in ("uniform", "manual"):
         return choice
     # What is left buys nothing more by the paper's measure; it can still help a real phase.
     noisy = {k: int(n) for k, n in enumerate(choice.shots, 1) if allocation.q[k - 1]}
@@ -77,7 +90,7 @@ def _family(allocation: Allocation, strategy: FixedStrategy) -> Family:
         case "kkt":
             shape = kkt_shape(allocation.price.astype(float), allocation.q)
         case "rule_of_thumb":
-            shape = proportional_shape(1 / rates(allocation.q))
+            shape = proportional_shape(1 / decay_rates(allocation.q))
         case "manual":
             shape = proportional_shape(allocation.high.astype(float))
         case _:
@@ -85,11 +98,13 @@ def _family(allocation: Allocation, strategy: FixedStrategy) -> Family:
     return Family(allocation, shape)
 
 
-def _noiseless(choice: Choice, strategy: FixedStrategy) -> Choice:
-    """With no noise any schedule is optimal, and the KKT solution is no shots at all."""
-    gap = 0.0 if strategy == "optimal" else None
-    return Choice(choice.shots, gap, continuous=np.zeros(len(choice.shots)), repaired=True)
+def _as_reported(choice: Choice, allocation: Allocation, strategy: FixedStrategy) -> Choice:
+    """Only `optimal` has a gap, and only `kkt` a continuous solution.
 
-
-def _labelled(choice: Choice, strategy: FixedStrategy) -> Choice:
-    return choice if strategy == "kkt" else Choice(choice.shots, choice.gap)
+    Without noise every schedule is optimal, and the KKT solution is no shots at all.
+    """
+    if strategy == "optimal":
+        return Choice(choice.shots, choice.gap or 0.0)
+    if strategy != "kkt":
+        return Choice(choice.shots)
+    return choice if allocation.q.any() else replace(choice, continuous=np.zeros(len(choice.shots)))

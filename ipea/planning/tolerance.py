@@ -11,27 +11,25 @@ from bisect import bisect_left
 import numpy as np
 
 from ipea.planning import failure
-from ipea.planning.allocation import Allocation, Choice, allowed_hazard
-from ipea.planning.binomial import Floats, Ints, decay_rate, quorum_of, shot_error, vote_failure
+from ipea.planning.allocation import Allocation, Choice, Quorums, allowed_hazard
+from ipea.planning.binomial import Floats, Ints, decay_rate, shot_error, vote_failure
 from ipea.planning.knapsack import Menu, Reaching, Relaxation, Within, sweep
 
 # Below this, the chance of success is 1 in double precision, and more shots buy nothing.
 NEGLIGIBLE = 1e-16
-_PASSES = 8
-_WIDTH = 48
-_LAST_BIT_TRIES = 4
+# Up to this many bits, a search can afford to be thorough.
+_FEW_BITS = 20
 _NODES_PER_PANEL = 6
 
 
 def best_within(allocation: Allocation, money: int) -> Choice:
     """The least failure for at most `money`, leaving unspent what would buy nothing."""
     search = _Search(allocation)
-    start = search.rough_within(money)
-    enough = search.enough()
-    best = start if search.hazard(start) <= enough else search.improve(start, Within(money))
+    start, enough = search.rough_within(money), search.enough()
+    best = search.improve(start, Within(money), good_enough=enough)
     if search.hazard(best) <= enough:
         best = search.improve(search.rough_reaching(enough, or_else=best), Reaching(enough))
-    return search.choice(best)
+    return Choice(search.shots(best))
 
 
 def cheapest(allocation: Allocation, target: float) -> Choice | None:
@@ -40,14 +38,24 @@ def cheapest(allocation: Allocation, target: float) -> Choice | None:
     start = search.rough_reaching(allowed, or_else=search.high)
     if search.hazard(start) > allowed:
         return None
-    return search.choice(search.improve(start, Reaching(allowed)))
+    return Choice(search.shots(search.improve(start, Reaching(allowed))))
 
 
-class _Search:
+def can_reach(allocation: Allocation, money: int, target: float) -> bool:
+    search, allowed = _Search(allocation), allowed_hazard(target)
+    if search.hazard(search.affordable(search.low, money)) > allowed:
+        return False
+    best = search.improve(search.rough_within(money), Within(money), good_enough=allowed)
+    return search.hazard(best) <= allowed
+
+
+class _Search(Quorums):
     def __init__(self, allocation: Allocation) -> None:
-        self.allocation, self.q, self.price = allocation, allocation.q, 2 * allocation.price
-        self.low, self.high = quorum_of(allocation.low), quorum_of(allocation.high)
-        self.fixed = allocation.cost(allocation.low) - int(self.price @ self.low)
+        super().__init__(allocation, np.arange(len(allocation.q)))
+        few = len(self.q) <= _FEW_BITS
+        self.passes = 8 if not allocation.hurried else 3 if few else 2
+        self.tries = (6 if few else 2) // (2 if allocation.hurried else 1)
+        self.width = 48 if few and not allocation.hurried else 16
         self.hazards: dict[bytes, float] = {}
         # Chernoff rates per quorum: at the worst distance, where that is not a coin toss.
         angles = np.minimum(np.pi * 0.5 ** np.arange(len(self.q))[::-1], np.pi / 4)
@@ -55,16 +63,10 @@ class _Search:
         self.high[:-2] = self.at_exponent(-math.log(NEGLIGIBLE / 1000))[:-2]
         self.dearest_first = np.argsort(-self.price[:-1], kind="stable")
 
-    def cost(self, quorum: Ints) -> int:
-        return self.fixed + int(self.price @ quorum)
-
     def hazard(self, quorum: Ints) -> float:
         if (key := quorum.tobytes()) not in self.hazards:
             self.hazards[key] = float(_hazard(failure.outside_tolerance(quorum, self.q)))
         return self.hazards[key]
-
-    def choice(self, quorum: Ints) -> Choice:
-        return Choice(self.allocation.low + 2 * (quorum - self.low))
 
     def enough(self) -> float:
         """A hazard that no schedule within the limit on shots could noticeably improve on."""
@@ -95,25 +97,26 @@ class _Search:
             return hazard, cost
         return cost if hazard <= goal.hazard else math.inf, hazard
 
-    def improve(self, start: Ints, goal: Within | Reaching) -> Ints:
+    def improve(self, start: Ints, goal: Within | Reaching, good_enough: float = 0) -> Ints:
         """Passes over ever finer grids, from a schedule that meets the goal."""
         if len(start) == 1:
             return self.low
         money = goal.money if isinstance(goal, Within) else self.cost(start)
-        extra = np.minimum((money - self.cost(self.low)) // self.price, self.high - self.low)
-        top = self.low + extra.astype(np.int64)
+        top = self.affordable(self.low, money)
         best, centre, aim = start, start, goal
         grid = _grid(self.low, top - self.low, 24, self.low, top)
-        for done in range(_PASSES):
+        for done in range(self.passes):
+            if self.hazard(best) <= good_enough:
+                break
             found = self.best_on(np.column_stack([grid, centre]), centre, aim)
             previous, best = best, min(best, found, key=lambda m: self.rank(m, goal))
             score = self.rank(found, goal)[0]
             if math.isinf(score) and isinstance(aim, Reaching):
-                aim = Reaching(aim.hazard * (1 - 10.0 ** (done - _PASSES)))
+                aim = Reaching(aim.hazard * (1 - 10.0 ** (done - self.passes)))
             elif done and score > self.rank(previous, goal)[0] * (1 - 1e-4):
                 break
-            reach = np.maximum(np.minimum(2 * abs(found - centre), found), found // 8 + 3)
-            centre, grid = found, _grid(found, reach, 8, self.low, top)
+            reach = np.maximum(np.minimum(2 * abs(found - centre), found), found // 4 + 4)
+            centre, grid = found, _grid(found, reach, 9, self.low, top)
         return best
 
     def best_on(self, grid: Ints, centre: Ints, goal: Within | Reaching) -> Ints:
@@ -149,10 +152,10 @@ class _Search:
             return float(above.bound(start(n).cost, start(n).hazard, rest)[0])
 
         best, best_score, cutoff = centre, math.inf, math.inf
-        for promise, n in sorted((bound(n), n) for n in range(len(weights)))[:_LAST_BIT_TRIES]:
+        for promise, n in sorted((bound(n), n) for n in range(len(weights)))[: self.tries]:
             if promise > cutoff or math.isinf(promise):
                 break
-            result = sweep([start(n), *menus(n)], above, _WIDTH)
+            result = sweep([start(n), *menus(n)], above, self.width)
             if not len(result.bounds):
                 continue
             cutoff = min(cutoff, result.bounds[0] + 0.02 * abs(result.bounds[0]))
@@ -178,4 +181,4 @@ def _grid(centre: Ints, reach: Ints, points: int, low: Ints, high: Ints) -> Ints
     offsets = np.maximum(reach, 1)[:, None] ** np.linspace(0, 1, points)
     offsets = np.maximum(offsets.round(), np.minimum(np.arange(1, points + 1), reach[:, None]))
     steps = np.column_stack([-offsets, np.zeros(len(centre)), offsets]).astype(np.int64)
-    return np.clip(centre[:, None] + steps, low[:, None], high[:, None])
+    return np.asarray(np.clip(centre[:, None] + steps, low[:, None], high[:, None]))

@@ -1,0 +1,82 @@
+"""A plan as a picture: shots for each bit, and failure against budget."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ipea.documents.plan import Plan
+from ipea.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_BLUE, _ORANGE, _GREY = "#2563a8", "#d9772b", "#a3abb5"
+# Past this ratio between bars, the short ones vanish on a linear axis.
+_LINEAR_RANGE = 50
+
+
+def draw_plan(plan: Plan, path: str | PathLike[str]) -> None:
+    """Write the picture, in the format that the path's suffix names."""
+    path = Path(path)
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError("plot", f"the file name must end in one of {', '.join(_SUFFIXES)}")
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11 if plan.curve else 6, 4.2), dpi=150, layout="constrained")
+    panels = figure.subplots(1, 2 if plan.curve else 1, squeeze=False)[0]
+    _draw_shots(panels[0], plan)
+    if plan.curve:
+        _draw_curve(panels[1], plan)
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(axis="y", color="#e6e9ed")
+        axes.set_axisbelow(True)
+        axes.legend(frameon=False, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.16))
+    try:
+        figure.savefig(path)
+    except OSError as error:
+        raise InputError("plot", f"cannot write {path}: {error.strerror}") from None
+
+
+def _draw_shots(axes: "Axes", plan: Plan) -> None:
+    others = {name: other.shots for name, other in plan.comparison.items()}
+    schedules = {plan.strategy: plan.shots} | {
+        name: shots for name, shots in others.items() if name != plan.strategy
+    }
+    bits, width = np.arange(1, plan.bits + 1), 0.8 / len(schedules)
+    for place, (name, shots) in enumerate(schedules.items()):
+        colour = _BLUE if place == 0 else _GREY if name == "uniform" else "#4b5563"
+        axes.bar(bits - 0.4 + width * (place + 0.5), shots, width, color=colour, label=name)
+    counts = np.concatenate(list(schedules.values()))
+    if counts.max() > _LINEAR_RANGE * max(counts.min(), 1):
+        axes.set_yscale("log")
+        axes.set_ylim(bottom=0.7)
+    else:
+        axes.locator_params(axis="y", integer=True)
+    axes.set_xticks(bits[:: 1 + (plan.bits - 1) // 16])
+    axes.set(title="Shots for each bit", xlabel="bit k (1 is most significant)", ylabel="shots")
+
+
+def _draw_curve(axes: "Axes", plan: Plan) -> None:
+    measures = [
+        ("any_bit", "some bit wrong", _BLUE),
+        ("outside_tolerance", f"outside $2^{{-{plan.bits}}}$", _ORANGE),
+    ]
+    for measure, label, colour in measures:
+        points = [(float(p.budget), getattr(p.failure, measure)) for p in plan.curve or ()]
+        # A failure of 0 has no place on a logarithmic axis.
+        if shown := [(budget, chance) for budget, chance in points if chance]:
+            axes.loglog(*zip(*shown, strict=True), ".-", color=colour, label=label)
+    if not axes.lines:
+        axes.text(0.5, 0.5, "no failures", ha="center", transform=axes.transAxes)
+    axes.axvline(float(plan.cost), color="#4b5563", linewidth=1, label="this plan")
+    if plan.target is not None:
+        axes.axhline(1 - plan.target, color="#4b5563", linewidth=1, linestyle="--", label="target")
+    axes.set(
+        title="Failure against budget",
+        xlabel=f"budget ({plan.unit.replace('_', ' ')})",
+        ylabel="probability",
+    )

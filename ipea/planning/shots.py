@@ -1,0 +1,44 @@
+"""A schedule from plain lists and numbers."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+from ipea.amounts import exact
+from ipea.errors import InputError
+from ipea.planning.arguments import PerBit, checked, per_bit
+from ipea.planning.schedules import Schedule, plan_schedule
+from ipea.spec import FixedStrategy
+from ipea.task import MAX_SHOTS, Task
+
+_PLANNED = tuple(name for name in get_args(FixedStrategy) if name != "manual")
+
+
+def plan_shots(
+    per_shot: Sequence[float],
+    q: PerBit,
+    budget: float | None = None,
+    *,
+    target: float | None = None,
+    strategy: FixedStrategy = "optimal",
+    per_submission: float = 0,
+    max_shots: int = MAX_SHOTS,
+) -> Schedule:
+    """The best whole shots within `budget`, or the cheapest that succeed with chance `target`.
+
+    >>> plan_shots([1, 2, 4, 8], q=0.2, budget=100).shots
+    (9, 9, 7, 5)
+    """
+    if strategy not in _PLANNED:
+        raise InputError("strategy", f"must be one of {', '.join(_PLANNED)}")
+    if budget is None and target is None:
+        raise InputError("budget", "give a budget, a target or both", code="missing_field")
+    prices = per_bit("per_shot", per_shot)
+    task = Task(
+        per_shot=tuple(map(exact, prices)),
+        q=tuple(map(float, per_bit("q", q, len(prices)))),
+        budget=None if budget is None else exact(checked("budget", budget)),
+        target=None if target is None else checked("target", target),
+        per_submission=exact(checked("per_submission", per_submission)),
+        max_shots=checked("max_shots", max_shots),
+    )
+    return plan_schedule(task, strategy)
