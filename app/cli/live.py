@@ -1,0 +1,66 @@
+"""Progress on a terminal. It is drawn on standard error, and erased at the end."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from app.cli.terminal import console, text
+from app.cli.views import jobs, words
+from ipea.documents.job import ENDED, Batch, Job
+from ipea.documents.result import Iteration
+
+
+class Display:
+    def __init__(self) -> None:
+        self._spinner = Spinner("dots", style="cyan")
+        self._live = Live(
+            self._spinner, console=console(stderr=True), transient=True, redirect_stdout=False
+        )
+
+    def __enter__(self) -> Self:
+        if self._live.console.is_interactive:
+            self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._live.stop()
+
+    def working(self, doing: str) -> None:
+        self._spinner.update(text=text(doing))
+
+    def job(self, job: Job) -> None:
+        spent = words.spending(job.spent, job.budget, job.unit)
+        said = words.status(job.status) + text((f"  {job.reason or spent}", "dim"))
+        self._draw(job.progress, _so_far(job.bits, job.iterations), said)
+
+    def rounds(self, bits: int, iterations: Sequence[Iteration]) -> None:
+        """A run in this process. Only votes say how far it has got."""
+        if not self._live.is_started:
+            return
+        voted = iterations[-1].bit is not None
+        done = (bits - iterations[-1].k + 1) / bits if voted else None
+        spent = f"{words.amount(sum(i.cost for i in iterations))} spent"
+        self._draw(done, _so_far(bits, iterations), text((spent, "dim")))
+
+    def batch(self, batch: Batch) -> None:
+        ended = sum(batch.counts[status] for status in ENDED)
+        self._draw(ended / batch.size, text(f"{ended:,} of {batch.size:,}"), jobs.counts(batch))
+
+    def _draw(self, done: float | None, headline: Text, detail: RenderableType) -> None:
+        line = Table.grid(padding=(0, 1))
+        bar = ProgressBar(None if done is None else 1, done or 0, width=24, complete_style="cyan")
+        line.add_row(self._spinner, bar, headline)
+        self._spinner.update(text=" ")
+        self._live.update(Group(line, detail))
+
+
+def _so_far(bits: int, iterations: Sequence[Iteration]) -> Text:
+    if iterations and iterations[-1].bit is None:
+        return text(words.counted(len(iterations), "round"))
+    return jobs.arriving(bits, iterations)

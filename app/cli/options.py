@@ -1,0 +1,24 @@
+"""Arguments and options that several commands share."""
+
+from typing import Annotated, Literal
+
+import typer
+
+Json = Annotated[bool, typer.Option("--json", help="Print what the API would return.")]
+Wait = Annotated[bool, typer.Option("--wait", "-w", help="Follow it to its end.")]
+Timeout = Annotated[
+    float | None,
+    typer.Option(min=0, metavar="SECONDS", help="Wait, but no longer than this. The work goes on."),
+]
+JobFile = Annotated[
+    str, typer.Argument(metavar="FILE", help="A job in YAML or JSON, or - for standard input.")
+]
+JobId = Annotated[str, typer.Argument(metavar="ID", help="A job's id.")]
+AnyId = Annotated[str, typer.Argument(metavar="ID", help="A job's or a batch's id.")]
+# Spelled out, because importing the documents would slow every command's start.
+Status = Annotated[
+    Literal["queued", "running", "held", "succeeded", "failed", "cancelled"] | None,
+    typer.Option(metavar="STATUS", help="queued, running, held, succeeded, failed or cancelled."),
+]
+Tag = Annotated[str | None, typer.Option(help="Only jobs with this tag.")]
+Backend = Annotated[str | None, typer.Option(help="Only jobs on this backend.")]

@@ -1,0 +1,118 @@
+"""Commands that read what the service has kept."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import ipea
+from app.cli import options
+from app.cli.jobs import PANEL
+from ipea.errors import InputError
+
+commands = typer.Typer()
+
+
+@commands.command("list", rich_help_panel=PANEL)
+def list_(
+    status: options.Status = None,
+    tag: options.Tag = None,
+    batch: Annotated[str | None, typer.Option(metavar="ID", help="Only this batch's.")] = None,
+    backend: options.Backend = None,
+    batches: Annotated[bool, typer.Option("--batches", help="List batches instead.")] = False,
+    limit: Annotated[int, typer.Option(min=1, max=1000, help="How many to show.")] = 50,
+    cursor: Annotated[str | None, typer.Option(help="Go on from an earlier page.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List jobs, newest first."""
+    from app.cli import terminal
+    from app.cli.remote import Remote
+    from app.cli.views import lists
+
+    only = {"status": status, "tag": tag, "batch": batch, "backend": backend}
+    if batches and any(only.values()):
+        raise InputError("--batches", "takes no filters; drop it, or drop them")
+    with Remote() as service:
+        if batches:
+            groups = service.batch_page(limit=limit, cursor=cursor)
+            terminal.answer(groups, lists.batches(groups.items), as_json)
+            following = groups.next
+        else:
+            jobs = service.job_page(**only, limit=limit, cursor=cursor)
+            terminal.answer(jobs, lists.jobs(jobs.items), as_json)
+            following = jobs.next
+    if following is not None:
+        terminal.note(f"There are more: add --cursor {following}")
+
+
+@commands.command(rich_help_panel=PANEL)
+def ledger(job: options.JobId, as_json: options.Json = False) -> None:
+    """Show every reservation and charge of a job."""
+    from app.cli import terminal
+    from app.cli.remote import Remote
+    from app.cli.views import lists
+
+    with Remote() as service:
+        found = service.ledger(job)
+    terminal.answer(found, lists.ledger(found), as_json)
+
+
+@commands.command(rich_help_panel=PANEL)
+def export(
+    given: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="A job or a batch. Default: every job.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it here.")
+    ] = None,
+    form: Annotated[
+        Literal["csv", "json"] | None,
+        typer.Option("--format", help="Default: csv, unless FILE ends in .json."),
+    ] = None,
+    status: options.Status = None,
+    tag: options.Tag = None,
+    backend: options.Backend = None,
+    as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
+) -> None:
+    """Write results as CSV or JSON, oldest first."""
+    from app.cli.remote import Remote
+
+    if as_json and form == "csv":
+        raise InputError("--format", "cannot be csv with --json; drop one of them")
+    named_json = output is not None and output.suffix.lower() == ".json"
+    form = form or ("json" if as_json or named_json else "csv")
+    with Remote() as service:
+        work = None if given is None else service.find(given)
+        if not isinstance(work, ipea.Job):
+            content = service.export(form, status=status, tag=tag, batch=work, backend=backend)
+        elif status or tag or backend:
+            raise InputError("id", "is one job, so it takes no filters; drop them")
+        else:
+            content = _one_job(work, form)
+    _write(content, output)
+
+
+def _one_job(job: "ipea.Job", form: str) -> bytes:
+    """The API exports by filter, and has none for an id, so its writers are called here."""
+    from app.api.export import _csv, _json
+
+    summary = ipea.JobSummary.model_validate(job.model_dump(exclude={"result": {"posterior"}}))
+    return "".join((_csv if form == "csv" else _json)([[summary]])).encode()
+
+
+def _write(content: bytes, output: Path | None) -> None:
+    from app.cli import terminal
+
+    if output is not None:
+        try:
+            output.write_bytes(content)
+        except OSError as error:
+            raise InputError("--output", f"cannot write {output}: {error.strerror}") from None
+        terminal.note(f"Wrote {output}")
+    elif sys.stdout.isatty():
+        for line in content.decode("utf-8-sig").splitlines():
+            print(terminal.text(line).plain)
+    else:
+        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.flush()

@@ -1,0 +1,72 @@
+"""The client, as the commands use it."""
+
+from typing import Any
+
+from app.cli import exits, live, terminal
+from app.cli.views import jobs as views
+from ipea.client import Client
+from ipea.documents.job import Batch, BatchSummary, Job, JobSummary, Page
+from ipea.errors import ServiceError
+
+
+class Remote(Client):
+    def __init__(self, retries: int = 3) -> None:
+        # Few retries, so that a person who forgot to start the service is soon told.
+        super().__init__(retries=retries)
+
+    def find(self, given: str) -> Job | Batch:
+        """Ids of jobs and of batches look alike."""
+        for fetch in (self.get, self.batch):
+            try:
+                return fetch(given)
+            except ServiceError as error:
+                if error.code != "not_found":
+                    raise
+        message = f"id: no job or batch is {given}; check the id and the key"
+        raise ServiceError(message, code="not_found", status=404)
+
+    def job_page(self, **query: Any) -> Page[JobSummary]:
+        return self._call(Page[JobSummary], "GET", "/v1/jobs", query=query)
+
+    def batch_page(self, **query: Any) -> Page[BatchSummary]:
+        return self._call(Page[BatchSummary], "GET", "/v1/batches", query=query)
+
+    def present(
+        self, work: Job | Batch, as_json: bool, wait: bool = False, timeout: float | None = None
+    ) -> None:
+        """Print a job or a batch. If asked to wait, follow it first, and exit by how it ended."""
+        wait = wait or timeout is not None
+        if wait:
+            work = self._follow(work, timeout)
+        if as_json:
+            terminal.show_json(work)
+        elif isinstance(work, Job):
+            terminal.show(views.job(work))
+        else:
+            terminal.show(views.batch(work, self._notable(work)))
+        if wait:
+            counts = {work.status: 1} if isinstance(work, Job) else work.counts
+            raise SystemExit(exits.after_waiting([status for status, n in counts.items() if n]))
+
+    def _follow(self, work: Job | Batch, timeout: float | None) -> Job | Batch:
+        try:
+            with live.Display() as display:
+                if isinstance(work, Job):
+                    return self.wait(work, timeout=timeout, on_change=display.job)
+                return self.wait_batch(work, timeout=timeout, on_change=display.batch)
+        except KeyboardInterrupt:
+            terminal.note(f"It goes on. To stop it: ipea cancel {work.id}")
+            raise SystemExit(exits.Exit.INTERRUPTED) from None
+
+    def _notable(self, batch: Batch) -> list[JobSummary]:
+        """All of a small batch; of a large one, some of the jobs that need attention."""
+        if batch.size <= views.SHOWN:
+            found = self.job_page(batch=batch.id, limit=views.SHOWN).items
+        else:
+            found = [
+                job
+                for status in ("held", "failed")
+                if batch.counts[status]
+                for job in self.job_page(batch=batch.id, status=status, limit=views.SHOWN).items
+            ]
+        return sorted(found[: views.SHOWN], key=lambda job: job.batch_index or 0)

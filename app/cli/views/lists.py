@@ -1,0 +1,52 @@
+"""Tables of jobs, batches, ledger entries and backends."""
+
+from collections.abc import Sequence
+
+from rich.console import RenderableType
+
+from app.cli.terminal import Cell, facts, sections, table
+from app.cli.views import jobs as job_views
+from app.cli.views import words
+from ipea.documents.job import BatchSummary, JobSummary, Ledger
+from ipea.documents.service import BackendInfo
+
+
+def jobs(found: Sequence[JobSummary]) -> RenderableType:
+    rows: list[list[Cell]] = [
+        [j.id, words.status(j.status), j.backend, j.name or "", job_views.outcome(j)] for j in found
+    ]
+    return table(["id", "status", "backend", "~name", "~result"], rows) if rows else "No jobs."
+
+
+def batches(found: Sequence[BatchSummary]) -> RenderableType:
+    rows: list[list[Cell]] = [
+        [b.id, b.name or "", job_views.counts(b), job_views.batch_spend(b)] for b in found
+    ]
+    return table(["id", "~name", "~jobs", "~spent"], rows) if rows else "No batches."
+
+
+def ledger(ledger: Ledger) -> RenderableType:
+    rows = [
+        [
+            str(entry.round),
+            entry.kind,
+            str(entry.k),
+            f"{entry.shots:,}",
+            "" if entry.ones is None else f"{entry.ones:,}",
+            words.amount(entry.reserved),
+            words.amount(entry.amount) if entry.kind == "settle" else "",
+            " ".join(filter(None, [entry.provider_id or entry.tag, entry.note])),
+        ]
+        for entry in ledger.entries
+    ]
+    columns = [">round", "entry", ">bit", ">shots", ">ones", ">reserved", ">charged", "~"]
+    totals = [
+        ("spent", words.spending(ledger.spent, ledger.budget, ledger.unit)),
+        ("reserved", words.amount(ledger.reserved)),
+    ]
+    return sections(table(columns, rows) if rows else None, facts(totals))
+
+
+def backends(found: Sequence[BackendInfo]) -> RenderableType:
+    rows = [[b.name, b.kind, str(b.qubits or ""), b.description] for b in found]
+    return table(["name", "kind", ">qubits", "~description"], rows)

@@ -1,0 +1,110 @@
+"""Start the service, estimate the ground energy of H2 over HTTP, and stop it again.
+
+    python examples/demo.py
+
+The job is h2.yaml. Nothing is kept, and no IPEA_* setting of yours is used.
+"""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import ipea
+
+EXACT_ENERGY = -1.145599
+CHEMICAL_ACCURACY = 1.6e-3
+PATIENCE_SECONDS = 300
+
+
+@contextmanager
+def service() -> Iterator[str]:
+    """The URL of a new `ipea serve`, on a free port and with an empty database."""
+    program = shutil.which("ipea", path=sysconfig.get_path("scripts")) or "ipea"
+    environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("IPEA_")}
+    with tempfile.TemporaryDirectory(prefix="ipea-demo-") as home:
+        log = Path(home, "log")
+        with log.open("wb") as output:
+            server = subprocess.Popen(
+                [program, "serve", "--port", "0"],
+                env=environment | {"IPEA_HOME": home},
+                stdout=output,
+                stderr=output,
+            )
+        try:
+            deadline = time.monotonic() + PATIENCE_SECONDS
+            while not (found := re.search(rb"serving on (http://[\d.]+:\d+)", log.read_bytes())):
+                if server.poll() is not None or time.monotonic() > deadline:
+                    raise SystemExit(f"The service did not start:\n{log.read_text()}")
+                time.sleep(0.05)
+            yield found[1].decode()
+        finally:
+            server.terminate()
+            server.wait()
+
+
+def estimate(client: ipea.Client) -> ipea.Job:
+    """Submit the job, and print each bit as it lands."""
+    [spec] = ipea.load_jobs(Path(__file__).with_name("h2.yaml"))
+    job = client.submit(spec)
+    print(
+        f"Submitted H2 at 0.75 angstrom: {job.bits} bits on {job.backend}, "
+        f"noise q = {spec['noise']['q']}, a budget of {job.budget:,} oracle calls.\n"
+    )
+    print("  bit   ones/shots   phase in binary")
+    known = ""
+
+    def show_new_bits(now: ipea.Job) -> None:
+        nonlocal known
+        for vote in now.iterations[len(known) :]:
+            known = f"{vote.bit}{known}"
+            count = f"{vote.ones}/{vote.shots}"
+            print(f"  {vote.k:>3}   {count:>10}   0.{known.rjust(now.bits, '_')}", flush=True)
+
+    return client.wait(job, timeout=PATIENCE_SECONDS, on_change=show_new_bits)
+
+
+def report(job: ipea.Job) -> int:
+    """Print the answer, and return the exit code."""
+    if job.result is None or job.result.energy is None:
+        print(f"\nThe job is {job.status}: {job.reason}")
+        return 1
+    energy = job.result.energy
+    low, high = energy.interval
+    error = abs(energy.value - EXACT_ENERGY)
+    is_close = error <= CHEMICAL_ACCURACY
+    print(f"\nEnergy  {energy.value:.6f} Ha", end="")
+    print(f", {job.result.confidence:.0%} interval [{low:.6f}, {high:.6f}]")
+    print(f"Exact   {EXACT_ENERGY:.6f} Ha, so the error is {1000 * error:.2f} mHa", end="")
+    print(f": {'within' if is_close else 'OUTSIDE'} chemical accuracy (1.6 mHa)")
+    print(f"Spent   {job.spent:,} of {job.budget:,} oracle calls")
+    for warning in job.result.warnings:
+        print(f"Warning {warning.message}")
+    return 0 if is_close else 1
+
+
+def main() -> int:
+    # As an exception, so that the service is stopped on the way out.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    print("Starting the service...", flush=True)
+    try:
+        with service() as url, ipea.Client(url, api_key="") as client:
+            print(f"It is at {url}")
+            return report(estimate(client))
+    except ipea.IpeaError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+
+
+if __name__ == "__main__":
+    sys.exit(main())
