@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, StrictStr
+from pydantic_core import from_json, to_json
 
 from ipea.task import MAX_BITS, MAX_SHOTS
 
@@ -88,11 +89,22 @@ Name = Annotated[StrictStr, Field(max_length=200), AfterValidator(_plain_text)]
 Tag = Annotated[StrictStr, Field(min_length=1, max_length=64), AfterValidator(_plain_text)]
 
 
+def _storable(value: Any) -> Any:
+    try:
+        from_json(to_json(value))
+    except ValueError:
+        raise ValueError(
+            "must be valid Unicode text, or shallow lists of text and numbers"
+        ) from None
+    return value
+
+
 def _text_or_list(value: Any) -> Any:
     if isinstance(value, str | list):
-        return value
+        return _storable(value)
     raise ValueError(f"must be text or a list, not {_shown(value)}")
 
 
 # The readers in ipea.problems check what is inside, and can say more about it.
+Source = Annotated[StrictStr, AfterValidator(_storable)]
 TextOrList = Annotated[Any, PlainValidator(_text_or_list, json_schema_input_type=str | list[Any])]

@@ -10,7 +10,6 @@ from pydantic import (
     ConfigDict,
     Field,
     StrictBool,
-    StrictStr,
     ValidationError,
     model_validator,
 )
@@ -28,7 +27,8 @@ UNITS: tuple[str, ...] = get_args(Unit)
 class Spec(BaseModel):
     """A request, in which an unknown field is an error."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    # NaN must stay NaN through JSON, for a problem's reader to name it.
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants")
 
     @model_validator(mode="before")
     @classmethod
@@ -74,9 +74,9 @@ class CircuitProblem(UnitaryProblem):
     """U as OpenQASM 2 or 3. `powers[k-1]`, if given, is U^(2^(k-1))."""
 
     kind: Literal["circuit"]
-    unitary: StrictStr
+    unitary: fields.Source
     global_phase: fields.Finite = Field(0.0, description="Radians.")
-    powers: list[StrictStr] | None = None
+    powers: list[fields.Source] | None = None
 
 
 class MatrixProblem(UnitaryProblem):

@@ -135,7 +135,8 @@ def booked(spent: Fraction, reserved: Fraction, entries: tuple[Entry, ...]) -> d
         "rounds": entries[-1].round - still_open,
         "stage": "reserved" if still_open else None,
         "provider_id": None,
-        "attempts": 0,
+        # Progress was made, so only the step in hand counts against the job.
+        "attempts": 1,
     }
 
 

@@ -1,0 +1,56 @@
+from fractions import Fraction
+from random import Random
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ipea import engine, planner
+from ipea.backends.catalogue import simulator
+from ipea.experiment import Experiment
+from ipea.rounds import Measured, Round, Verdict
+from ipea.spec import JobSpec
+from ipea.strategies.votes import majority
+from tests.harness.jobs import phase_job
+
+
+def course_of(**changes):
+    spec = JobSpec.read(phase_job(**changes))
+    course = planner.chart(spec, Experiment.of(spec, simulator("model")))
+    return engine.Course.model_validate_json(course.model_dump_json())
+
+
+def test_a_tie_is_a_fair_coin_that_the_seed_fixes():
+    coins = [majority(2, 4, seed, k=3) for seed in range(4000)]
+    assert 1880 < sum(coins) < 2120
+    assert coins != [majority(2, 4, seed, k=2) for seed in range(4000)]
+    assert (majority(3, 4, 0, 3), majority(1, 4, 0, 3)) == (1, 0)
+
+
+def test_later_bits_are_planned_with_the_money_that_remains():
+    course = course_of()
+    first = engine.next_round(course, 0, [], Fraction(300))
+    done = [Measured(first.k, first.feedback, first.shots, 0)]
+    left = 300 - course.task.price(4, first.shots)
+    less, planned, more = (engine.next_round(course, 0, done, left + x) for x in (-60, 0, 200))
+    assert less.shots < planned.shots == course.plan.shots[2] < more.shots
+    assert engine.next_round(course, 0, done, Fraction(6)) is None
+
+
+@given(
+    st.sampled_from(["optimal", "kkt", "uniform", "tolerance", "sequential", "bayesian"]),
+    st.integers(0, 10**6).map(Random),
+    st.integers(0, 6),
+)
+def test_no_round_is_asked_for_that_the_remainder_cannot_cover(strategy, random, surcharge):
+    course = course_of(strategy=strategy, target=0.99, cost={"per_submission": 5})
+    remaining, measured = Fraction(300), []
+    while isinstance(
+        asked := engine.next_round(course, 1, measured, remaining, Fraction(surcharge)), Round
+    ):
+        price = course.task.price(asked.k, asked.shots) + surcharge
+        assert price <= remaining
+        remaining = max(Fraction(0), remaining - price - random.randint(-2, 9))
+        measured.append(
+            Measured(asked.k, asked.feedback, asked.shots, random.randint(0, asked.shots))
+        )
+    assert asked is None or (isinstance(asked, Verdict) and len(asked.bits) == 4)

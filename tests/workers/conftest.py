@@ -1,0 +1,18 @@
+import pytest
+
+from workers import hardware, simulation
+
+
+@pytest.fixture
+def at_point(monkeypatch):
+    """`at_point(name, round, action)` runs the action once, as a step passes that point."""
+    planned = {}
+
+    def reached(point, _job, number):
+        if action := planned.pop((point, number), None):
+            action()
+
+    for module in (hardware, simulation):
+        monkeypatch.setattr(module, "reached", reached)
+    yield lambda point, number, action: planned.update({(point, number): action})
+    assert not planned, "a step never came to this point"
