@@ -1,0 +1,214 @@
+// One job: its bits as they arrive, its answer, and what it has cost.
+
+import { watch } from "../api.js";
+import { posteriorChart } from "../charts/curves.js";
+import { legend } from "../charts/frame.js";
+import { costChart, votesChart } from "../charts/per-bit.js";
+import { h } from "../dom.js";
+import { amount, arcLength, chance, duration, estimate, plural, unitName } from "../format.js";
+import { jobActions } from "../parts/job-actions.js";
+import { jobName, tagLinks } from "../parts/job-list.js";
+import { jobRecords } from "../parts/job-records.js";
+import { isAdaptive, planFacts, problemFacts } from "../parts/plan.js";
+import {
+  card,
+  empty,
+  figure,
+  foldedCard,
+  heading,
+  meter,
+  notice,
+  time,
+  warnings,
+} from "../parts/widgets.js";
+
+const REASONS = {
+  held: ["warn", "Held until someone decides."],
+  failed: ["bad", "Failed."],
+  cancelled: ["plain", "Cancelled."],
+};
+
+export function jobPage({ id, show, poll }) {
+  const read = watch(`v1/jobs/${id}`);
+  const records = jobRecords(id, draw);
+  let job;
+
+  function draw() {
+    const state = job.status === "running" ? `${Math.floor(100 * job.progress)}%` : job.status;
+    show(`${jobName(job)} (${state})`, view(job, refresh), records.view(job));
+  }
+
+  const refresh = poll(async () => {
+    const latest = await read();
+    if (latest !== job) {
+      job = latest;
+      draw();
+      await records.update();
+    }
+    // An ended job is still watched, since someone else may resume it.
+    return job.ended_at ? 15 : 0.5 + job.iterations.length / 1000;
+  });
+}
+
+function view(job, refresh) {
+  const { plan, result } = job;
+  const tallies = tally(job);
+  return [
+    heading(jobName(job), {
+      status: job.status,
+      details: details(job),
+      actions: jobActions(job, refresh),
+    }),
+    reason(job),
+    warnings(allWarnings(job)),
+    h(
+      "section.card.answer",
+      { "aria-label": "Answer" },
+      h("dl.figures", answer(job), spending(job)),
+      register(job, tallies),
+    ),
+    plan && [
+      h(
+        "div.grid",
+        card("Votes per bit", legend(["one", "read 1"], ["zero", "read 0"]), votesChart(tallies)),
+        card(
+          "Cost per bit",
+          legend(["planned", isAdaptive(job) ? "mean plan" : "planned"], ["spent", "spent"]),
+          costChart(tallies, job.unit),
+        ),
+        result?.posterior
+          ? card(
+              "Posterior",
+              legend(["band", `${chance(result.confidence)} interval`], ["marker", "answer"]),
+              posteriorChart(result),
+            )
+          : card(
+              "Posterior",
+              null,
+              empty(
+                job.ended_at
+                  ? "The job ended without an answer."
+                  : "Drawn when the last bit is in.",
+              ),
+            ),
+        card("Plan", null, planFacts(plan)),
+      ),
+      foldedCard("Problem", "as the service read it", problemFacts(plan)),
+    ],
+  ];
+}
+
+/** Each bit's rounds added up, k = 1..L, so that the page is no larger for more rounds. */
+function tally({ bits, plan, iterations }) {
+  const tallies = Array.from({ length: bits }, (_, index) => {
+    const shots = plan?.shots[index];
+    const planned = shots ? shots * plan.per_shot[index] + plan.per_submission : 0;
+    return { shots: 0, ones: 0, spent: 0, bit: null, planned };
+  });
+  for (const { k, shots, ones, cost, bit } of iterations) {
+    const own = tallies[k - 1];
+    own.shots += shots;
+    own.ones += ones;
+    own.spent += cost;
+    own.bit = bit;
+  }
+  return tallies;
+}
+
+function details(job) {
+  const took = job.ended_at && (new Date(job.ended_at) - new Date(job.created_at)) / 1000;
+  return [
+    h("code.id", job.id),
+    h("span", `${job.backend} · ${job.strategy} · seed ${job.seed}`),
+    h(
+      "span",
+      "submitted ",
+      time(job.created_at),
+      took !== null && `, ended ${duration(took)} later`,
+    ),
+    job.batch && h("a", { href: `#/batches/${job.batch}` }, "Its batch"),
+    job.tags.length > 0 && h("span", tagLinks(job)),
+  ];
+}
+
+function reason({ status, reason, submission }) {
+  const text = reason ?? (status === "queued" ? "No worker has taken it up yet." : null);
+  const [tone, title] = REASONS[status] ?? [
+    "plain",
+    `${status === "queued" ? "Queued" : "Running"}.`,
+  ];
+  const at = submission?.provider_id
+    ? ` The provider knows it as \`${submission.provider_id}\`.`
+    : "";
+  return text && notice(tone, title, text + at);
+}
+
+function allWarnings({ plan, result }) {
+  const notices = [...(result?.warnings ?? []), ...(plan?.warnings ?? [])];
+  return [...new Map(notices.map((warning) => [warning.message, warning])).values()];
+}
+
+function answer({ result, plan }) {
+  const shown = (label, quantity, remark = "") => {
+    if (!result) return figure(label, h("span.quiet", "—"), "no answer yet");
+    const { value, low, high } = estimate(result, quantity);
+    return figure(label, value, `${chance(result.confidence)} interval ${low} to ${high}${remark}`);
+  };
+  const [low, high] = result?.interval ?? [];
+  const whole = result && arcLength(result.interval) === 1;
+  return [
+    plan?.energy && shown("Energy", "energy"),
+    shown(
+      "Phase, in turns",
+      "phase",
+      whole ? ", the whole circle" : low > high ? ", through 0" : "",
+    ),
+  ];
+}
+
+function spending({ spent, reserved, budget, unit, plan }) {
+  const parts = [
+    reserved > 0 && `${amount(reserved)} reserved`,
+    plan && `${amount(plan.cost)} ${isAdaptive(plan) ? "expected" : "planned"}`,
+    `budget ${amount(budget)}`,
+  ];
+  const bar = meter(
+    "Spent and reserved, of the budget",
+    [spent / budget, "spent"],
+    [reserved / budget, "planned"],
+  );
+  return figure(`Spent, in ${unitName(unit)}`, amount(spent), [
+    bar,
+    parts.filter(Boolean).join(" · "),
+  ]);
+}
+
+function register(job, tallies) {
+  const { result, strategy } = job;
+  const last = job.iterations.at(-1)?.k;
+  // `sequential` may come back to the bit it has just measured, so that vote is still open.
+  const open = strategy === "sequential" ? (last ?? job.bits) : (last ?? job.bits + 1) - 1;
+  const measuring = !job.ended_at && job.status !== "queued" && strategy !== "bayesian";
+  const digits = tallies.map(({ bit }, index) => result?.bits[index] ?? bit?.toString() ?? "?");
+  const cells = digits.map((digit, index) => {
+    const style = [{ 0: "zero", 1: "one" }[digit], measuring && open === index + 1 && "open"];
+    return h(
+      "span.bit",
+      h("b", { class: style.filter(Boolean).join(" ") }, digit === "?" ? "" : digit),
+      h("small", index + 1),
+    );
+  });
+  const caption =
+    strategy === "bayesian"
+      ? `${plural(job.iterations.length, "round")}. This strategy casts no votes: its bits come together, from the posterior.`
+      : `${digits.filter((digit) => digit !== "?").length} of ${plural(job.bits, "bit")}, measured from the right.`;
+  return [
+    h(
+      "div.register",
+      { role: "img", "aria-label": `Bits: ${digits.join("")}`, class: job.bits > 24 && "dense" },
+      h("span.point", "φ = 0."),
+      h("div.bits", cells),
+    ),
+    h("p.caption", caption),
+  ];
+}

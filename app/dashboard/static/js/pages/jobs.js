@@ -1,0 +1,79 @@
+// The project's jobs.
+
+import { get, withQuery } from "../api.js";
+import { h } from "../dom.js";
+import { amount, plural, unitName } from "../format.js";
+import { knownBackends, loadBackends } from "../parts/backends.js";
+import { filtersOf, jobList, readJobs } from "../parts/job-list.js";
+import { empty, exportButtons, figure, heading, meter, notice, select } from "../parts/widgets.js";
+
+const PATH = "#/jobs";
+
+export function jobsPage({ query, show, poll }) {
+  poll(async () => {
+    const [page, held, project] = await Promise.all([
+      readJobs(query),
+      readJobs({ status: "held" }),
+      get("v1/project"),
+    ]);
+    show("Jobs", view(query, page, held, project));
+    loadBackends();
+    return page.items.some((job) => !job.ended_at) ? 1.5 : 4;
+  });
+}
+
+function view(query, page, held, project) {
+  const filters = filtersOf(query);
+  const filtered = query.cursor || Object.values(filters).some(Boolean);
+  const create = h("a.button.primary", { href: "#/new" }, "New job");
+  const nothing = filtered
+    ? empty("No job matches.", h("a.button", { href: PATH }, "Clear the filters"))
+    : empty(["No jobs yet. Plan one here, or run ", h("code", "ipea submit FILE"), "."]);
+  return [
+    heading("Jobs", { actions: [exportButtons(filters, "ipea-jobs"), create] }),
+    query.status !== "held" && heldNotice(held),
+    caps(project),
+    jobList(PATH, query, page, { controls: controls(query, page), nothing }),
+  ];
+}
+
+function heldNotice({ items, next }) {
+  if (!items.length) return null;
+  const count = `${next ? "Over " : ""}${plural(items.length, "job")} held.`;
+  const link = h("a.button", { href: withQuery(PATH, { status: "held" }) }, "Review");
+  return notice("warn", count, "Someone has to say what became of a submission.", link);
+}
+
+function caps({ allowances }) {
+  const capped = Object.entries(allowances).filter(([, { cap }]) => cap !== null);
+  const figures = capped.map(([unit, { cap, committed }]) => {
+    const used = `${amount(committed)} of ${amount(cap)} committed`;
+    const left = amount(Math.max(cap - committed, 0));
+    return figure(`Left of the cap on ${unitName(unit)}`, left, [
+      meter(used, [committed / cap, "spent"]),
+      used,
+    ]);
+  });
+  return figures.length > 0 && h("dl.card.figures", figures);
+}
+
+function controls(query, page) {
+  const filter = (name) => ({
+    value: query[name] ?? "",
+    "aria-label": `Filter by ${name}`,
+    onchange: ({ target }) => {
+      location.hash = withQuery(PATH, { ...query, [name]: target.value.trim(), cursor: null });
+    },
+  });
+  const listed = knownBackends().map(({ name }) => name);
+  const names = new Set([...listed, ...page.items.map((job) => job.backend), query.backend]);
+  const options = [...names]
+    .filter(Boolean)
+    .sort()
+    .map((name) => [name]);
+  return h(
+    "div.controls",
+    h("input", { type: "search", placeholder: "Tag", maxlength: 64, ...filter("tag") }),
+    select(filter("backend"), [["", "All backends"], ...options]),
+  );
+}

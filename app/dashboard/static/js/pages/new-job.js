@@ -1,0 +1,165 @@
+// The form. It plans as you type, and submits only a job whose plan is on show.
+
+import { get, post, stringify } from "../api.js";
+import { h } from "../dom.js";
+import { amount, unitName } from "../format.js";
+import { loadBackends } from "../parts/backends.js";
+import { ask } from "../parts/dialog.js";
+import { planPreview } from "../parts/plan-preview.js";
+import { EXAMPLES, fieldAt, specOf, valuesOf } from "../parts/spec-fields.js";
+import { edited, isPaid, specForm } from "../parts/spec-form.js";
+import { empty, foldedCard, heading, notice } from "../parts/widgets.js";
+
+const TYPING_PAUSE_MS = 350;
+
+// The draft outlives a visit to another page.
+let values = {
+  ...valuesOf({ problem: { kind: "hamiltonian" }, bits: 10, budget: 20000, noise: { q: 0.04 } }),
+  ...EXAMPLES.hamiltonian,
+};
+// One key for each job not yet known to be accepted, so that sending it again cannot make two.
+const idempotencyKeys = new Map();
+
+export function newJobPage(page) {
+  const { from } = page.query;
+  if (!from) return form(page);
+  page.poll(async () => {
+    const spec = await get(`v1/jobs/${encodeURIComponent(from)}/spec`);
+    if (page.signal.aborted) return;
+    values = valuesOf(spec);
+    location.replace("#/new");
+  });
+}
+
+function form({ show, poll, signal }) {
+  // The service's last word, on the values `of`: a `plan` or a `refusal`.
+  let preview = {};
+  let sending = {};
+  let typing;
+
+  // Through `poll`, so that one plan is worked on at a time and an outage is waited out.
+  const replan = poll(async () => {
+    const of = values;
+    if (preview.of !== of) {
+      try {
+        preview = { of, plan: await post("v1/plans?curve=true", specOf(of)) };
+      } catch (error) {
+        if (error.passing || error.status === 401) throw error;
+        preview = { of, refusal: error };
+      }
+      draw();
+    }
+    loadBackends().then(draw);
+    return 60;
+  });
+
+  function onedit(path, typed) {
+    values = edited(values, path, typed);
+    if (!sending.busy) sending = {};
+    clearTimeout(typing);
+    typing = setTimeout(replan, TYPING_PAUSE_MS);
+    draw();
+  }
+
+  async function send(job) {
+    const body = stringify(job);
+    if (!idempotencyKeys.has(body)) idempotencyKeys.set(body, randomKey());
+    sending = { busy: true };
+    draw();
+    try {
+      const { id } = await post("v1/jobs", job, { "Idempotency-Key": idempotencyKeys.get(body) });
+      idempotencyKeys.delete(body);
+      if (!signal.aborted) location.hash = `#/jobs/${id}`;
+    } catch (error) {
+      sending = { error };
+      draw();
+    }
+  }
+
+  function draw() {
+    const { plan, refusal } = preview;
+    const current = preview.of === values;
+    // With a target and no budget, the plan says what budget the job needs.
+    const job = {
+      ...specOf(values),
+      ...(current && plan && !values.budget?.trim() && { budget: plan.budget }),
+    };
+    const ready = current && plan && !sending.busy;
+    const limit = ready && `${amount(job.budget)} ${unitName(plan.unit)}`;
+    const onclick = () =>
+      ready && (isPaid(job.backend) ? confirmPaid(job, limit, send) : send(job));
+    const state = sending.busy
+      ? "Submitting…"
+      : !current
+        ? "Planning…"
+        : ready
+          ? `Spends at most ${limit}`
+          : "No plan";
+    show(
+      "New job",
+      heading("New job", {
+        details: "The plan follows what you type. Nothing is spent until you submit.",
+      }),
+      h(
+        "div.new-job",
+        specForm(values, refusal?.errors ?? [], onedit),
+        h(
+          "div.stack",
+          h(
+            "div.stack.preview",
+            { "aria-busy": String(!current) },
+            plan && planPreview(plan, onedit),
+            refusal && refused(refusal),
+            !plan && !refusal && h("div.card", empty("Planning…")),
+          ),
+          foldedCard("Request", "the body for POST /v1/jobs", h("pre", stringify(job, 2))),
+          h(
+            "div.submit-bar",
+            sending.error && failedToSend(sending.error),
+            h(
+              "div.actions",
+              h("span.quiet", { role: "status" }, state),
+              h(
+                "button.button.primary",
+                { type: "button", "aria-disabled": String(!ready), onclick },
+                "Submit job",
+              ),
+            ),
+          ),
+        ),
+      ),
+    );
+  }
+
+  draw();
+}
+
+function refused({ errors, message }) {
+  if (!errors.length) return notice("bad", "No plan.", message);
+  return errors.map(({ field, detail }) =>
+    notice("bad", `${fieldAt(field, values)?.label ?? (field || "Job")}:`, detail),
+  );
+}
+
+function failedToSend({ passing, message }) {
+  const retry = "Submit again: if the job was accepted, it will not be made twice.";
+  return h(
+    "div",
+    { role: "alert" },
+    passing
+      ? notice("bad", "No clear answer.", `${message} ${retry}`)
+      : notice("bad", "Not submitted.", message),
+  );
+}
+
+function confirmPaid(job, limit, send) {
+  ask({
+    title: `Run on ${job.backend}?`,
+    content: h("p", "This is paid hardware. The job may spend up to ", h("strong", limit), "."),
+    confirm: "Submit and pay",
+    act: () => send(job),
+  });
+}
+
+// crypto.randomUUID exists only on HTTPS and localhost.
+const randomKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");

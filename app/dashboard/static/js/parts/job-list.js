@@ -1,0 +1,83 @@
+// One page of jobs, under its filters. The filters live in the address.
+
+import { get, withQuery } from "../api.js";
+import { h } from "../dom.js";
+import { amount, compact, estimate, sentence, unitName } from "../format.js";
+import { STATUSES, empty, meter, pager, statusPill, table, time } from "./widgets.js";
+
+export const jobName = (job) =>
+  job.name || (job.batch ? `Job ${job.batch_index} of a batch` : `Job ${job.id.slice(0, 8)}`);
+
+export const tagLinks = (job) =>
+  job.tags.map((tag) => h("a.tag", { href: withQuery("#/jobs", { tag }) }, tag));
+
+export const filtersOf = ({ status, tag, backend, batch }) => ({ status, tag, backend, batch });
+
+export const readJobs = (query) =>
+  get(withQuery("v1/jobs", { ...filtersOf(query), cursor: query.cursor }));
+
+/** `controls` are further filters, and `nothing` is shown where no job matches. */
+export function jobList(path, query, page, { controls, nothing }) {
+  const tab = (status) => {
+    const href = withQuery(path, { ...query, status, cursor: null });
+    const current = (query.status ?? "") === status;
+    return h("a", { href, "aria-current": current && "true" }, sentence(status || "all"));
+  };
+  return h(
+    "section.card.flush.job-list",
+    { "aria-label": "Jobs" },
+    h(
+      "div.filters",
+      h("nav.tabs", { "aria-label": "Status" }, ["", ...STATUSES].map(tab)),
+      controls,
+    ),
+    page.items.length
+      ? table("Jobs", COLUMNS, page.items, (job) => job.id)
+      : (nothing ?? empty("No job matches.")),
+    pager(path, query, page.next),
+  );
+}
+
+const COLUMNS = [
+  ["Job", name, "name"],
+  ["Status", (job) => statusPill(job.status), "state"],
+  ["Progress", progress, "progress"],
+  ["Spent", spend, "spend"],
+  ["Result", outcome, "outcome"],
+  ["Submitted", (job) => time(job.created_at), "number when"],
+];
+
+function name(job) {
+  return [
+    h("div.named", h("a.lead", { href: `#/jobs/${job.id}` }, jobName(job)), tagLinks(job)),
+    h("div.quiet", `${job.backend} · ${job.strategy} · ${job.bits} bits`),
+  ];
+}
+
+function progress(job) {
+  const percent = `${Math.floor(100 * job.progress)}%`;
+  return h(
+    "div.metered",
+    meter(`${percent} done`, [job.progress, job.status]),
+    h("span.quiet", percent),
+  );
+}
+
+function spend(job) {
+  const title = `${amount(job.spent)} of ${amount(job.budget)}`;
+  return [
+    h("div", { title }, compact(job.spent), h("span.quiet", ` of ${compact(job.budget)}`)),
+    h("div.quiet", unitName(job.unit)),
+  ];
+}
+
+function outcome({ result, reason }) {
+  if (!result) return reason && h("div.quiet.clamped", { title: reason }, reason);
+  const [symbol, quantity] = result.energy ? ["E", "energy"] : ["φ", "phase"];
+  const { value, low, high } = estimate(result, quantity);
+  const codes = [...new Set(result.warnings.map(({ code }) => sentence(code)))].join(", ");
+  return [
+    h("div", h("span.quiet", `${symbol} = `), value),
+    codes ? h("div.warned", codes) : h("div.quiet", `${low} to ${high}`),
+  ];
+}

@@ -1,0 +1,98 @@
+// A job's rounds and its ledger. Both can run to thousands of rows, so they are shown a page at a
+// time, and the ledger is fetched only while it is open.
+
+import { get } from "../api.js";
+import { h } from "../dom.js";
+import { amount, plural } from "../format.js";
+import { button, empty, foldedCard, table, time } from "./widgets.js";
+
+const PAGE = 50;
+const number = (title, name) => [
+  title,
+  (row) => (row[name] === null ? "" : amount(row[name])),
+  "number",
+];
+
+const ROUNDS = [
+  number("Round", "round"),
+  number("k", "k"),
+  ["Feedback, in turns", (row) => row.feedback.toFixed(6), "number"],
+  number("Shots", "shots"),
+  number("Ones", "ones"),
+  number("Vote", "bit"),
+  number("Cost", "cost"),
+];
+
+const LEDGER = [
+  number("Round", "round"),
+  ["Entry", (row) => row.kind],
+  number("k", "k"),
+  number("Shots", "shots"),
+  number("Estimate", "estimate"),
+  number("Reserved", "reserved"),
+  number("Charged", "amount"),
+  ["Provider's job", (row) => row.provider_id],
+  ["Note", (row) => row.note],
+  ["Time", (row) => time(row.at), "number"],
+];
+
+export function jobRecords(id, redraw) {
+  const firstRow = { Rounds: 0, Ledger: 0 };
+  let ledgerOpen = false;
+  let ledger = { entries: [], message: "Loading…" };
+
+  async function update() {
+    if (!ledgerOpen) return;
+    ledger = await get(`v1/jobs/${id}/ledger`).catch(({ message }) => ({ entries: [], message }));
+    redraw();
+  }
+
+  function paged(name, columns, rows, nothing) {
+    if (!rows.length) return empty(nothing);
+    const first = firstRow[name];
+    const shown = rows.slice(first, first + PAGE);
+    const turn = (label, to) =>
+      button(label, () => {
+        firstRow[name] = Math.min(Math.max(to, 0), PAGE * Math.floor((rows.length - 1) / PAGE));
+        redraw();
+      });
+    const where = `${amount(first + 1)} to ${amount(first + shown.length)} of ${amount(rows.length)}`;
+    return [
+      table(name, columns, shown),
+      rows.length > PAGE &&
+        h(
+          "div.pager",
+          h("span.quiet", where),
+          turn("First", 0),
+          turn("Previous", first - PAGE),
+          turn("Next", first + PAGE),
+          turn("Last", Infinity),
+        ),
+    ];
+  }
+
+  function ontoggle({ target }) {
+    ledgerOpen = target.open;
+    update();
+  }
+
+  function view({ iterations }) {
+    const rounds = iterations.map((round, index) => ({ ...round, round: index + 1 }));
+    const entries = paged(
+      "Ledger",
+      LEDGER,
+      ledger.entries,
+      ledger.message ?? "Nothing is booked yet.",
+    );
+    return [
+      foldedCard(
+        "Rounds",
+        `${plural(rounds.length, "round")}, in the order run`,
+        paged("Rounds", ROUNDS, rounds, "No round has settled yet."),
+      ),
+      foldedCard("Ledger", "every reservation and charge", entries, { ontoggle }),
+    ];
+  }
+
+  return { update, view };
+}

@@ -1,0 +1,240 @@
+// The form's fields, and how their text becomes a job spec and back. Nothing is checked here: the
+// service checks the spec, and names the field at fault.
+
+import { UNIT_NAMES, unitName } from "../format.js";
+import { numeric } from "./widgets.js";
+
+const text = (typed) => typed;
+const words = (typed) =>
+  typed
+    .split(",")
+    .map((word) => word.trim())
+    .filter(Boolean);
+
+function jsonOrText(typed) {
+  try {
+    return /^[[{]/.test(typed) ? JSON.parse(typed) : typed;
+  } catch {
+    return typed;
+  }
+}
+
+function perBit(typed) {
+  if (/^[[{]/.test(typed)) return jsonOrText(typed);
+  const numbers = typed
+    .split(/[\s,]+/)
+    .filter(Boolean)
+    .map(numeric);
+  return numbers.length === 1 ? numbers[0] : numbers;
+}
+
+const kind =
+  (...kinds) =>
+  (values) =>
+    kinds.includes(values["problem.kind"]);
+const unitary = kind("hamiltonian", "circuit", "matrix");
+const PER_BIT = "One number, or one for each bit.";
+
+export const STRATEGIES = {
+  optimal: "The fixed schedule least likely to get any bit wrong.",
+  tolerance: "The fixed schedule most likely to land within one last bit.",
+  sequential: "Stops measuring a bit once its vote is decided.",
+  bayesian: "Chooses each power and angle from the posterior.",
+  kkt: "The paper's schedule.",
+  rule_of_thumb: "The paper's rule of thumb.",
+  uniform: "The same number of shots for every bit.",
+  manual: "The shots that you give.",
+};
+
+// `path` is the field's place in the spec, `read` turns its text into a value, `when` says whether
+// it applies, and `rows` makes it a text area.
+export const SECTIONS = {
+  Problem: [
+    {
+      path: "problem.kind",
+      label: "Kind",
+      wide: true,
+      options: [
+        ["hamiltonian", "Hamiltonian"],
+        ["circuit", "Circuit"],
+        ["matrix", "Unitary matrix"],
+        ["phase", "Known phase"],
+      ],
+    },
+    {
+      path: "problem.terms",
+      label: "Terms",
+      read: jsonOrText,
+      rows: 6,
+      when: kind("hamiltonian"),
+      hint: "Paste a sum, an OpenFermion or Qiskit printout, or CSV.",
+    },
+    {
+      path: "problem.unitary",
+      label: "Unitary",
+      rows: 6,
+      when: kind("circuit"),
+      hint: "OpenQASM 2 or 3.",
+    },
+    {
+      path: "problem.matrix",
+      label: "Matrix",
+      read: jsonOrText,
+      rows: 6,
+      when: kind("matrix"),
+      hint: 'Rows of numbers, [re, im] or "0.5+0.5j".',
+    },
+    {
+      path: "problem.phase",
+      label: "Phase, in turns",
+      read: numeric,
+      wide: true,
+      when: kind("phase"),
+    },
+    {
+      path: "problem.state",
+      label: "State",
+      read: jsonOrText,
+      rows: 1,
+      when: unitary,
+      placeholder: "all zeros",
+      hint: "Bits with qubit 0 rightmost, amplitudes, or OpenQASM.",
+    },
+  ],
+  "Precision and budget": [
+    { path: "bits", label: "Bits", read: numeric },
+    { path: "target", label: "Target success", read: numeric, placeholder: "such as 0.99" },
+    { path: "budget", label: "Budget", read: numeric, placeholder: "what the target needs" },
+    { path: "cost.unit", label: "Unit", options: UNIT_NAMES.map((unit) => [unit, unitName(unit)]) },
+    {
+      path: "strategy",
+      label: "Strategy",
+      wide: true,
+      options: Object.keys(STRATEGIES).map((name) => [name]),
+    },
+    {
+      path: "shots",
+      label: "Shots",
+      read: perBit,
+      wide: true,
+      when: (values) => values.strategy === "manual",
+      hint: PER_BIT,
+    },
+    { path: "backend", label: "Backend", options: [] },
+    { path: "noise.q", label: "Noise q", read: perBit, placeholder: "the backend's own" },
+    { path: "name", label: "Name" },
+    {
+      path: "tags",
+      label: "Tags",
+      read: words,
+      write: (tags) => tags.join(", "),
+      placeholder: "with commas between",
+    },
+  ],
+  "More options": [
+    {
+      path: "problem.time",
+      label: "Evolution time",
+      read: numeric,
+      when: kind("hamiltonian"),
+      placeholder: "chosen for you",
+    },
+    {
+      path: "problem.trotter_steps",
+      label: "Trotter steps",
+      read: numeric,
+      when: kind("hamiltonian"),
+      placeholder: "chosen for you",
+    },
+    {
+      path: "problem.qubit_order",
+      label: "Qubit 0 in labels",
+      when: kind("hamiltonian"),
+      options: [
+        ["", "as the format says"],
+        ["qiskit", "rightmost"],
+        ["left_to_right", "leftmost"],
+      ],
+    },
+    {
+      path: "problem.global_phase",
+      label: "Global phase, in radians",
+      read: numeric,
+      when: kind("circuit"),
+      placeholder: "0",
+    },
+    {
+      path: "problem.synthesis",
+      label: "Synthesise powers",
+      read: JSON.parse,
+      write: (on) => (on ? "" : "false"),
+      when: unitary,
+      options: [
+        ["", "where shallower"],
+        ["false", "never"],
+      ],
+    },
+    {
+      path: "problem.powers",
+      label: "Powers",
+      read: jsonOrText,
+      rows: 2,
+      when: kind("circuit"),
+      hint: "A JSON list of OpenQASM texts, one for each bit.",
+    },
+    { path: "cost.per_shot", label: "Cost per shot", read: perBit, placeholder: "from the unit" },
+    {
+      path: "cost.per_submission",
+      label: "Cost per round",
+      read: numeric,
+      placeholder: "the backend's own",
+    },
+    { path: "seed", label: "Seed", placeholder: "random" },
+  ],
+};
+
+const FIELDS = Object.values(SECTIONS).flat();
+export const applies = (field, values) => field.when?.(values) ?? true;
+
+/** The field on show that an error's dotted path points at or into. */
+export const fieldAt = (path, values) =>
+  FIELDS.find(
+    (field) => applies(field, values) && `${path}.`.replace("[", ".").startsWith(`${field.path}.`),
+  );
+
+export function specOf(values) {
+  const spec = {};
+  for (const field of FIELDS) {
+    const typed = values[field.path]?.trim();
+    if (!typed || !applies(field, values)) continue;
+    const [outer, inner] = field.path.split(".");
+    const value = (field.read ?? text)(typed);
+    spec[outer] = inner ? { ...spec[outer], [inner]: value } : value;
+  }
+  return spec;
+}
+
+export function valuesOf(spec) {
+  const values = { strategy: "optimal", backend: "aer", "cost.unit": "oracle_calls" };
+  for (const { path, write } of FIELDS) {
+    const value = path.split(".").reduce((within, name) => within?.[name], spec);
+    if (value == null) continue;
+    values[path] = write?.(value) ?? (typeof value === "string" ? value : JSON.stringify(value));
+  }
+  return values;
+}
+
+/** A problem of each kind to start from. H2 is the 0.75 Å row of examples/h2_sto3g.csv. */
+export const EXAMPLES = {
+  hamiltonian: {
+    "problem.terms":
+      "-0.34983342 [] +\n-0.38874759 [Z0] +\n-0.38874759 [Z1] +\n0.01117714 [Z0 Z1] +\n0.18177154 [X0 X1]",
+    "problem.state": "00",
+  },
+  circuit: {
+    "problem.unitary": 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\nt q[0];\nt q[1];',
+    "problem.state": "11",
+  },
+  matrix: { "problem.matrix": '[[1, 0],\n [0, "0.6+0.8j"]]', "problem.state": "1" },
+  phase: { "problem.phase": "0.3" },
+};

@@ -1,0 +1,74 @@
+// Draws the fields of a job spec, and keeps them consistent as they change.
+
+import { h } from "../dom.js";
+import { knownBackends } from "./backends.js";
+import { EXAMPLES, SECTIONS, STRATEGIES, applies, fieldAt } from "./spec-fields.js";
+import { prose, select } from "./widgets.js";
+
+export const isPaid = (backend) => backend.startsWith("ibm_");
+const isDevice = (backend) => isPaid(backend) || backend.startsWith("fake_");
+
+/** The values after one has been edited. */
+export function edited(values, path, typed) {
+  const next = { ...values, [path]: typed };
+  if (path === "problem.kind") {
+    // Bring in the new kind's example, but never over something that was typed.
+    for (const [name, example] of Object.entries(EXAMPLES[typed])) {
+      const untouched = Object.values(EXAMPLES).some((own) => own[name] === values[name]);
+      if (!values[name] || untouched) next[name] = example;
+    }
+  }
+  // A stated q would silently override the device's calibration.
+  if (path === "backend" && isDevice(typed) && !isDevice(values.backend)) next["noise.q"] = "";
+  if (path === "backend" && isPaid(typed)) next["cost.unit"] = "qpu_seconds";
+  // 50,000 oracle calls must not turn into 50,000 seconds.
+  if (next["cost.unit"] !== values["cost.unit"]) next.budget = "";
+  return next;
+}
+
+/** `faults` are the service's; `onedit` gets a field's path and its new text. */
+export function specForm(values, faults, onedit) {
+  const faultOf = (field) => faults.find((fault) => fieldAt(fault.field, values) === field);
+  const sections = Object.entries(SECTIONS).map(([title, fields], index, all) => {
+    const shown = fields.filter((field) => applies(field, values));
+    const controls = h(
+      "div.fields",
+      shown.map((field) => control(field, values, faultOf(field), onedit)),
+    );
+    if (index < all.length - 1) return h("fieldset", h("legend", title), controls);
+    const given = shown.filter(({ path }) => values[path]).map(({ label }) => label.toLowerCase());
+    return h("details", h("summary", title, h("span.quiet", given.join(", "))), controls);
+  });
+  return h("div.card.spec-form", { role: "form", "aria-label": "Job" }, sections);
+}
+
+function control(field, values, fault, onedit) {
+  const { path, label, rows, placeholder } = field;
+  const hint = path === "strategy" ? STRATEGIES[values.strategy] : field.hint;
+  const attributes = {
+    id: path,
+    value: values[path] ?? "",
+    "aria-invalid": fault && "true",
+    "aria-describedby": (fault || hint) && `${path}-note`,
+    oninput: ({ target }) => onedit(path, target.value),
+  };
+  const typed = { ...attributes, placeholder, rows, spellcheck: "false", autocomplete: "off" };
+  const options = path === "backend" ? backendOptions(values.backend) : field.options;
+  return h(
+    "div.field",
+    { key: path, class: (rows || field.wide) && "wide" },
+    h("label", { for: path }, label),
+    options ? select(attributes, options) : h(rows ? "textarea" : "input", typed),
+    (fault || hint) &&
+      h(
+        "p",
+        { id: `${path}-note`, class: fault ? "error" : "hint" },
+        fault ? prose(fault.detail) : hint,
+      ),
+  );
+}
+
+function backendOptions(chosen) {
+  const names = new Set([...knownBackends().map(({ name }) => name), chosen]);
+  return [...names].map((name) => [name, isPaid(name) ? `${name} (paid)` : name]);
+}
