@@ -12,9 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipea.strategies.bayesian import noise
-from ipea.strategies.bayesian.noise import Floats
-
-Ints = NDArray[np.int64]
+from ipea.strategies.bayesian.noise import Floats, Ints
 
 CELLS = 128
 CENTRES = (np.arange(CELLS) + 0.5) / CELLS
@@ -85,10 +83,11 @@ class Belief:
         turns = offset[:, None] + cycles[:, None] * CENTRES
         fringe = np.cos(2 * np.pi * turns.astype(np.float32))
         signal = contrast[k - 1, :, None].astype(np.float32) * fringe[:, None]
+        counts = (np.array([shots - ones, ones]) * noise.credence(shots, ones)).astype(np.float32)
         log_mass = np.log1p(signal)
-        log_mass *= (shots - ones).astype(np.float32)[:, None, None]
+        log_mass *= counts[0, :, None, None]
         np.log1p(np.negative(signal, out=signal), out=signal)
-        signal *= ones.astype(np.float32)[:, None, None]
+        signal *= counts[1, :, None, None]
         log_mass += signal
         log_mass += self.log_mass
         mass, log_total = _normalise(log_mass)

@@ -6,8 +6,8 @@ from functools import cache, lru_cache
 import numpy as np
 
 from ipea.strategies.bayesian import noise
-from ipea.strategies.bayesian.belief import CELLS, CENTRES, Belief, Ints
-from ipea.strategies.bayesian.noise import Floats
+from ipea.strategies.bayesian.belief import CELLS, CENTRES, Belief
+from ipea.strategies.bayesian.noise import Floats, Ints
 from ipea.task import Task
 
 # The window resolves a fringe of up to 2^4 cycles.
@@ -22,6 +22,8 @@ _TAIL_WEIGHTS = (0.005, 0.2)
 # The least size of a round: this share of its power's shots so far, and this many noiseless shots.
 _PACE = 0.03
 _LEAST_SIGNAL = 0.1
+# Past this many noiseless shots, a readout bias of a per cent or two would rival the shot noise.
+_MOST_SIGNAL = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,9 @@ def choose(
     if menu.per_submission:
         # Close to the N that maximises log(1 + N·gain) / (even + N).
         even = menu.per_submission / menu.per_shot
-        shots = np.maximum(shots, np.rint(even / np.log1p(np.sqrt(even * gain / 2))))
+        worthwhile = np.rint(even / np.log1p(np.sqrt(even * gain / 2)))
+        trusted = np.maximum(_MOST_SIGNAL / strength, taken)
+        shots = np.maximum(shots, np.minimum(worthwhile, trusted))
     shots = np.minimum(shots, 1 / (strength * (_SHARPEST * cell) ** 2))
     shots = np.floor(np.minimum(np.maximum(shots, 1), allowed)) * (octave <= _TOP_OCTAVE)
 

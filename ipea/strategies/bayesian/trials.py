@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ipea.strategies.bayesian import noise
-from ipea.strategies.bayesian.belief import Belief, Ints
+from ipea.strategies.bayesian.belief import Belief
 from ipea.strategies.bayesian.choice import choose, max_rounds, menu_for
-from ipea.strategies.bayesian.noise import STATED, WORSE, Floats
+from ipea.strategies.bayesian.noise import STATED, WORSE, Floats, Ints
 from ipea.task import Task
 
 _SEED = 20_08
@@ -37,14 +37,19 @@ class Overrun(NamedTuple):
     """A power law for the failure of jobs still unfinished at some spend, or number of rounds.
 
     Jobs that a limit cuts short are rare but often wrong, so a few hundred trials would miss them.
+    `seen` is the part that the trials did show.
     """
 
     known_at: float
     failure: float
     exponent: float
+    seen: float
 
     def at(self, limit: float) -> float:
         return float(self.failure * min(1.0, self.known_at / limit) ** self.exponent)
+
+    def unseen(self, limit: float) -> float:
+        return max(0.0, self.at(limit) - self.seen)
 
     def limit_for(self, failure: float) -> float:
         return float(self.known_at * max(1.0, self.failure / failure) ** (1 / self.exponent))
@@ -93,22 +98,24 @@ class Trials:
         """`used` is the running total, by rounds run and trial, of whatever is limited."""
         stops = self._stops(threshold)
         run = np.arange(len(used))[:, None] <= stops[0]
+        weight = self._weights(stops)[:, STATED]
         unfinished = np.minimum.accumulate(self.doubt) > threshold
-        carried = self.failure[..., STATED] * unfinished * self._weights(stops)[:, STATED]
+        carried = self.failure[..., STATED] * unfinished * weight
         order = np.argsort(used[run], kind="stable")
-        change = np.diff(carried, axis=0, prepend=self._weights(stops)[None, :, STATED])
+        change = np.diff(carried, axis=0, prepend=weight[None])
         limits, left = used[run][order], 1 + np.cumsum(change[run][order])
-        high, low = (np.argmax(left <= max(level, left[-1] + 1e-9)) for level in _MEASURABLE)
-        if left[low] > _MEASURABLE[1]:
-            return Overrun(float(limits[-1]), 0.0, _STEEPEST)
-        span = math.log(limits[low] / limits[high]) / math.log(_MEASURABLE[0] / _MEASURABLE[1])
-        return Overrun(float(limits[low]), _MEASURABLE[1], 1 / max(span, 1 / _STEEPEST))
+        seen = max(0.0, float(left[-1]))
+        if seen >= _MEASURABLE[1]:
+            return Overrun(float(limits[-1]), seen, _STEEPEST, seen)
+        early, late = (float(limits[np.argmax(left <= level)]) for level in _MEASURABLE)
+        span = math.log(late / early) / math.log(_MEASURABLE[0] / _MEASURABLE[1])
+        return Overrun(late, _MEASURABLE[1], 1 / max(span, 1 / _STEEPEST), seen)
 
 
-def simulate(task: Task, leak: float, threshold: float) -> Trials:
+def simulate(task: Task, leak: float, threshold: float, *, rough: bool = False) -> Trials:
     """Run jobs on uniformly drawn phases until their doubt is down to `threshold`."""
     menu, rng = menu_for(task), np.random.default_rng(_SEED)
-    count = int(np.clip(4096 // task.bits, 128, 512))
+    count = _FEWEST_TRIALS if rough else int(np.clip(4096 // task.bits, 128, 512))
     budget = math.inf if task.budget is None else float(task.budget) * (1 + 1e-12)
     phase, level = rng.random(count), np.resize(_LEVELS, count)
     belief, live = Belief.uniform(task.bits, count), np.arange(count)

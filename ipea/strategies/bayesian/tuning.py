@@ -13,7 +13,7 @@ from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.planning import schedules
 from ipea.strategies.bayesian.choice import max_rounds, menu_for
-from ipea.strategies.bayesian.trials import Outcome, Overrun, Trials, simulate
+from ipea.strategies.bayesian.trials import Outcome, Trials, simulate
 from ipea.strategies.forecast import Forecast
 from ipea.task import Task
 
@@ -21,6 +21,10 @@ MAX_BITS = 32
 
 # Without a target, this failure is as good as none.
 _NEGLIGIBLE = 1e-9
+# However modest the goal, the posterior is kept well enough to fail no more often than this.
+_LOOSEST_AIM = 0.2
+# The goal is a mean over jobs, but no job stops with more than this many times that doubt.
+_MOST_DOUBT = 3
 # At the worse noise level the failure may rise to this power of the goal: 1% to 2.4%.
 _WORSE_EXPONENT = 0.81
 # The share of the goal that a budget of our own choosing may use up.
@@ -64,13 +68,14 @@ def _check(task: Task) -> None:
 def _adaptive(task: Task) -> Forecast:
     """Aim at the target. If that fails, or there is none, go as far as the budget allows."""
     goal = _NEGLIGIBLE if task.target is None else 1 - task.target
-    aim = 0.01 if task.target is None else min(goal, 0.2)
+    aim = 0.01 if task.target is None else min(goal, _LOOSEST_AIM)
     leak, lowest = _leak(task, aim), 0.6 * aim
-    trials = simulate(task, leak, lowest)
-    if (reached := _outcome(task, trials, lowest).failure) > goal:
-        if task.budget is not None and reached < 2 * aim:
-            reached = trials.overrun(lowest, trials.spent).at(float(task.budget))
-        aim = min(max(reached, goal), 0.2)
+    trials = simulate(task, leak, lowest, rough=task.target is None)
+    missed = _outcome(task, trials, lowest).failure
+    if task.budget is not None and (task.target is None or goal < missed < 0.5):
+        # The power law overstates the failure, so aim beyond it.
+        hope = trials.overrun(lowest, trials.spent).at(float(task.budget)) ** 1.3
+        aim = min(max(hope, goal), _LOOSEST_AIM)
         leak, lowest = _leak(task, aim), max(aim / 100, goal / 10)
         trials = simulate(task, leak, lowest)
 
@@ -97,15 +102,17 @@ def _leak(task: Task, aim: float) -> float:
 
 def _threshold(task: Task, trials: Trials, lowest: float, goal: float) -> float:
     """The highest that meets the goal, or failing that, below which more shots buy nothing."""
-    best = _outcome(task, trials, lowest)
-    stated = goal if best.failure <= goal else 1.05 * best.failure
-    worse = max(stated**_WORSE_EXPONENT, 1.05 * best.worse)
+    best = trials.outcome(lowest)
+    reachable = _outcome(task, trials, lowest).failure <= goal
+    stated = goal if reachable else 1.02 * best.failure
+    worse = max(stated**_WORSE_EXPONENT, 1.02 * best.worse)
 
     def suffices(threshold: float) -> bool:
-        outcome = _outcome(task, trials, threshold)
+        outcome = _outcome(task, trials, threshold) if reachable else trials.outcome(threshold)
         return outcome.failure <= stated and outcome.worse <= worse
 
-    ladder = [*map(_rounded, np.geomspace(0.9, lowest, 2047, endpoint=False)), lowest]
+    highest = min(max(_MOST_DOUBT * stated, lowest), 0.9)
+    ladder = [*map(_rounded, np.geomspace(highest, lowest, 511, endpoint=False)), lowest]
     return ladder[bisect_left(ladder, True, hi=len(ladder) - 1, key=suffices)]
 
 
@@ -113,11 +120,11 @@ def _outcome(task: Task, trials: Trials, threshold: float) -> Outcome:
     """The trials' outcome, with the failure of jobs that are cut short too rarely to be seen."""
     outcome = trials.outcome(threshold)
     rounds = np.cumsum(trials.shots > 0, 0, float)
-    unseen = trials.overrun(threshold, rounds).at(max_rounds(task.bits))
+    unseen = trials.overrun(threshold, rounds).unseen(max_rounds(task.bits))
     if task.budget is None:
         unseen += _allowed_overrun(task)
     else:
-        unseen += trials.overrun(threshold, trials.spent).at(float(task.budget))
+        unseen += trials.overrun(threshold, trials.spent).unseen(float(task.budget))
     return outcome._replace(failure=min(1.0, outcome.failure + unseen))
 
 
@@ -126,7 +133,7 @@ def _allowed_overrun(task: Task) -> float:
 
 
 def _roomy_budget(task: Task, trials: Trials, threshold: float) -> Fraction:
-    overrun: Overrun = trials.overrun(threshold, trials.spent)
+    overrun = trials.overrun(threshold, trials.spent)
     # Half the allowance, so that planning again with this budget meets the target too.
     return exact(_rounded(1.01 * overrun.limit_for(_allowed_overrun(task) / 2)))
 
