@@ -146,7 +146,8 @@ def _regrid() -> tuple[Array, Array]:
     points = 2 * quadrature(_SPEND_NODES, 1.0)[0] - 1
 
     def basis(at: Array) -> Array:
-        return legendre.legvander(at, _SPEND_NODES - 1).T
+        return legendre.legvander(at, _SPEND_NODES - 1).T.astype(np.float64)
 
-    inverse = np.asarray(np.linalg.inv(basis(points)), dtype=np.float64)
-    return inverse @ basis((points - 1) / 2), inverse @ basis((1 - points) / 2)
+    inverse = np.linalg.inv(basis(points))
+    nearer, further = inverse @ np.array([basis((points - 1) / 2), basis((1 - points) / 2)])
+    return nearer, further

@@ -46,7 +46,7 @@ def vote(rule: Rule, signal: Array, resolution: int = FINE) -> Vote:
     leads, totals, fair = _walk(rule, resolution)
     # Past this drift no vote is lost, in doubles, and exp(a·lead) would overflow.
     with np.errstate(divide="ignore"):
-        drift = np.minimum(np.arctanh(signal), 300 / rule.lead)
+        drift = np.minimum(np.arctanh(signal), 300 / leads[-1])
     log_cosh = np.log1p(2 * np.sinh(drift / 2) ** 2)
     chances = (fair @ np.exp(leads[:, None] * drift)) * np.exp(-totals[:, None] * log_cosh)
     chances[1:] *= signal < 1
@@ -57,9 +57,8 @@ def _walk(rule: Rule, resolution: int) -> tuple[Array, Array, Array]:
     """Leads, shots by round, and the three chances of a Vote by round and lead, for a fair coin."""
     # A vote of few rounds is steep in the lead, and cheap enough to follow more closely.
     grain = max(1, math.isqrt(min(rule.first, rule.step, rule.most // 36)) // resolution)
-    largest = max(rule.first, rule.step)
     inner = rule.lead // grain + 1
-    outer = inner + min(largest, math.ceil(_REACH * math.sqrt(largest))) // grain
+    outer = inner + _reach(max(rule.first, rule.step), _REACH) // grain
     leads = grain * np.arange(-outer, inner + 1.0)
 
     totals = np.array(rule.totals, dtype=float)
@@ -70,14 +69,19 @@ def _walk(rule: Rule, resolution: int) -> tuple[Array, Array, Array]:
 
     arrived = np.empty_like(goes_on)
     arrived[0] = _fair_round(rule.first, leads, grain)
-    moves = _fair_round(rule.step, grain * np.arange(-outer - inner, 2 * inner + 1.0), grain)
-    middle = slice(outer - inner, None)
+    # A signal shifts a round by about as much again as chance does.
+    stride = min(_reach(rule.step, 2 * _REACH) // grain, outer + inner)
+    moves = _fair_round(rule.step, grain * np.arange(-stride, stride + 1.0), grain)
     for index in range(1, len(totals)):
-        walking = (arrived[index - 1] * goes_on[index - 1])[middle]
-        arrived[index] = np.convolve(moves, walking, "valid")
+        walking = arrived[index - 1] * goes_on[index - 1]
+        arrived[index] = np.convolve(moves, walking)[stride:-stride]
 
     wrong = np.heaviside(-leads, 0.5)
     return leads, totals, arrived * np.array([goes_on, (1 - goes_on) * wrong, goes_on * wrong])
+
+
+def _reach(shots: int, deviations: int) -> int:
+    return min(shots, math.ceil(deviations * math.sqrt(shots)))
 
 
 def _fair_round(shots: int, leads: Array, grain: int) -> Array:
