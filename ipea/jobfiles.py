@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 from ipea.errors import InputError
 from ipea.problems.limits import MAX_BODY_BYTES, MAX_JOB_FILE_BYTES, too_large
 from ipea.problems.plain_yaml import read_yaml
-from ipea.problems.text import line_at, prefixed, refuse, shown
+from ipea.problems.text import line_at, prefixed, refuse, shown, unix_lines
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -74,7 +74,7 @@ def _read_text(file: BinaryIO, limit: int) -> str:
         before = data[: error.start].decode(encoding, "replace")
         where = line_at(before, len(before))
         raise refuse(f"{where}: is not {encoding.upper()} text; save the file as UTF-8") from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return unix_lines(text.lstrip("\ufeff"))
 
 
 def _encoding(data: bytes) -> str:

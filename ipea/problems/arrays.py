@@ -55,10 +55,8 @@ def read_amplitudes(given: str | list[Any]) -> tuple[Array, list[Notice]]:
     vector = np.array(_numbers(column, "amplitude"))
     norm = float(np.linalg.norm(vector))
     if abs(norm - 1) > _ROUNDED_NORM:
-        raise refuse(
-            f'has norm {norm:.4g}, not 1; give normalised amplitudes, or bits as text such as "01"',
-            "not_normalised",
-        )
+        cure = DECIMAL_COMMA_CURE if isinstance(given, str) else 'bits go in quotes, as in "01"'
+        raise refuse(f"has norm {norm:.4g}, not 1; normalise it ({cure})", "not_normalised")
     notice = Notice(code="state_normalised", message=f"The state had norm {norm:.7f}; it is now 1.")
     return vector / norm, [notice] if abs(norm - 1) > 1e-6 else []
 
@@ -72,7 +70,7 @@ def _from_text(text: str) -> list[Any]:
     rows = tables.split_rows(lines, tables.find_delimiter(lines) or " ")
     filled = [list(filter(None, cells)) for _, cells in rows]
     for start, cells in enumerate(filled):
-        if any(map(_STARTS_AS_NUMBER.match, cells[:1])) or not any(map(_WORD.search, cells)):
+        if any(map(_STARTS_AS_NUMBER.match, cells)) or not any(map(_WORD.search, cells)):
             return filled[start:]
     raise refuse(f"holds no numbers: {shown(text.strip())}")
 

@@ -22,6 +22,7 @@ _SAVED_OPERATOR = re.compile(r"\s*+(Qubit|Fermion|Boson|Quad)Operator:")
 _PENNYLANE = re.compile(r"[IXYZy]\((?:[0-9\[)]|wires)")
 _HOLDS_TERM = re.compile(r"\b[IXYZ]++(?:[0-9(_]|\b)|^\W*+[0-9]")
 _ONE_CELL_CURE = "label the constant I, and put # before a title or comment"
+_MORE_CELLS_CURE = f"remove other columns, and {DECIMAL_COMMA_CURE}"
 _TABLE_FORMATS = {"\t": "tsv", ",": "csv", ";": "csv", "|": "csv"}
 
 
@@ -76,7 +77,7 @@ def _read_pairs(pairs: list[Any]) -> list[Term]:
 
 def _read_pair(pair: object) -> Term:
     match pair:
-        case [str(label), coefficient] if match_label(label) or not isinstance(coefficient, str):
+        case [str(label), coefficient] if parse_number(label) is None:
             return read_term(label, read_number(coefficient))
         case [coefficient, str(label)]:
             return read_term(label, read_number(coefficient))
@@ -127,11 +128,11 @@ def _read_rows(rows: list[tables.Row]) -> list[Term]:
     for at, cells in rows:
         try:
             if len(cells) != 2:
-                cure = DECIMAL_COMMA_CURE if len(cells) > 2 else _ONE_CELL_CURE
+                cure = _MORE_CELLS_CURE if len(cells) > 2 else _ONE_CELL_CURE
                 raise refuse(
                     f"needs two cells, a label and a coefficient, but has {len(cells)}; {cure}"
                 )
-            terms.append(_read_pair(cells if parse_number(cells[0]) is None else cells[::-1]))
+            terms.append(_read_pair(cells[::-1] if match_label(cells[1]) else cells))
         except InputError as error:
             raise prefixed(f"line {at}", error) from None
     return terms

@@ -9,7 +9,7 @@ from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, line_at, prefixed, refu
 
 _TOKEN = re.compile(
     r"\s*+(?:"
-    rf"(?P<number>{REAL}(?: *+[+-] *+{REAL}[ij]|[ij])?+(?![.0-9]))"
+    rf"(?P<number>{REAL}(?:[+-]{REAL}[ij]| *+[+-] *+0\.?+0*+[ij]|[ij])?+(?![.0-9]))"
     r"|(?P<sign>[+-])"
     rf"|(?P<indexed>{INDEXED}|\[\s*+(?:{INDEXED}\s*+)*+\])"
     r"|(?P<letters>[IXYZ]++(?!\w))"

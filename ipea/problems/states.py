@@ -11,9 +11,9 @@ from ipea.problems.forms import State
 from ipea.problems.qasm import CircuitReader
 from ipea.problems.text import refuse, shown, tidy_data
 
-_BITS = re.compile(r"\s*+(?:([01]++)|\|([01]++)>)\s*+")
+_BITS = re.compile(r"""[\s|"']*+([01]++)[\s>"']*+""")
 _QASM = re.compile(r"OPENQASM|\b(?:qreg|qubit)\b[^;\n]{1,80}+;|\$[0-9]")
-_SEVERAL_NUMBERS = re.compile(r"[0-9ij)][\s,;][^0-9]{0,200}+[0-9]")
+_SEVERAL_NUMBERS = re.compile(r"[\s,;][^0-9\s,;]*+[0-9]")
 
 
 class Start(NamedTuple):
@@ -35,10 +35,10 @@ def read_state(given: str | list[Any] | None, qubits: int, circuits: CircuitRead
             return Start(circuit, {"state": "circuit", "state_gates": echo["gates"]}, [])
         given = tidy_data(given)
         if match := _BITS.fullmatch(given):
-            bits = match[1] or match[2]
+            bits = match[1]
             _check_size(len(bits), qubits)
             return _bits(bits, [])
-        if not _SEVERAL_NUMBERS.search(given):
+        if not _SEVERAL_NUMBERS.search(given.strip()):
             raise refuse(
                 f'must be bits such as "01", amplitudes or OpenQASM, not {shown(given.strip())}'
             )

@@ -10,6 +10,7 @@ Row = tuple[int, list[str]]
 
 _MAX_LINES = 4 * MAX_TERMS
 _MAX_CELLS = 8 * MAX_TERMS
+_MAYBE_NEGATIVE = re.compile(r"\([0-9.,]++\)")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -39,8 +40,19 @@ def split_rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
         except csv.Error as error:
             raise refuse(f"line {at}: cannot be read as a row of a table: {error}") from None
         rows.append((at, [cell.strip().strip("'") for cell in cells]))
+        if bracketed := next(filter(_MAYBE_NEGATIVE.fullmatch, rows[-1][1]), None):
+            raise refuse(
+                f"line {at}: a spreadsheet may mean {bracketed[:40]} as negative; "
+                "write it with its sign and no brackets"
+            )
     _replace_decimal_commas(rows)
-    return rows
+    return [(at, cells[1:]) for at, cells in rows] if _has_index_column(rows) else rows
+
+
+def _has_index_column(rows: list[Row]) -> bool:
+    """Whether the first column is the unnamed 0, 1, 2, … that pandas adds."""
+    column = [cells[0] for _, cells in rows]
+    return len(rows) > 2 and column == ["", *map(str, range(len(rows) - 1))]
 
 
 def _replace_decimal_commas(rows: list[Row]) -> None:

@@ -13,6 +13,9 @@ REAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?+"
 DECIMAL_COMMA_CURE = "if it has a decimal comma, write a point instead (0.5, not 0,5)"
 
 _COMPLEX = re.compile(rf"[+-]? ?(?:{REAL}(?: *+[+-] *+(?:{REAL})?+[ij])?|(?:{REAL})?+[ij])")
+_CODE_FENCE = re.compile(r"^```\w*+ *+$", re.MULTILINE)
+# A spreadsheet's #REF! or #N/A is a lost value, not a comment.
+_COMMENT = re.compile(r"(?:^|(?<=\s))#(?!N/A|[A-Z/0]++[!?]).*")
 _SHORTENED = re.compile(r"\.\.\.")
 # What word processors and PDFs put in place of plain characters.
 _PLAIN = str.maketrans(
@@ -67,12 +70,17 @@ def tidy(text: str) -> str:
         raise refuse("holds NUL characters, as UTF-16 does when read as UTF-8; save it as UTF-8")
     if not text.isascii():
         text = text.removeprefix("ï»¿").translate(_PLAIN)
+    text = unix_lines(text)
+    return _CODE_FENCE.sub("", text) if "```" in text else text
+
+
+def unix_lines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def tidy_data(text: str) -> str:
     """Tidy text that holds numbers, without its # comments."""
-    text = re.sub(r"(?:^|(?<=\s))#(?![A-Z/]++[!?0A]).*", "", tidy(text))
+    text = _COMMENT.sub("", tidy(text))
     if cut := _SHORTENED.search(text):
         raise refuse(
             f"{line_at(text, cut.start())}: this printout was shortened with '...', so part of it "
@@ -96,15 +104,15 @@ def parse_number(text: str) -> complex | None:
 
 def read_number(given: object) -> complex:
     """A finite number from a number, [re, im] or text."""
-    value = parse_number(tidy(given)) if isinstance(given, str) else given
-    if isinstance(value, list | tuple) and len(value) == 2:
-        real, imaginary = (_bounded(part, given) for part in value)
+    if isinstance(given, list | tuple) and len(given) == 2:
+        real, imaginary = map(_read_one, given)
         if not (real.imag or imaginary.imag):
             return complex(real.real, imaginary.real)
-    return _bounded(value, given)
+    return _read_one(given)
 
 
-def _bounded(value: object, given: object) -> complex:
+def _read_one(given: object) -> complex:
+    value = parse_number(tidy(given)) if isinstance(given, str) else given
     if isinstance(value, bool) or not isinstance(value, float | int | complex):
         comma = isinstance(given, str) and "," in given
         cure = DECIMAL_COMMA_CURE if comma else 'write 0.5, [0.5, -0.5] or "0.5-0.5j"'

@@ -11,6 +11,7 @@ from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator, random_unitary
 from qiskit.transpiler.passes import HighLevelSynthesis
 
+from ipea.problems.limits import MAX_MATRIX_QUBITS, too_large
 from ipea.problems.text import refuse
 
 PHASE = "global_phase"
@@ -72,6 +73,8 @@ def _definition(operation: Any) -> QuantumCircuit:
 
 
 def _synthesise(matrix: Any) -> QuantumCircuit:
+    if len(matrix) > 2**MAX_MATRIX_QUBITS:
+        raise too_large("qubits in one matrix gate", MAX_MATRIX_QUBITS, "build it from gates")
     circuit = UnitaryGate(matrix, check_input=False).definition
     if np.abs(Operator(circuit).data - matrix).max() < 1e-11:
         return circuit

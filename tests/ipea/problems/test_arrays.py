@@ -99,7 +99,8 @@ def test_bits(state):
 def test_amplitudes_as_lists_and_printouts():
     vector = random_statevector(4, seed=1)
     column = "\n".join(map(str, vector.data))
-    for state in (pairs(vector.data), repr(vector), str(vector.data), column):
+    table = '"re","im"\n' + "\n".join(f'"{z.real}","{z.imag}"' for z in vector.data)
+    for state in (pairs(vector.data), repr(vector), str(vector.data), column, table):
         np.testing.assert_allclose(state_of(state).state, vector.data, atol=1e-7)
 
 

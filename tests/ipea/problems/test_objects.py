@@ -143,6 +143,7 @@ def measured():
         ({"unitary": holding(Gate("magic", 1, []))}, "unitary", "no definition"),
         ({"terms": SparsePauliOp("X") * Parameter("g")}, "terms", "free parameters (g)"),
         ({"terms": SparsePauliOp("XZ"), "qubit_order": "left_to_right"}, "qubit_order", "qiskit"),
+        ({"unitary": holding(gates.UnitaryGate(np.eye(256)))}, "unitary", "limit"),
         ({"terms": {1, 2}}, "terms", "cannot be a set"),
     ],
 )
