@@ -1,0 +1,219 @@
+"""Whether the adaptive strategies do what their plans say, in jobs run through their `decide`.
+
+    python -m benchmarks.adaptive {targets,sweep,noise,device} [--phases N] [--strategy NAME]
+
+targets  the two cases of benchmarks/strategies.py, with the paper's cost for 99% as the budget
+sweep    4 to 12 bits, three laws of cost, and rounds from free to very dear
+noise    the two cases when the true q is 25% above the stated one
+device   a fake device, whose noise is not the model's
+
+Every job asks for 99%, and succeeds if it lands within 2^-bits of its uniformly drawn phase.
+Each part takes a few CPU minutes, nearly all of them in `bayesian` or the device's simulator.
+"""
+
+import argparse
+import itertools
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+import ipea
+from benchmarks.strategies import CASES
+from ipea.planning.schedules import plan_schedule
+from ipea.rounds import Measured, Round
+from ipea.strategies.adaptive import ADAPTIVE
+from ipea.task import Task
+
+TARGET = 0.99
+PAPER = {"quiet": 1696, "decaying": 8975}
+LAWS: dict[str, Callable[[int], int]] = {
+    "flat": lambda k: 1,
+    "k^2": lambda k: k * k,
+    "2^(k-1)": lambda k: 2 ** (k - 1),
+}
+# per_submission, in shots of the dearest bit. IBM's 2 s against 0.3 ms is about 7,000.
+DEARNESS = (0, 1, 30, 7000)
+PHASE_GATE = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; cu1({}) q[0],q[1];'
+
+
+@dataclass
+class Tally:
+    """Totals over jobs."""
+
+    jobs: int = 0
+    landed: int = 0
+    cost: float = 0
+    rounds: int = 0
+
+    def add(
+        self, phases: Sequence[float], answer: float, bits: int, cost: float, rounds: int
+    ) -> None:
+        distances = np.abs((np.asarray(phases) - answer + 0.5) % 1 - 0.5)
+        self.jobs += len(phases)
+        self.landed += int(np.sum(distances <= 2.0**-bits))
+        self.cost += cost * len(phases)
+        self.rounds += rounds * len(phases)
+
+    @property
+    def success(self) -> str:
+        rate = self.landed / self.jobs
+        return f"{rate:.2%} ± {100 * math.sqrt(rate * (1 - rate) / self.jobs):.2f}"
+
+
+def sample(
+    name: str, task: Task, jobs: int, rng: np.random.Generator, noise_factor: float = 1
+) -> tuple[Tally, float]:
+    """Run jobs on the paper's noise model, and time a decision in CPU milliseconds.
+
+    `decide` is pure, so jobs share each decision for as long as their counts have agreed.
+    """
+    strategy, tally = ADAPTIVE[name], Tally()
+    stated = strategy.forecast(task)
+    waiting: list[tuple[list[Measured], Fraction, np.ndarray]] = [
+        ([], stated.budget, rng.random(jobs))
+    ]
+    decisions, seconds = 0, 0.0
+    while waiting:
+        measured, remaining, phases = waiting.pop()
+        start = time.process_time()
+        asked = strategy.decide(task, stated.policy, measured, remaining, seed=0)
+        decisions, seconds = decisions + 1, seconds + time.process_time() - start
+        if asked is None or remaining < 0:
+            raise RuntimeError(f"{name} gave no answer within its budget on {task}")
+        if not isinstance(asked, Round):
+            spent = float(stated.budget - remaining)
+            tally.add(phases.tolist(), asked.phase, task.bits, spent, len(measured))
+            continue
+        fringe = np.cos(2 * np.pi * (2 ** (asked.k - 1) * phases - asked.feedback))
+        contrast = 1 - noise_factor * task.q[asked.k - 1]
+        ones = rng.binomial(asked.shots, (1 - contrast * fringe) / 2)
+        left = remaining - task.price(asked.k, asked.shots)
+        for count in set(ones.tolist()):
+            done = Measured(asked.k, asked.feedback, asked.shots, count)
+            waiting.append(([*measured, done], left, phases[ones == count]))
+    return tally, 1000 * seconds / decisions
+
+
+def row(*cells: str) -> None:
+    print(f"{cells[0]:30}" + "".join(f"{cell:>16}" for cell in cells[1:]), flush=True)
+
+
+def two_cases(name: str, jobs: int, noise_factor: float = 1) -> None:
+    rng = np.random.default_rng(0)
+    row(
+        name,
+        "stated",
+        "measured",
+        "stated cost",
+        "mean cost",
+        "paper / mean",
+        "rounds",
+        "ms a decision",
+    )
+    for case, unbounded in CASES.items():
+        task = replace(unbounded, budget=Fraction(PAPER[case]), target=TARGET)
+        stated = ADAPTIVE[name].forecast(task)
+        tally, milliseconds = sample(name, task, jobs, rng, noise_factor)
+        row(
+            case,
+            f"{1 - stated.outside_tolerance:.2%}",
+            tally.success,
+            f"{stated.cost:.0f}",
+            f"{tally.cost / jobs:.0f}",
+            f"{PAPER[case] * jobs / tally.cost:.2f}",
+            f"{tally.rounds / jobs:.1f}",
+            f"{milliseconds:.2f}",
+        )
+
+
+def sweep(name: str, jobs: int) -> None:
+    """q rises from 0.05 to 0.3 across the bits, and the strategy names its own budget."""
+    rng = np.random.default_rng(0)
+    row(name, "stated", "measured", "cost / stated", "/ tolerance", "rounds a bit", "plan CPU s")
+    for dearness in DEARNESS:
+        pooled, promised = Tally(), []
+        for bits, (law, price) in itertools.product((4, 8, 12), LAWS.items()):
+            prices = tuple(Fraction(price(k)) for k in range(1, bits + 1))
+            q = tuple(np.linspace(0.05, 0.3, bits).tolist())
+            task = Task(prices, q, target=TARGET, per_submission=dearness * prices[-1])
+            start = time.process_time()
+            stated = ADAPTIVE[name].forecast(task)
+            seconds = time.process_time() - start
+            tally, _ = sample(name, task, jobs, rng)
+            pooled.jobs, pooled.landed = pooled.jobs + jobs, pooled.landed + tally.landed
+            promised.append(1 - stated.outside_tolerance)
+            row(
+                f"{bits} bits, {law}, round {dearness}",
+                f"{promised[-1]:.2%}",
+                tally.success,
+                f"{tally.cost / jobs / stated.cost:.3f}",
+                f"{tally.cost / jobs / plan_schedule(task, 'tolerance').cost:.3f}",
+                f"{tally.rounds / jobs / bits:.1f}",
+                f"{seconds:.2f}",
+            )
+        row(f"all with round {dearness}", f"{np.mean(promised):.2%}", pooled.success)
+
+
+def device(name: str, jobs: int) -> None:
+    """A controlled phase, repeated rather than synthesised, so that its noise grows with k."""
+    rng, bits, tally, promised, costs = np.random.default_rng(0), 5, Tally(), [], []
+    for seed, phase in enumerate(rng.random(jobs).tolist()):
+        unitary = PHASE_GATE.format(math.tau * phase)
+        run = ipea.run(
+            {
+                "problem": {
+                    "kind": "circuit",
+                    "unitary": unitary,
+                    "state": "11",
+                    "synthesis": False,
+                },
+                "backend": "fake_torino",
+                "bits": bits,
+                "budget": 5000,
+                "target": TARGET,
+                "strategy": name,
+                "cost": {"per_submission": 8},
+                "seed": seed,
+            }
+        )
+        tally.add([phase], run.result.phase, bits, run.spent, len(run.iterations))
+        promised.append(run.plan.expected.success)
+        costs.append(run.plan.expected.cost)
+    row(name, "stated", "measured", "stated cost", "mean cost", "rounds", "deepest q")
+    row(
+        run.plan.backend,
+        f"{np.mean(promised):.2%}",
+        tally.success,
+        f"{np.mean(costs):.0f}",
+        f"{tally.cost / jobs:.0f}",
+        f"{tally.rounds / jobs:.1f}",
+        f"{run.plan.q[-1]:.2f}",
+    )
+
+
+PARTS: dict[str, tuple[Callable[[str, int], None], int]] = {
+    "targets": (two_cases, 10_000),
+    "sweep": (sweep, 500),
+    "noise": (lambda name, jobs: two_cases(name, jobs, noise_factor=1.25), 4000),
+    "device": (device, 200),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="The adaptive strategies against their plans.")
+    parser.add_argument("part", choices=PARTS)
+    parser.add_argument("--phases", type=int, help="jobs for each row")
+    parser.add_argument("--strategy", choices=ADAPTIVE, help="default: both")
+    options = parser.parse_args()
+    part, jobs = PARTS[options.part]
+    for name in [options.strategy] if options.strategy else ADAPTIVE:
+        part(name, options.phases or jobs)
+        print()
+
+
+if __name__ == "__main__":
+    main()
