@@ -30,7 +30,7 @@ def service() -> Iterator[str]:
     """The URL of a new `ipea serve`, on a free port and with an empty database."""
     program = shutil.which("ipea", path=sysconfig.get_path("scripts")) or "ipea"
     environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("IPEA_")}
-    with tempfile.TemporaryDirectory(prefix="ipea-demo-") as home:
+    with tempfile.TemporaryDirectory(prefix="ipea-demo-", ignore_cleanup_errors=True) as home:
         log = Path(home, "log")
         with log.open("wb") as output:
             server = subprocess.Popen(

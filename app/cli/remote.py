@@ -16,14 +16,18 @@ class Remote(Client):
 
     def find(self, given: str) -> Job | Batch:
         """Ids of jobs and of batches look alike."""
-        for fetch in (self.get, self.batch):
+        try:
+            return self.get(given)
+        except ServiceError as error:
+            if error.code != "not_found":
+                raise
             try:
-                return fetch(given)
-            except ServiceError as error:
-                if error.code != "not_found":
+                return self.batch(given)
+            except ServiceError as again:
+                if again.code != "not_found":
                     raise
-        message = f"id: no job or batch is {given}; check the id and the key"
-        raise ServiceError(message, code="not_found", status=404)
+            message = "id: no such job or batch; check the id and the key"
+            raise ServiceError(message, code=error.code, status=error.status) from error.__cause__
 
     def job_page(self, **query: Any) -> Page[JobSummary]:
         return self._call(Page[JobSummary], "GET", "/v1/jobs", query=query)

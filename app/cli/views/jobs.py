@@ -89,7 +89,7 @@ def outcome(job: JobSummary) -> Text:
     if result.energy:
         said = f"energy {result.energy.value:.{_energy_places(result)}f}"
     codes = dict.fromkeys(notice.code for notice in result.warnings)
-    return text(said, *((f" {code}", "yellow") for code in codes))
+    return text(said, *((f", {code.replace('_', ' ')}", "yellow") for code in codes))
 
 
 def arriving(bits: int, iterations: Sequence[Iteration]) -> Text:

@@ -1,6 +1,7 @@
 """A plan as a table."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 from pydantic import JsonValue
 from rich.console import RenderableType
@@ -8,7 +9,7 @@ from rich.text import Text
 
 from app.cli.terminal import Cell, facts, sections, table, text
 from app.cli.views import words
-from ipea.documents.plan import Plan
+from ipea.documents.plan import Failure, Plan
 
 _BAR = 24
 _KNOWN_AS = {"kkt": "kkt (the paper)"}
@@ -49,44 +50,35 @@ def _plainly(value: JsonValue) -> str:
 
 
 def _schedule(plan: Plan) -> RenderableType:
+    columns: dict[str, Sequence[Cell]] = {
+        ">bit": [str(k) for k in range(1, plan.bits + 1)],
+        ">noise q": [f"{q:.4g}" for q in plan.q],
+        ">per shot": [words.amount(price) for price in plan.per_shot],
+        ">mean shots" if _is_adaptive(plan) else ">shots": [f"{n:,}" for n in plan.shots],
+    }
+    # Rounded means would not add up to the mean spend.
+    if not _is_adaptive(plan):
+        priced = zip(plan.shots, plan.per_shot, strict=True)
+        columns[">cost"] = [words.amount(shots * price) for shots, price in priced]
     most = max(*plan.shots, 1)
-    rows: list[list[Cell]] = [
-        [
-            str(k),
-            f"{q:.4g}",
-            words.amount(price),
-            f"{shots:,}",
-            words.amount(shots * price),
-            text(("━" * -(-_BAR * shots // most), "cyan")),
-        ]
-        for k, (q, price, shots) in enumerate(
-            zip(plan.q, plan.per_shot, plan.shots, strict=True), 1
-        )
-    ]
-    shots = ">mean shots" if _is_adaptive(plan) else ">shots"
-    return table([">bit", ">noise q", ">per shot", shots, ">cost", "~"], rows)
+    columns["~"] = [text(("━" * math.ceil(_BAR * n / most), "cyan")) for n in plan.shots]
+    return table(list(columns), zip(*columns.values(), strict=True))
 
 
 def _comparison(plan: Plan) -> RenderableType:
-    own = [
-        plan.strategy,
-        words.mean(plan.cost) if _is_adaptive(plan) else words.amount(plan.cost),
-        words.chance(plan.failure.any_bit),
-        words.chance(plan.failure.outside_tolerance),
-    ]
+    def row(name: str, cost: str, failure: Failure, style: str = "") -> list[Text]:
+        both = (failure.any_bit, failure.outside_tolerance)
+        chances = [words.chance(chance, noisy=any(plan.q)) for chance in both]
+        return [text((cell, style)) for cell in (_KNOWN_AS.get(name, name), cost, *chances)]
+
+    own_cost = words.mean(plan.cost) if _is_adaptive(plan) else words.amount(plan.cost)
     others = [
-        [
-            _KNOWN_AS.get(name, name),
-            words.amount(other.cost),
-            words.chance(other.failure.any_bit),
-            words.chance(other.failure.outside_tolerance),
-        ]
+        row(name, words.amount(other.cost), other.failure)
         for name, other in plan.comparison.items()
         if (name, other.shots) != (plan.strategy, plan.shots)
     ]
     columns = ["within this budget", ">cost", ">P(some bit wrong)", f">P(outside 2^-{plan.bits})"]
-    rows: list[list[Text] | list[str]] = [[text((cell, "bold")) for cell in own], *others]
-    return table(columns, rows)
+    return table(columns, [row(plan.strategy, own_cost, plan.failure, "bold"), *others])
 
 
 def _summary(plan: Plan) -> Iterator[tuple[str, Cell]]:

@@ -42,7 +42,10 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def chance(probability: float | None) -> str:
+def chance(probability: float | None, *, noisy: bool) -> str:
+    """Under noise nothing is certain, so a 0 is a number too small to hold."""
+    if noisy and probability == 0:
+        return "<1e-300"
     return "-" if probability is None else f"{probability:.3g}"
 
 

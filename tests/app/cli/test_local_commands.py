@@ -1,0 +1,121 @@
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+import ipea
+from app.cli import options
+from app.cli.views import words
+from ipea.documents.job import Status
+from tests.harness.jobs import h2_job, phase_job
+
+
+def test_the_plan_has_a_row_for_each_bit_and_each_rival(command, job_file):
+    job = phase_job(strategy="manual", shots=[7, 5, 3, 1], budget=75)
+    rows = command("plan", job_file(job)).rows
+    bits = [row.split()[:5] for row in rows if "━" in row]
+    assert bits == [
+        ["1", "0.1", "1", "7", "7"],
+        ["2", "0.1", "2", "5", "10"],
+        ["3", "0.1", "4", "3", "12"],
+        ["4", "0.1", "8", "1", "8"],
+    ]
+    # Five shots a bit, each wrong one time in twenty: 1 - (1 - 0.001158)^4.
+    assert any(row.startswith("uniform 75 0.00462 ") for row in rows)
+    assert "spends 37 of 75 oracle calls" in rows
+
+
+def test_the_plan_echoes_the_problem_and_says_what_a_target_needs(command, job_file):
+    job = h2_job(backend="model", bits=4, budget=20, target=0.99)
+    needed = ipea.plan(job).shortfall.budget_needed
+    done = command("plan", job_file(job))
+    assert {"state 01", "constant 0.2252", "target 99% every bit right"} <= set(done.rows)
+    assert f"the target needs {needed} oracle calls" in done.out
+    assert "(target_unreachable)" in done.out
+
+
+@pytest.mark.parametrize("strategy", ["sequential", "bayesian"])
+def test_adaptive_strategies_are_shown_by_bit_not_by_round(command, job_file, strategy):
+    job = phase_job(strategy=strategy, target=0.9, bits=3)
+    assert "on average" in command("plan", job_file(job)).out
+    rounds = ipea.run(job).iterations
+    rows = [row.split() for row in command("run", job_file(job)).rows if row[:1].isdigit()]
+    assert len(rows) <= 3 < len(rounds)
+    assert sum(int(row[-1]) for row in rows) == sum(each.cost for each in rounds)
+
+
+def test_json_is_what_the_api_returns_for_plans_and_for_errors(command, service, job_file):
+    for job, code in ((phase_job(), 0), (phase_job(bits=0, budgit=1), 2), (phase_job(budget=1), 2)):
+        from_api = service.bench.http.post("/v1/plans", json=job).json()
+        assert command("plan", job_file(job), "--json", code=code).json == from_api
+    assert not service.requests
+
+
+def test_a_plan_is_drawn(command, job_file):
+    command("plan", job_file(phase_job()), "--plot", "plan.svg")
+    assert "Failure against budget" in Path("plan.svg").read_text()
+    assert ".png" in command("plan", job_file(phase_job()), "--plot", "plan.doc", code=2).err
+
+
+def test_a_run_prints_the_answer_and_the_cost(command, job_file):
+    run = ipea.run(phase_job())
+    rows = command("run", job_file(phase_job())).rows
+    assert {"bits 0.1101", f"spent {run.spent} of 300 oracle calls"} <= set(rows)
+    assert command("run", job_file(phase_job()), "--json").json == run.model_dump(mode="json")
+
+
+def test_an_interval_through_zero_says_so(command, job_file):
+    assert ", through 0" in command("run", job_file(phase_job(0.0))).out
+
+
+def test_a_terminal_sees_progress_and_a_script_does_not(command, job_file, request):
+    assert command("run", job_file(phase_job())).err == ""
+    request.getfixturevalue("on_terminal")
+    done = command("run", job_file(phase_job()), "--json")
+    assert "━" in done.err
+    assert done.json["result"]["bits"] == "1101"
+
+
+def test_bad_files_end_with_the_cause(command, job_file):
+    assert "absent.yaml: cannot be read" in command("plan", "absent.yaml", code=2).err
+    assert "holds 2 jobs" in command("run", job_file(phase_job(), phase_job()), code=2).err
+    paid = job_file(phase_job(backend="ibm_fez"))
+    assert "fake_fez" in command("run", paid, code=2).err
+    assert "ipea serve" in command("plan", paid, code=3).err
+
+
+def test_backends_are_listed_with_or_without_a_service(command, request):
+    alone = command("backends", "--json")
+    assert "no hardware is listed" in alone.err
+    service = request.getfixturevalue("service")
+    assert alone.json == command("backends", "--json").json == service.get("/v1/backends")
+    assert any(row.startswith("fake_torino fake 133") for row in command("backends").rows)
+
+
+def test_a_fault_of_ours_is_one_line_unless_asked_for(command, job_file, monkeypatch):
+    monkeypatch.setattr("ipea.local.run", lambda *_, **__: 1 / 0)
+    done = command("run", job_file(phase_job()), code=70)
+    assert (done.err.count("\n"), "ZeroDivisionError" in done.err) == (1, True)
+    monkeypatch.setenv("IPEA_LOG_LEVEL", "DEBUG")
+    with pytest.raises(ZeroDivisionError):
+        command("run", job_file(phase_job()))
+
+
+def test_starting_loads_nothing_heavy(command):
+    assert command("--version").out == f"ipea {version('ipea-service')}\n"
+    script = "import app.cli, sys; print({'numpy', 'httpx', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_the_status_option_knows_every_status():
+    [choices, _] = get_args(get_args(options.Status)[0])
+    assert choices == Status
+
+
+def test_printing_never_makes_a_claim_stronger():
+    assert words.interval((-1.23451, 0.12341), 4) == "[-1.2346, 0.1235]"
+    assert words.percent(1 - 1e-12) == "99.9999%"
+    assert words.chance(0.0, noisy=True) == "<1e-300"
