@@ -17,7 +17,7 @@ PANEL = "Jobs on the service"
 def submit(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="YAML, JSON or JSON Lines; - is standard input."),
+        typer.Argument(metavar="FILE", help="YAML, JSON or JSON Lines; - is standard input."),
     ],
     key: Annotated[
         str | None, typer.Option(help="An idempotency key: repeating the command pays once.")

@@ -61,7 +61,7 @@ def ledger(job: options.JobId, as_json: options.Json = False) -> None:
 @commands.command(rich_help_panel=PANEL)
 def export(
     given: Annotated[
-        str | None, typer.Argument(metavar="[ID]", help="A job or a batch. Default: every job.")
+        str | None, typer.Argument(metavar="ID", help="A job or a batch. Default: every job.")
     ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it here.")

@@ -7,7 +7,7 @@ from pydantic import JsonValue
 from rich.console import RenderableType
 from rich.text import Text
 
-from app.cli.terminal import Cell, facts, sections, table, text
+from app.cli.terminal import Cell, console, facts, sections, table, text
 from app.cli.views import words
 from ipea.documents.plan import Failure, Plan
 
@@ -61,7 +61,8 @@ def _schedule(plan: Plan) -> RenderableType:
         priced = zip(plan.shots, plan.per_shot, strict=True)
         columns[">cost"] = [words.amount(shots * price) for shots, price in priced]
     most = max(*plan.shots, 1)
-    columns["~"] = [text(("━" * math.ceil(_BAR * n / most), "cyan")) for n in plan.shots]
+    stroke = "#" if console().options.ascii_only else "━"
+    columns["~"] = [text((stroke * math.ceil(_BAR * n / most), "cyan")) for n in plan.shots]
     return table(list(columns), zip(*columns.values(), strict=True))
 
 
