@@ -109,9 +109,7 @@ class Device:
         work = simulation_work(head, 1, width) + simulation_work(block, repeats, width)
         ideal = oracle.signal(k) if work <= _MAX_WORK_FOR_Q else None
         if ideal is not None and abs(ideal) > 0.5:
-            # Noise can also turn the fringe. This much contrast is left within 45° of its peak.
-            kept = self.fringe(oracle, k).signal / ideal
-            contrast = kept.real - abs(kept.imag)
+            contrast = _usable_contrast(self.fringe(oracle, k).signal / ideal)
         else:
             contrast = estimated_contrast(routed, repeats)
         q = min(max(round(1 - contrast, 9), 0.0), _MAX_Q)
@@ -128,6 +126,14 @@ class Device:
             circuit.append(gate, [qubits[routed.ancilla]])
         circuit.measure(qubits[routed.ancilla], 0)
         return circuit
+
+
+def _usable_contrast(kept: complex) -> float:
+    """The fringe's height at its noiseless peak, discounted where noise has also turned it.
+
+    At 45° the turn can flip a vote however many shots it has, so nothing usable is left.
+    """
+    return kept.real - kept.imag**2 / kept.real if kept.real > abs(kept.imag) else 0.0
 
 
 def _route(oracle: Oracle, circuits: Iteration, patch: Patch) -> Routed:

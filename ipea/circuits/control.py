@@ -10,6 +10,12 @@ from qiskit.circuit import Gate
 
 from ipea.circuits.spectrum import Reals
 
+# Any other gate on several qubits is cheaper to control through its definition: 4 CX against 22
+# for ryy, and 16 against 64 for cswap.
+_CONTROLLED_WHOLE = ("cx", "ccx", "cp", "cu1", "rccx")
+# Pairing two distant rotations of these kinds would strand the basis changes around them.
+_NEVER_PAIRED = ("rz", "p", "u1", "t", "tdg")
+
 
 def controlled(circuit: QuantumCircuit) -> QuantumCircuit:
     """`circuit` under the ancilla's control, global phase included."""
@@ -21,8 +27,9 @@ def controlled(circuit: QuantumCircuit) -> QuantumCircuit:
     ]
     free = _self_cancelling(gates)
     result = QuantumCircuit(ancilla + 1)
-    result.p(float(circuit.global_phase), ancilla)
-    versions: dict[Hashable, Gate] = {}
+    if circuit.global_phase:
+        result.p(float(circuit.global_phase), ancilla)
+    versions: dict[Hashable, QuantumCircuit] = {}
     for index, (gate, qubits) in enumerate(gates):
         if index in free:
             result.append(gate, qubits)
@@ -30,9 +37,18 @@ def controlled(circuit: QuantumCircuit) -> QuantumCircuit:
             result.p(gate.params[0], ancilla)
         else:
             if _identity(gate) not in versions:
-                versions[_identity(gate)] = gate.control(1, annotated=False)
-            result.append(versions[_identity(gate)], (ancilla, *qubits))
+                versions[_identity(gate)] = _controlled_gate(gate)
+            result.compose(versions[_identity(gate)], (*qubits, ancilla), inplace=True, copy=False)
     return result
+
+
+def _controlled_gate(gate: Gate) -> QuantumCircuit:
+    width = gate.num_qubits
+    if width > 1 and gate.name not in _CONTROLLED_WHOLE:
+        return controlled(gate.definition)
+    circuit = QuantumCircuit(width + 1)
+    circuit.append(gate.control(1, annotated=False), (width, *range(width)))
+    return circuit
 
 
 def _identity(gate: Gate) -> Hashable:
@@ -49,8 +65,7 @@ def _self_cancelling(gates: list[tuple[Gate, tuple[int, ...]]]) -> set[int]:
         partners = by_gate[_identity(gate.inverse()), qubits]
         while partners and partners[-1] not in unpaired:
             partners.pop()
-        # Pairing distant rotations would strand the basis changes around them, which cost more.
-        if partners and gate.name not in ("rz", "p", "u1", "t", "tdg"):
+        if partners and gate.name not in _NEVER_PAIRED:
             partner = partners.pop()
             free |= {partner, index}
             for qubit in qubits:

@@ -44,9 +44,11 @@ class Evolution:
             # Errors are independent within a step, but every step repeats the same ones.
             repeated = self.formula.stages * math.sqrt(len(problem.terms))
             self.rounding = phase_rounding(bits, problem.qubits, radians + repeated)
-        bias = self.formula.bias if self.formula else 0.0
 
         aliases = problem.time is not None and high - low + 2 * resolution > period
+        bias = self.formula.bias if self.formula else 0.0
+        if not aliases and high - low + 2 * bias > period:
+            bias = period  # A level may be pushed out of the window and come back at the far end.
         centre = (low + high) / 2
         if aliases and self._start:
             sector, state = self._start
@@ -105,7 +107,7 @@ def _locate(problem: Hamiltonian, paulis: PauliSum) -> tuple[Sector, Amplitudes]
 def _safe_time(width: float, bits: int) -> float:
     """Fit the spectrum in one turn, with room at each end for an answer and its interval."""
     margin = min(max(4 * 2.0**-bits, 1 / 16), 1 / 4)
-    return 2 * math.pi * (1 - 2 * margin) / (width or 1.0)
+    return 2 * math.pi * (1 - 2 * margin) / width
 
 
 def _aliasing(scale: EnergyScale, safe_time: float) -> Notice:

@@ -10,8 +10,8 @@ from ipea.circuits.oracle import CircuitOracle, HamiltonianOracle, Oracle
 
 MAX_SYNTHESIS_QUBITS = 6
 # Two-qubit gates in a controlled standard gate, roughly, by its width.
-_CONTROLLED_GATES = {0: 0, 1: 2, 2: 8, 3: 20}
-_WIDE_CONTROLLED_GATES = 80
+_CONTROLLED_GATES = {0: 0, 1: 2, 2: 8, 3: 16}
+_WIDE_CONTROLLED_GATES = 50
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ class _Errors:
 
     def shortest(self, order: int, allowed: float) -> Formula:
         """Bias falls as steps^-order, so each trial says how many steps the next one needs."""
-        formula = self.formula(order, min(math.ceil(self.time * self._norm() / 4), MAX_STEPS))
+        formula = self.formula(order, min(int(self.time * self._norm() / 4) + 1, MAX_STEPS))
         while formula.bias > allowed and formula.steps < MAX_STEPS:
             needed = math.ceil(formula.steps * (formula.bias / allowed) ** (1 / order))
             longer = self.formula(order, min(max(needed, formula.steps + 1), MAX_STEPS))
@@ -81,7 +81,7 @@ class _Errors:
 
     def _norm(self) -> float:
         if self.measured:
-            return float(np.ptp(self.measured[1].eigenvalues)) / 2 or 1 / self.time
+            return float(np.ptp(self.measured[1].eigenvalues)) / 2
         return float(self.paulis.sizes.sum())
 
     def _distance(self, order: int, step: float) -> float:
@@ -91,7 +91,7 @@ class _Errors:
             exact = Eigensystem(-energies * step / (2 * np.pi), vectors).matrix()
             return float(np.linalg.norm(step_matrix(sector, order, step) - exact, 2))
         # The nested commutators of Childs, Su, Tran, Wiebe and Zhu (2021), term by term.
-        paulis = self.paulis
-        return (
-            float(paulis.sizes * paulis.clashes @ (paulis.later / 3 + paulis.sizes / 6)) * step**3
+        sizes, clashes, later = (
+            step * part for part in (self.paulis.sizes, self.paulis.clashes, self.paulis.later)
         )
+        return float(sizes * clashes @ (later / 3 + sizes / 6))
