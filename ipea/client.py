@@ -201,9 +201,11 @@ class Client:
         tag: str | None = None,
         batch: str | BatchSummary | None = None,
         backend: str | None = None,
+        job: str | JobSummary | None = None,
     ) -> bytes:
         """The jobs that match, oldest first, as the content of a file."""
         query = {"format": format, **_filters(status, tag, batch, backend)}
+        query["job"] = None if job is None else _id(job)
         return self._transport.send("GET", "/v1/export", query=query).content
 
     def backends(self) -> list[BackendInfo]:

@@ -6,14 +6,25 @@ from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, StrictStr
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    StrictStr,
+    WithJsonSchema,
+)
 from pydantic_core import from_json, to_json
 
 from ipea.task import MAX_BITS, MAX_SHOTS
 
-MAX_AMOUNT = 10**30
+MAX_AMOUNT = 1e30
 MIN_PRICE = 1e-12
+MIN_TARGET = 0.01
 MAX_SEED = 2**63 - 1
+
+_NOT_NEGATIVE = {"type": "number", "minimum": 0, "maximum": MAX_AMOUNT}
+_POSITIVE = _NOT_NEGATIVE | {"minimum": MIN_PRICE}
 
 Check = Callable[[Any], Any]
 
@@ -66,23 +77,25 @@ def per_bit(check: Check) -> Check:
 def _plain_text(text: str) -> str:
     if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
         raise ValueError("must be one line of text; remove its control characters")
-    return text
+    # So that é, typed either way, is one tag.
+    return unicodedata.normalize("NFC", text)
 
 
 _amount = number("a number from 0 to 1e30", lambda x: x == 0 or MIN_PRICE <= x <= MAX_AMOUNT)
 _noise = number("a number from 0 up to, but not including, 1", lambda q: 0 <= q < 1)
-_chance = number("a probability between 0 and 1, such as 0.99", lambda p: 0 < p < 1)
+_chance = number("a probability from 0.01 to below 1, such as 0.99", lambda p: MIN_TARGET <= p < 1)
 _phase = number("a phase in turns, from 0 up to, but not including, 1", lambda x: 0 <= x < 1)
 price = number("a positive number from 1e-12 to 1e30", lambda x: MIN_PRICE <= x <= MAX_AMOUNT)
 
-Cost = Annotated[int | float, BeforeValidator(_amount)]
-Price = Annotated[int | float, BeforeValidator(price)]
-Chance = Annotated[float, BeforeValidator(_chance)]
-Turns = Annotated[float, BeforeValidator(_phase)]
+# Our checks run first and word the errors; the bounds beside them are for the OpenAPI document.
+Cost = Annotated[int | float, BeforeValidator(_amount), WithJsonSchema(_NOT_NEGATIVE)]
+Price = Annotated[int | float, BeforeValidator(price), WithJsonSchema(_POSITIVE)]
+Chance = Annotated[float, Field(ge=MIN_TARGET, lt=1), BeforeValidator(_chance)]
+Turns = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_phase)]
 Finite = Annotated[float, BeforeValidator(number("a finite number", math.isfinite))]
-Bits = Annotated[int, BeforeValidator(whole(1, MAX_BITS))]
-Seed = Annotated[int, BeforeValidator(whole(0, MAX_SEED))]
-Steps = Annotated[int, BeforeValidator(whole(1, 10**6))]
+Bits = Annotated[int, Field(ge=1, le=MAX_BITS), BeforeValidator(whole(1, MAX_BITS))]
+Seed = Annotated[int, Field(ge=0), BeforeValidator(whole(0, MAX_SEED))]
+Steps = Annotated[int, Field(ge=1), BeforeValidator(whole(1, 10**6))]
 Noise = Annotated[float | list[float], BeforeValidator(per_bit(_noise))]
 Shots = Annotated[int | list[int], BeforeValidator(per_bit(whole(1, MAX_SHOTS)))]
 Name = Annotated[StrictStr, Field(max_length=200), AfterValidator(_plain_text)]

@@ -12,6 +12,7 @@ from ipea.documents.plan import Advice, Expectation, Failure, Plan
 from ipea.engine import Course
 from ipea.errors import InputError
 from ipea.experiment import Experiment
+from ipea.fields import MIN_TARGET
 from ipea.planning import schedules
 from ipea.spec import FixedStrategy, JobSpec, PlanSpec
 from ipea.strategies import bayesian
@@ -153,7 +154,7 @@ def _comparison(task: Task, budget: Fraction) -> dict[str, Any]:
 
 def _cheapest(task: Task, success: float) -> Advice | None:
     """Among the strategies that aim at landing within 2^-bits, and manage it on this budget."""
-    if not 0 < success < 1:
+    if not MIN_TARGET <= success < 1:
         return None
     task = replace(task, target=success)
     costs: dict[str, float] = {}

@@ -137,6 +137,14 @@ class NoiseSpec(Spec):
 class PlanSpec(Spec):
     """A job to plan. Per-bit lists run k = 1..L; one number stands for all k."""
 
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {"problem": {"kind": "phase", "phase": 0.3}, "bits": 8, "budget": 2000},
+            ]
+        }
+    )
+
     name: fields.Name | None = None
     tags: list[fields.Tag] = Field([], max_length=16)
     problem: ProblemSpec | None = None

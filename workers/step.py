@@ -1,6 +1,5 @@
 """One short step on one leased job. The embedded worker and Celery both come here."""
 
-import contextlib
 import logging
 
 from app.backends import backend_named
@@ -27,27 +26,33 @@ _RETRY_SECONDS = 1
 
 def take_step(claim: Claim, settings: Settings) -> None:
     """Raises only if the database is away; the lease then runs out, and the step is taken again."""
+    try:
+        _attempt(claim, settings)
+    except LeaseLost:
+        log.info("a write was refused: the job has moved on", extra={"job": claim.lease.id})
+
+
+def _attempt(claim: Claim, settings: Settings) -> None:
     lease = claim.lease
-    with contextlib.suppress(LeaseLost):
-        if lease.attempts > settings.max_attempts:
-            reason = (
-                f"Its step crashed or killed its worker {settings.max_attempts} times running. "
-                "See the workers' log; a problem too large for their memory does this."
-            )
-            _give_up(claim, "worker_crashed", reason)
-            return
-        try:
-            _advance(claim, settings)
-        except ProviderUnavailable as error:
-            reason = f"The provider cannot be reached; trying again. {error}"
-            claim.wait(settings.ibm_poll_seconds, error.code, reason)
-        except (InputError, ProviderError) as error:
-            _give_up(claim, error.code, str(error))
-        except (LeaseLost, *OUTAGES):
-            raise
-        except Exception:
-            log.exception("the step raised", extra={"job": lease.id})
-            claim.release(_RETRY_SECONDS, attempts=lease.attempts)
+    if lease.attempts > settings.max_attempts:
+        reason = (
+            f"Its step crashed or killed its worker {settings.max_attempts} times running. "
+            "See the workers' log; a problem too large for their memory does this."
+        )
+        _give_up(claim, "worker_crashed", reason)
+        return
+    try:
+        _advance(claim, settings)
+    except ProviderUnavailable as error:
+        reason = f"The provider cannot be reached; trying again. {error}"
+        claim.wait(settings.ibm_poll_seconds, error.code, reason)
+    except (InputError, ProviderError) as error:
+        _give_up(claim, error.code, str(error))
+    except (LeaseLost, *OUTAGES):
+        raise
+    except Exception:
+        log.exception("the step raised", extra={"job": lease.id})
+        claim.release(_RETRY_SECONDS, attempts=lease.attempts)
 
 
 def _advance(claim: Claim, settings: Settings) -> None:

@@ -27,6 +27,10 @@ class _Application(FastAPI):
                 ref_template="#/components/schemas/{model}",
             )
             schema["components"]["schemas"] |= bodies["$defs"]
+            if not self.state.service.keys_required:
+                for operations in schema["paths"].values():
+                    for operation in operations.values():
+                        operation.get("security", []).append({})
             self.openapi_schema = schema
         return self.openapi_schema
 

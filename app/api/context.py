@@ -10,6 +10,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import BaseModel
 
 from app.api.errors import Unauthorized
+from app.api.job_cache import JobCache
 from app.settings import Settings
 from app.store import projects
 from app.store.database import Database
@@ -26,6 +27,7 @@ class Service:
     wake: Callable[[int], None]
     keys_required: bool
     stopping: bool = False
+    jobs: JobCache = field(default_factory=JobCache)
     # Planning holds the interpreter, so few may do it at once, and polls keep their own threads.
     _planners: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(4))
 

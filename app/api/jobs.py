@@ -161,8 +161,8 @@ async def _change(
 
 
 async def _job(caller: Caller, job_id: str, status: int = 200, **headers: str) -> Response:
-    version, job = await caller.service.read(views.job, caller.project, job_id)
-    return reply(job, status, ETag=_etag(version), **headers)
+    version, body = await caller.service.read(caller.service.jobs.read, caller.project, job_id)
+    return Response(body, status, {"ETag": _etag(version), **headers}, "application/json")
 
 
 def _etag(version: int) -> str:

@@ -28,10 +28,11 @@ class Filters(BaseModel):
     tag: fields.Tag | None = None
     batch: fields.Tag | None = None
     backend: fields.Tag | None = None
+    job: fields.Tag | None = None
 
     @property
     def only(self) -> JobFilter:
-        return JobFilter(self.status, self.tag, self.batch, self.backend)
+        return JobFilter(self.status, self.tag, self.batch, self.backend, self.job)
 
 
 class JobListing(Filters, Paging):

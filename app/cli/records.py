@@ -89,16 +89,8 @@ def export(
         elif status or tag or backend:
             raise InputError("id", "is one job, so it takes no filters; drop them")
         else:
-            content = _one_job(work, form)
+            content = service.export(form, job=work)
     _write(content, output)
-
-
-def _one_job(job: "ipea.Job", form: str) -> bytes:
-    """The API exports by filter, and has none for an id, so its writers are called here."""
-    from app.api.export import _csv, _json
-
-    summary = ipea.JobSummary.model_validate(job.model_dump(exclude={"result": {"posterior"}}))
-    return "".join((_csv if form == "csv" else _json)([[summary]])).encode()
 
 
 def _write(content: bytes, output: Path | None) -> None:

@@ -40,6 +40,7 @@ class JobFilter:
     tag: str | None = None
     batch: str | None = None
     backend: str | None = None
+    id: str | None = None
 
 
 def job_state(connection: Connection, project: str, job_id: str) -> tuple[int, str]:
@@ -109,7 +110,7 @@ def job_page(
     oldest_first: bool = False,
 ) -> Page[JobSummary]:
     query, order = select(jobs).where(jobs.c.project == project), jobs.c.seq
-    for name in ("status", "batch", "backend"):
+    for name in ("status", "batch", "backend", "id"):
         if (value := getattr(only, name)) is not None:
             query = query.where(jobs.c[name] == value)
     if only.tag is not None:

@@ -16,3 +16,9 @@ def h2_job(**changes):
     problem = {"kind": "hamiltonian", "terms": H2_TERMS, "state": "01"}
     job = {"problem": problem, "bits": 12, "budget": 100_000, "backend": "aer", "seed": 7}
     return job | {"noise": {"q": 0.04}} | changes
+
+
+def paid_job(**changes):
+    """For the IBM stand-in. Its bits are 101."""
+    job = phase_job(0.625, bits=3, backend="ibm_manila", budget=12, noise=None, target=0.999)
+    return job | {"cost": {"unit": "qpu_seconds"}} | changes

@@ -10,14 +10,9 @@ from app.store import projects
 from app.store.schema import clocks, metadata
 from ipea.amounts import exact
 from tests.harness.bench import Bench
-from tests.harness.jobs import phase_job
+from tests.harness.jobs import paid_job, phase_job
 from tests.ibm_standin import StandIn
 from workers.worker import Worker
-
-
-def paid_job(**changes):
-    job = phase_job(0.625, bits=3, backend="ibm_manila", budget=12, noise=None, target=0.999)
-    return job | {"cost": {"unit": "qpu_seconds"}} | changes
 
 
 class Lab(Bench):

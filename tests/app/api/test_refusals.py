@@ -37,6 +37,7 @@ def refused(http, response, status, field):
         ({"budget": None}, "budget", "number"),
         ({"bits": True}, "bits", "whole number"),
         ({"bits": 65}, "bits", "1 to 64"),
+        ({"target": 1e-300}, "target", "0.01"),
         ({"target": 99}, "target", "0.99"),
         ({"cost": {"per_shot": [1, 2, -4, 8]}}, "cost.per_shot", "bit 3"),
         ({"cost": {"per_shot": [1, 2]}}, "cost.per_shot", "4 bits"),

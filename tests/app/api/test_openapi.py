@@ -1,0 +1,41 @@
+"""Schemathesis against the running service and its own OpenAPI document."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.harness.deployment import Deployment
+from tests.harness.jobs import phase_job
+
+# Not positive_data_acceptance: a job can fit the schema and still be impossible, such as one whose
+# budget is below a shot a bit.
+CHECKS = (
+    "not_a_server_error,status_code_conformance,content_type_conformance,"
+    "response_headers_conformance,response_schema_conformance,negative_data_rejection,"
+    "unsupported_method"
+)
+
+
+def test_no_server_error_and_no_mismatch(tmp_path, postgres):
+    with Deployment(tmp_path, {"IPEA_DATABASE_URL": postgres.new_database()}) as service:
+        service.start_api()
+        batch = service.http.post("/v1/batches", json={"jobs": [phase_job()]}).json()
+        service.wait(batch["job_ids"][0])
+        # Real ids, or every route that takes one would only ever answer 404.
+        (tmp_path / "schemathesis.toml").write_text(
+            f'[parameters]\njob_id = "{batch["job_ids"][0]}"\nbatch_id = "{batch["id"]}"\n'
+        )
+        done = subprocess.run(
+            [
+                Path(sys.executable).with_name("schemathesis"),
+                *("run", f"{service.url}/openapi.json", "--checks", CHECKS),
+                *("--phases", "examples,coverage,fuzzing", "--max-examples", "25"),
+                *("--seed", "1", "--generation-database", "none", "--request-timeout", "100"),
+                *("--suppress-health-check", "all", "--no-color"),
+            ],
+            env=service.environment,
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr + service.log()[-4000:]

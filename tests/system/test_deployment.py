@@ -1,0 +1,114 @@
+"""The ways the service is installed and started."""
+
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import psutil
+import pytest
+import yaml
+
+from tests.harness.deployment import Deployment
+from tests.harness.jobs import CHEMICAL_ACCURACY, H2_ENERGY, h2_job
+from tests.harness.servers import Redis, until
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def assert_runs_h2(service):
+    energy = service.wait(service.submit(h2_job()))["result"]["energy"]["value"]
+    assert energy == pytest.approx(H2_ENERGY, abs=CHEMICAL_ACCURACY)
+
+
+def test_a_wheel_of_what_the_image_copies_serves_beside_a_users_app_py(tmp_path):
+    source = tmp_path / "source"
+    source.mkdir()
+    for line in re.findall(r"^COPY (.+) \S+$", (ROOT / "Dockerfile").read_text(), re.MULTILINE):
+        for name in line.split():
+            (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", source)
+
+    # The dependencies are borrowed from this environment, as tests fetch nothing. A path in a
+    # .pth file brings no editable install with it, so our own code can come only from the wheel.
+    home = tmp_path / "venv"
+    venv.create(home)
+    [packages] = home.glob("lib/*/site-packages")
+    [wheel] = source.glob("dist/*.whl")
+    python = home / "bin" / "python"
+    run(
+        sys.executable, "-m", "pip", "--python", python, "install", "--no-index", "--no-deps", wheel
+    )
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    assert str(packages) in run(python, "-P", "-c", "import app; print(app.__file__)")
+
+    for name in ("app", "workers", "migrations"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
+    with Deployment(tmp_path, program=home / "bin" / "ipea") as service:
+        assert_runs_h2(service.start_api())
+        page = service.http.get("/").raise_for_status().text
+        assets = re.findall(r'(?:src|href)="([^"#]+\.(?:js|css))"', page)
+        assert assets
+        for asset in assets:
+            service.http.get(asset).raise_for_status()
+
+        children = psutil.Process(service.api.pid).children()
+        service.api.send_signal(signal.SIGINT)
+        service.api.wait(60)
+        assert [child.is_running() for child in children] == [False]
+        assert "Traceback" not in service.log()
+
+
+def test_the_compose_files_own_commands_and_environment(tmp_path, postgres):
+    text = re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", (ROOT / "docker-compose.yml").read_text())
+    services = yaml.safe_load(text)["services"]
+    ours = [services[name] for name in ("migrate", "api", "worker")]
+    assert all(service["environment"] == ours[0]["environment"] for service in ours)
+    migrate, serve, work = (service["command"][1:] for service in ours)
+
+    with Redis() as redis:
+        local = {
+            "@postgres:5432/ipea": "@" + postgres.new_database().partition("@")[2],
+            "//redis:6379/": f"//127.0.0.1:{redis.port}/",
+        }
+        environment = {name: value or "" for name, value in ours[0]["environment"].items()}
+        for there, here in local.items():
+            [name] = [name for name, value in environment.items() if there in value]
+            environment[name] = environment[name].replace(there, here)
+
+        with Deployment(tmp_path, environment) as service:
+            assert "ipea migrate" in service.command(*work, check=False).stderr
+            service.command(*migrate)
+            workers = [
+                service.spawn(*work) for _ in range(services["worker"]["deploy"]["replicas"])
+            ]
+            # Tests listen on loopback alone; the file's own setting still demands keys.
+            service.start_api(*(word.replace("0.0.0.0", "127.0.0.1") for word in serve[1:]))
+
+            _, _, *check = services["api"]["healthcheck"]["test"]
+            check = [word.replace("http://127.0.0.1:8000", service.url) for word in check]
+            until(lambda: service.http.get("/readyz").is_success, "the workers")
+            run(sys.executable, *check, env=service.environment)
+
+            assert service.http.post("/v1/jobs", json=h2_job()).status_code == 401
+            key = re.search(r"ipea_\S+", service.command("keys", "create", "lab").stdout)[0]
+            service.http.headers["Authorization"] = f"Bearer {key}"
+            assert_runs_h2(service)
+
+            for worker in workers:
+                worker.terminate()
+            assert [worker.wait(60) for worker in workers] == [0, 0]
+
+
+def test_the_image_does_not_run_as_root():
+    assert re.findall(r"^USER (\S+)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE) == ["ipea"]

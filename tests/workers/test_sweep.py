@@ -1,0 +1,28 @@
+import pytest
+
+from workers import sweep
+
+
+@pytest.fixture(autouse=True)
+def _no_waiting_or_dying(monkeypatch):
+    def leave(code):
+        raise SystemExit(code)
+
+    monkeypatch.setattr(sweep, "_INTERVAL_SECONDS", 0)
+    monkeypatch.setattr(sweep.os, "_exit", leave)
+
+
+def test_a_worker_ends_only_once_the_broker_takes_messages_that_never_arrive():
+    sent = []
+
+    def send():
+        sent.append(None)
+        if len(sent) <= 100:
+            with sweeper.in_task():
+                return True
+        return len(sent) > 200
+
+    sweeper = sweep.Sweep(send)
+    with pytest.raises(SystemExit):
+        sweeper.run()
+    assert 200 < len(sent) <= 220
