@@ -148,7 +148,8 @@ class Belief:
     def failure(self) -> Floats:
         """By noise level, the chance that the output is wrong, counting the mass that was lost."""
         outside = (self.mass @ self._best_output[1].cells[..., None])[..., 0].clip(0, 1)
-        return self.lost + (1 - self.lost) * outside
+        failure: Floats = self.lost + (1 - self.lost) * outside
+        return failure
 
 
 def _normalise(log_mass: Floats) -> tuple[Floats, Floats]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipea.strategies.bayesian import noise
 from ipea.strategies.bayesian.belief import CELLS, CENTRES, Belief
@@ -61,9 +62,9 @@ def choose(
     signal = strength * np.maximum(variance - _GRAIN * cell**2, 1e-6 * cell**2)
     gain = signal / (1 - strength * mean_squared)
 
-    # The pace quickens as the rounds run out.
+    # The pace quickens as the rounds run out, but leaves a short job its single shots.
     pace = _PACE * 2 ** (6 * rounds / max_rounds(belief.bits))
-    shots = np.maximum(pace * taken, _LEAST_SIGNAL / strength)
+    shots = np.maximum(pace * taken - 2, _LEAST_SIGNAL / strength)
     if menu.per_submission:
         # Close to the N that maximises log(1 + N·gain) / (even + N).
         even = menu.per_submission / menu.per_shot
@@ -80,7 +81,7 @@ def choose(
     return best + 1, (feedback + rounds % 2 / 2) % 1, shots[jobs, best].astype(np.int64)
 
 
-def _fringes(belief: Belief, octave: Ints) -> tuple[Floats, Floats, np.ndarray]:
+def _fringes(belief: Belief, octave: Ints) -> tuple[Floats, Floats, NDArray[np.complex128]]:
     """The variance and squared mean of each power's fringe, at the angle where it varies most.
 
     That angle, from the window's start, is half the argument of the third array.

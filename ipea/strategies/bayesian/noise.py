@@ -41,10 +41,12 @@ def credence(shots: Ints, ones: Ints) -> Floats:
 
 def weights(log_evidence: Floats) -> Floats:
     """How far each job believes each level."""
-    return (1 - _SCEPTICISM) * posterior(PRIOR, log_evidence) + _SCEPTICISM * PRIOR
+    blend: Floats = (1 - _SCEPTICISM) * posterior(PRIOR, log_evidence) + _SCEPTICISM * PRIOR
+    return blend
 
 
 def posterior(prior: Floats, log_evidence: Floats) -> Floats:
     """Bayes' rule along the last axis."""
     odds: Floats = prior * np.exp(log_evidence - log_evidence.max(-1, keepdims=True))
-    return odds / odds.sum(-1, keepdims=True)
+    odds /= odds.sum(-1, keepdims=True)
+    return odds

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ipea.strategies.bayesian.choice import choose, max_rounds, menu_for
 from ipea.strategies.bayesian.noise import STATED, WORSE, Floats, Ints
 from ipea.task import Task
 
-_SEED = 20_08
+_SEED = 1
 # Every fourth trial runs at the worse noise level, and all are weighed by their evidence.
 _LEVELS = np.array([STATED, STATED, STATED, WORSE])
 _SHARES = np.bincount(_LEVELS) / len(_LEVELS)
@@ -70,13 +71,17 @@ class Trials:
     k: Ints
     shots: Ints
 
+    @cached_property
+    def rounds(self) -> Floats:
+        return np.cumsum(self.shots > 0, 0, float)
+
     def _stops(self, threshold: float) -> tuple[Ints, Ints]:
-        ended = (self.doubt <= threshold) | (self.spent == self.spent[-1])
+        ended = (self.doubt <= threshold) | (self.rounds == self.rounds[-1])
         return ended.argmax(0), np.arange(ended.shape[1])
 
     def _weights(self, stops: tuple[Ints, Ints]) -> Floats:
-        weight: Floats = self.weight[stops]
-        return weight / weight.sum(0)
+        weight: Floats = self.weight[stops] / self.weight[stops].sum(0)
+        return weight
 
     def outcome(self, threshold: float) -> Outcome:
         stops = self._stops(threshold)
@@ -85,7 +90,7 @@ class Trials:
         # Where a few trials carry the mean, err towards failure by its standard error.
         error = np.sqrt((weight**2 * (failure - mean) ** 2).sum(0))
         mean = np.minimum(mean + np.maximum(error - 0.02 * mean, 0), 1)
-        cost, rounds = weight[:, STATED] @ self.spent[stops], weight[:, STATED] @ (stops[0] + 1)
+        cost, rounds = (weight[:, STATED] @ used[stops] for used in (self.spent, self.rounds))
         return Outcome(float(cost), float(rounds), float(mean[STATED]), float(mean[WORSE]))
 
     def mean_shots(self, threshold: float, bits: int) -> tuple[float, ...]:
@@ -113,7 +118,10 @@ class Trials:
 
 
 def simulate(task: Task, leak: float, threshold: float, *, rough: bool = False) -> Trials:
-    """Run jobs on uniformly drawn phases until their doubt is down to `threshold`."""
+    """Run jobs on uniformly drawn phases until their doubt is down to `threshold`.
+
+    A `rough` run has few trials, for a first look.
+    """
     menu, rng = menu_for(task), np.random.default_rng(_SEED)
     count = _FEWEST_TRIALS if rough else int(np.clip(4096 // task.bits, 128, 512))
     budget = math.inf if task.budget is None else float(task.budget) * (1 + 1e-12)

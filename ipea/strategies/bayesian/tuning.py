@@ -5,6 +5,7 @@ from bisect import bisect_left
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -49,20 +50,21 @@ def _check(task: Task) -> None:
     if task.bits > MAX_BITS:
         message = f"bayesian reads at most {MAX_BITS} bits; ask for fewer, or use sequential"
         raise InputError("bits", message, max_bits=MAX_BITS)
-    # One shot a bit, or four of the bit before where that is cheaper; a phase takes two angles.
-    price, total = task.per_shot[0], min(task.bits, 2) * task.per_submission
-    for own in task.per_shot:
-        price = min(own, 4 * price)
-        total += price
-    minimum = as_number(total)
-    if exact(minimum) < total:
-        minimum = math.nextafter(minimum, math.inf)
-    if task.budget is not None and task.budget < total:
+    if task.budget is not None and task.budget < _minimum_budget(task):
+        minimum = as_number(_minimum_budget(task))
+        if exact(minimum) < _minimum_budget(task):
+            minimum = math.nextafter(minimum, math.inf)
         message = (
             f"{as_number(task.budget)} is too little for a useful answer of {task.bits} bits; "
             f"the minimum is {minimum}. Raise the budget or ask for fewer bits"
         )
         raise InputError("budget", message, code="budget_too_small", minimum_budget=minimum)
+
+
+def _minimum_budget(task: Task) -> Fraction:
+    """One shot a bit, or four of the bit before where that is cheaper, at two angles."""
+    prices = accumulate(task.per_shot, lambda before, own: min(4 * before, own))
+    return sum(prices, min(task.bits, 2) * task.per_submission)
 
 
 def _adaptive(task: Task) -> Forecast:
@@ -119,8 +121,7 @@ def _threshold(task: Task, trials: Trials, lowest: float, goal: float) -> float:
 def _outcome(task: Task, trials: Trials, threshold: float) -> Outcome:
     """The trials' outcome, with the failure of jobs that are cut short too rarely to be seen."""
     outcome = trials.outcome(threshold)
-    rounds = np.cumsum(trials.shots > 0, 0, float)
-    unseen = trials.overrun(threshold, rounds).unseen(max_rounds(task.bits))
+    unseen = trials.overrun(threshold, trials.rounds).unseen(max_rounds(task.bits))
     if task.budget is None:
         unseen += _allowed_overrun(task)
     else:
@@ -135,7 +136,8 @@ def _allowed_overrun(task: Task) -> float:
 def _roomy_budget(task: Task, trials: Trials, threshold: float) -> Fraction:
     overrun = trials.overrun(threshold, trials.spent)
     # Half the allowance, so that planning again with this budget meets the target too.
-    return exact(_rounded(1.01 * overrun.limit_for(_allowed_overrun(task) / 2)))
+    enough = max(overrun.limit_for(_allowed_overrun(task) / 2), float(_minimum_budget(task)))
+    return exact(_rounded(1.01 * enough))
 
 
 def _rounded(number: float) -> float:
