@@ -3,11 +3,13 @@
 import { apiKey, get } from "./api.js";
 import { h, render } from "./dom.js";
 import { moment } from "./format.js";
+import { prose } from "./parts/widgets.js";
 import { poll } from "./poll.js";
 
 const POLL_SECONDS = 10;
 const troubles = new Map();
-let session, project, answeredAt;
+let session, project;
+let answeredAt = Date.now();
 
 export function startSession(report) {
   session?.abort();
@@ -20,7 +22,7 @@ export function startSession(report) {
         throw error;
       },
     );
-    answeredAt = Date.now();
+
     await get("readyz");
     return POLL_SECONDS;
   };
@@ -30,6 +32,7 @@ export function startSession(report) {
 /** Record how one source's last poll went: null, or an error that may pass. */
 export function noteOutcome(source, error) {
   troubles.set(source, error);
+  if (source === "page" && !error) answeredAt = Date.now();
   const trouble = troubles.get("page") ?? troubles.get("session");
   const idle = trouble?.code === "no_worker";
   const [tone, state] = !trouble
@@ -46,10 +49,10 @@ export function noteOutcome(source, error) {
         h("button.link", { type: "button", onclick: signOut }, "Sign out"),
       ],
   );
-  const since = answeredAt ? ` What is shown is from about ${moment(answeredAt)}.` : "";
+  const stale = ` What is shown is from ${moment(answeredAt)}. Trying again…`;
   render(
     document.getElementById("trouble"),
-    trouble && h("p", { class: tone }, trouble.message, !idle && `${since} Trying again…`),
+    trouble && h("p", { class: tone }, prose(trouble.message), !idle && stale),
   );
 }
 

@@ -17,7 +17,7 @@ export function linearAxis([low, high], { pad = 0, whole = false, label } = {}) 
   const least = 1e-12 * Math.abs(high);
   const margin = high - low > least ? pad * (high - low) : Math.abs(high) / 10 || 1;
   [low, high] = [low - margin, high + margin];
-  const rough = Math.max((high - low) / 6, whole ? 1 : 0);
+  const rough = Math.max((high - low) / 7, whole ? 1 : 0);
   const decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
   const decimals = Math.min(Math.max(-Math.floor(Math.log10(step) + 1e-9), 0), 20);
@@ -49,7 +49,7 @@ function decadeLabel(value) {
 /** One slot for each bit, k = 1..bits. */
 export function bitAxis(bits) {
   const at = (k) => (100 * (k - 0.5)) / bits;
-  const every = [1, 2, 4, 8].find((step) => bits / step <= 16);
+  const every = [1, 2, 4, 8].find((step) => bits / step <= 12);
   const ticks = range(1, bits)
     .filter((k) => k % every === 0)
     .map((k) => [at(k), k]);

@@ -65,6 +65,7 @@ export function resultsChart(jobs, abscissa, quantity) {
   });
   // A warned job's bar can span everything, so it may run off the plot rather than flatten it.
   const trusted = points.filter(({ warned }) => !warned);
+  const doubted = points.filter(({ warned }) => warned);
   const heights = [
     ...points.map(({ value }) => value),
     ...trusted.flatMap(({ bars }) => bars.flat()),
@@ -86,10 +87,8 @@ export function resultsChart(jobs, abscissa, quantity) {
     dots(`${style} ${size}`, members.map(place)),
   ];
   const marks = [
-    layer(
-      "second",
-      points.filter(({ warned }) => warned),
-    ),
+    layer("second", doubted),
+    !size && dots("hollow", doubted.map(place)),
     layer("first", trusted),
   ];
   const label = `${plural(points.length, "result")}: ${quantity.title} against ${abscissa.title}`;

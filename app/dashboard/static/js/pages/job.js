@@ -5,11 +5,11 @@ import { posteriorChart } from "../charts/curves.js";
 import { legend } from "../charts/frame.js";
 import { costChart, votesChart } from "../charts/per-bit.js";
 import { h } from "../dom.js";
-import { amount, arcLength, chance, duration, estimate, plural, unitName } from "../format.js";
+import { amount, arcLength, chance, duration, estimate, plural, sum, unitName } from "../format.js";
 import { jobActions } from "../parts/job-actions.js";
 import { jobName, tagLinks } from "../parts/job-list.js";
 import { jobRecords } from "../parts/job-records.js";
-import { isAdaptive, planFacts, problemFacts } from "../parts/plan.js";
+import { costText, isAdaptive, planFacts, problemFacts } from "../parts/plan.js";
 import {
   card,
   empty,
@@ -70,11 +70,16 @@ function view(job, refresh) {
     plan && [
       h(
         "div.grid",
-        card("Votes per bit", legend(["one", "read 1"], ["zero", "read 0"]), votesChart(tallies)),
+        card(
+          job.strategy === "bayesian" ? "Counts per bit" : "Votes per bit",
+          legend(["one", "read 1"], ["zero", "read 0"]),
+          votesChart(tallies),
+        ),
         card(
           "Cost per bit",
           legend(["planned", isAdaptive(job) ? "mean plan" : "planned"], ["spent", "spent"]),
           costChart(tallies, job.unit),
+          lostRounds(job, tallies),
         ),
         result?.posterior
           ? card(
@@ -115,6 +120,12 @@ function tally({ bits, plan, iterations }) {
   return tallies;
 }
 
+function lostRounds(job, tallies) {
+  const lost = job.spent - sum(tallies.map(({ spent }) => spent));
+  const text = `A further ${amount(lost)} went on rounds that gave no counts; see the ledger.`;
+  return lost > 1e-9 * job.spent && h("p.caption", text);
+}
+
 function details(job) {
   const took = job.ended_at && (new Date(job.ended_at) - new Date(job.created_at)) / 1000;
   return [
@@ -148,9 +159,9 @@ function allWarnings({ plan, result }) {
   return [...new Map(notices.map((warning) => [warning.message, warning])).values()];
 }
 
-function answer({ result, plan }) {
+function answer({ result, plan, ended_at: ended }) {
   const shown = (label, quantity, remark = "") => {
-    if (!result) return figure(label, h("span.quiet", "—"), "no answer yet");
+    if (!result) return figure(label, h("span.quiet", "—"), ended ? "no answer" : "no answer yet");
     const { value, low, high } = estimate(result, quantity);
     return figure(label, value, `${chance(result.confidence)} interval ${low} to ${high}${remark}`);
   };
@@ -169,7 +180,7 @@ function answer({ result, plan }) {
 function spending({ spent, reserved, budget, unit, plan }) {
   const parts = [
     reserved > 0 && `${amount(reserved)} reserved`,
-    plan && `${amount(plan.cost)} ${isAdaptive(plan) ? "expected" : "planned"}`,
+    plan && `${costText(plan)} ${isAdaptive(plan) ? "expected" : "planned"}`,
     `budget ${amount(budget)}`,
   ];
   const bar = meter(

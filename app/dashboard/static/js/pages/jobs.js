@@ -30,7 +30,10 @@ function view(query, page, held, project) {
     ? empty("No job matches.", h("a.button", { href: PATH }, "Clear the filters"))
     : empty(["No jobs yet. Plan one here, or run ", h("code", "ipea submit FILE"), "."]);
   return [
-    heading("Jobs", { actions: [exportButtons(filters, "ipea-jobs"), create] }),
+    heading("Jobs", {
+      details: query.batch && `Of batch ${query.batch}`,
+      actions: [exportButtons(filters, "ipea-jobs"), create],
+    }),
     query.status !== "held" && heldNotice(held),
     caps(project),
     jobList(PATH, query, page, { controls: controls(query, page), nothing }),

@@ -39,6 +39,7 @@ function form({ show, poll, signal }) {
 
   // Through `poll`, so that one plan is worked on at a time and an outage is waited out.
   const replan = poll(async () => {
+    loadBackends().then(draw);
     const of = values;
     if (preview.of !== of) {
       try {
@@ -49,7 +50,6 @@ function form({ show, poll, signal }) {
       }
       draw();
     }
-    loadBackends().then(draw);
     return 60;
   });
 
@@ -79,22 +79,14 @@ function form({ show, poll, signal }) {
   function draw() {
     const { plan, refusal } = preview;
     const current = preview.of === values;
+    const job = specOf(values);
     // With a target and no budget, the plan says what budget the job needs.
-    const job = {
-      ...specOf(values),
-      ...(current && plan && !values.budget?.trim() && { budget: plan.budget }),
-    };
-    const ready = current && plan && !sending.busy;
-    const limit = ready && `${amount(job.budget)} ${unitName(plan.unit)}`;
-    const onclick = () =>
-      ready && (isPaid(job.backend) ? confirmPaid(job, limit, send) : send(job));
-    const state = sending.busy
-      ? "Submitting…"
-      : !current
-        ? "Planning…"
-        : ready
-          ? `Spends at most ${limit}`
-          : "No plan";
+    if (current && plan) job.budget ??= plan.budget;
+    const outlook = plan
+      ? planPreview(plan, onedit)
+      : refusal
+        ? refused(refusal)
+        : h("div.card", empty("Planning…"));
     show(
       "New job",
       heading("New job", {
@@ -104,28 +96,32 @@ function form({ show, poll, signal }) {
         "div.new-job",
         specForm(values, refusal?.errors ?? [], onedit),
         h(
-          "div.stack",
-          h(
-            "div.stack.preview",
-            { "aria-busy": String(!current) },
-            plan && planPreview(plan, onedit),
-            refusal && refused(refusal),
-            !plan && !refusal && h("div.card", empty("Planning…")),
-          ),
+          "div.stack.preview",
+          { "aria-busy": String(!current) },
+          outlook,
           foldedCard("Request", "the body for POST /v1/jobs", h("pre", stringify(job, 2))),
-          h(
-            "div.submit-bar",
-            sending.error && failedToSend(sending.error),
-            h(
-              "div.actions",
-              h("span.quiet", { role: "status" }, state),
-              h(
-                "button.button.primary",
-                { type: "button", "aria-disabled": String(!ready), onclick },
-                "Submit job",
-              ),
-            ),
-          ),
+        ),
+      ),
+      submitBar(job, current),
+    );
+  }
+
+  function submitBar(job, current) {
+    const ready = current && preview.plan && !sending.busy;
+    const limit = ready && `${amount(job.budget)} ${unitName(preview.plan.unit)}`;
+    const onclick = () =>
+      ready && (isPaid(job.backend) ? confirmPaid(job, limit, send) : send(job));
+    const waiting = sending.busy ? "Submitting…" : current ? "No plan" : "Planning…";
+    return h(
+      "div.submit-bar",
+      sending.error && failedToSend(sending.error),
+      h(
+        "div.actions",
+        h("span.quiet", { role: "status" }, ready ? `Budget: ${limit} on ${job.backend}` : waiting),
+        h(
+          "button.button.primary",
+          { type: "button", "aria-disabled": String(!ready), onclick },
+          "Submit job",
         ),
       ),
     );

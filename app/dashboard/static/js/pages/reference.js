@@ -10,10 +10,10 @@ const LIMITS = {
   maximum: "at most",
   exclusiveMinimum: "over",
   exclusiveMaximum: "under",
-  minLength: "shortest",
-  maxLength: "longest",
-  minItems: "fewest items",
-  maxItems: "most items",
+  minLength: "length at least",
+  maxLength: "length at most",
+  minItems: "length at least",
+  maxItems: "length at most",
 };
 
 export function referencePage({ show, poll }) {

@@ -103,7 +103,7 @@ export class BatchResults {
     return {
       axes,
       choice,
-      legend: legend(["first", `value${bars}`], warned && ["second", "with a warning"]),
+      legend: legend(["first", `value${bars}`], warned && ["second hollow", "with a warning"]),
       ...resultsChart(jobs, axes.x[choice.x], axes.y[choice.y]),
     };
   }
@@ -113,7 +113,7 @@ export class BatchResults {
     if (this.size < counts.succeeded && !job) {
       return h("p.quiet", `Loaded ${amount(this.size)} of ${amount(counts.succeeded)} results…`);
     }
-    if (!job) return h("p.quiet", "Point at a result to read it; click to open its job.");
+    if (!job) return h("p.quiet", "Point at a result to read it, and click to open its job.");
     const shown = quantity === "energy" && job.result.energy ? "energy" : "phase";
     const { value, low, high } = estimate(job.result, shown);
     const codes = new Set(job.result.warnings.map(({ code }) => sentence(code)));

@@ -28,6 +28,7 @@ function cancel(job, send) {
           "p",
           "The round now with the provider is cancelled there. What that round has used is still charged.",
         ),
+      job.status === "held" && h("p", "The job stays held until that round is found or resolved."),
     ],
     confirm: "Cancel the job",
     danger: true,

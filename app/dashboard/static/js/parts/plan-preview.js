@@ -5,7 +5,14 @@ import { legend } from "../charts/frame.js";
 import { shotsChart } from "../charts/per-bit.js";
 import { h } from "../dom.js";
 import { amount, chance, plural, power, sum, unitName } from "../format.js";
-import { assumptions, failureKinds, isAdaptive, problemFacts } from "./plan.js";
+import {
+  assumptions,
+  costText,
+  failureKinds,
+  failureText,
+  isAdaptive,
+  problemFacts,
+} from "./plan.js";
 import { button, card, figure, foldedCard, notice, table, warnings } from "./widgets.js";
 
 // The service traces another strategy's curve for these.
@@ -24,15 +31,16 @@ export function planPreview(plan, onedit) {
         "dl.figures",
         figure(
           `${isAdaptive(plan) ? "Mean cost" : "Cost"}, in ${unitName(plan.unit)}`,
-          amount(plan.cost),
+          costText(plan),
           isAdaptive(plan) ? `about ${shots}` : shots,
         ),
-        kinds.map(([key, name, given]) => figure(name, chance(plan.failure[key]), given)),
+        kinds.map(([key, name, given]) =>
+          figure(name, failureText(plan, plan.failure[key]), given),
+        ),
       ),
       h("p.caption", assumptions(plan)),
     ),
-    warnings(plan.warnings),
-    shortfall(plan, onedit),
+    warnings(plan.warnings, { target_unreachable: raiseBudget(plan, onedit) }),
     advice(plan),
     h(
       "div.grid",
@@ -44,13 +52,11 @@ export function planPreview(plan, onedit) {
   ];
 }
 
-function shortfall({ shortfall, unit }, onedit) {
-  if (!shortfall) return null;
-  const needed = shortfall.budget_needed;
-  const buys = `This budget reaches the target with ${plural(shortfall.bits_affordable, "bit")}.`;
-  if (needed === null) return notice("plain", "No budget is enough.", buys);
-  const raise = button("Use that budget", () => onedit("budget", String(needed)));
-  return notice("plain", `The target needs ${amount(needed)} ${unitName(unit)}.`, buys, raise);
+function raiseBudget({ shortfall }, onedit) {
+  const needed = shortfall?.budget_needed;
+  return (
+    needed && button(`Set the budget to ${amount(needed)}`, () => onedit("budget", String(needed)))
+  );
 }
 
 function advice({ cheapest, strategy, bits, unit }) {
@@ -93,10 +99,10 @@ function comparison(plan) {
   if (!others.length) return null;
   const columns = [
     ["Strategy", ([name, row]) => (row === plan ? h("strong", name) : name)],
-    ["Cost", ([, row]) => amount(row.cost), "number"],
+    ["Cost", ([, row]) => (row === plan ? costText(plan) : amount(row.cost)), "number"],
     ...failureKinds(plan).map(([key, name]) => [
       name,
-      ([, { failure }]) => (failure[key] === null ? "—" : chance(failure[key])),
+      ([, { failure }]) => (failure[key] === null ? "—" : failureText(plan, failure[key])),
       "number",
     ]),
   ];

@@ -12,24 +12,35 @@ export const failureKinds = ({ bits }) => [
   ["any_bit", "Any bit wrong", `for a phase of exactly ${bits} bits`],
 ];
 
-export function assumptions({ q, expected }) {
+/** With any noise a failure is possible, so an exact 0 is one too small for a double. */
+export function failureText({ q, expected }, failure) {
+  const underflow = failure === 0 && expected.method === "exact" && q.some(Boolean);
+  return underflow ? `< ${power(10, -300)}` : chance(failure);
+}
+
+export const costText = (plan) =>
+  amount(isAdaptive(plan) ? Number(plan.cost.toPrecision(3)) : plan.cost);
+
+export function assumptions({ q, expected, warnings }) {
   const [least, most] = [Math.min(...q), Math.max(...q)].map(amount);
   const noise = least === most ? `q = ${least}` : `q from ${least} to ${most}`;
   const method = expected.method === "exact" ? "exact" : "estimated by simulation";
-  return `These chances are ${method}, and assume an eigenstate and noise ${noise}.`;
+  const mixed = warnings.some(({ code }) => code === "not_eigenstate");
+  const caveat = mixed ? " This state is no eigenstate, so they do not hold." : "";
+  return `These chances are ${method}, and assume an eigenstate and noise ${noise}.${caveat}`;
 }
 
 export function planFacts(plan) {
   const mean = isAdaptive(plan) ? "Mean " : "Planned ";
   const failures = failureKinds(plan).map(([key, name, given]) => [
-    [name, h("span.given", given)],
-    plan.failure[key] == null ? null : chance(plan.failure[key]),
+    [name, " ", h("span.given", given)],
+    plan.failure[key] == null ? null : failureText(plan, plan.failure[key]),
   ]);
   return [
     facts([
       ...failures,
       ["Target success", plan.target && `${Number((100 * plan.target).toPrecision(14))}%`],
-      [`${mean}cost`, `${amount(plan.cost)} ${unitName(plan.unit)}`],
+      [`${mean}cost`, `${costText(plan)} ${unitName(plan.unit)}`],
       [`${mean}shots`, amount(sum(plan.shots))],
       [`${mean}rounds`, amount(Number(plan.expected.rounds.toFixed(1)))],
       ["Regime", plan.regime],

@@ -4,12 +4,11 @@
 import { UNIT_NAMES, unitName } from "../format.js";
 import { numeric } from "./widgets.js";
 
-const text = (typed) => typed;
-const words = (typed) =>
-  typed
-    .split(",")
-    .map((word) => word.trim())
-    .filter(Boolean);
+// Tags have commas between them, unless one holds a comma itself: then they are a JSON list.
+const writeTags = (tags) =>
+  tags.some((tag) => /^[[\s]|,|\s$/.test(tag)) ? JSON.stringify(tags) : tags.join(", ");
+const readTags = (typed) =>
+  typed.startsWith("[") ? jsonOrText(typed) : typed.split(/\s*,\s*/).filter(Boolean);
 
 function jsonOrText(typed) {
   try {
@@ -123,13 +122,7 @@ export const SECTIONS = {
     { path: "backend", label: "Backend", options: [] },
     { path: "noise.q", label: "Noise q", read: perBit, placeholder: "the backend's own" },
     { path: "name", label: "Name" },
-    {
-      path: "tags",
-      label: "Tags",
-      read: words,
-      write: (tags) => tags.join(", "),
-      placeholder: "with commas between",
-    },
+    { path: "tags", label: "Tags", read: readTags, write: writeTags, placeholder: "scan, h2" },
   ],
   "More options": [
     {
@@ -208,7 +201,7 @@ export function specOf(values) {
     const typed = values[field.path]?.trim();
     if (!typed || !applies(field, values)) continue;
     const [outer, inner] = field.path.split(".");
-    const value = (field.read ?? text)(typed);
+    const value = field.read ? field.read(typed) : typed;
     spec[outer] = inner ? { ...spec[outer], [inner]: value } : value;
   }
   return spec;

@@ -66,8 +66,9 @@ export const prose = (text) =>
 export const notice = (tone, title, message, action) =>
   h("div.notice", { class: tone }, h("p", h("strong", title), " ", prose(message)), action);
 
-export const warnings = (notices) =>
-  notices.map(({ code, message }) => notice("warn", `${sentence(code)}.`, message));
+/** `cures` has a button for some codes. */
+export const warnings = (notices, cures = {}) =>
+  notices.map(({ code, message }) => notice("warn", `${sentence(code)}.`, message, cures[code]));
 
 /** A bar of [share, class] parts. */
 export function meter(label, ...parts) {

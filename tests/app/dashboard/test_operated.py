@@ -1,0 +1,134 @@
+"""The dashboard of a service that needs keys and pays for hardware."""
+
+import re
+from contextlib import closing
+from fractions import Fraction
+
+import pytest
+from playwright.sync_api import expect
+
+from app.settings import Settings
+from app.store import allowances, projects
+from app.store.database import Database
+from tests.harness.deployment import Deployment
+from tests.ibm_standin import StandIn
+
+SETTINGS = {
+    "IPEA_REQUIRE_KEYS": "true",
+    "IPEA_IBM_JOBS_PER_MINUTE": "6000",
+    "IPEA_IBM_POLL_SECONDS": "0.1",
+    "IPEA_IBM_DOUBT_SECONDS": "0",
+    "IPEA_IBM_TIMEOUT_SECONDS": "90",
+}
+
+
+@pytest.fixture(scope="module")
+def ibm():
+    with StandIn() as standin:
+        yield standin
+
+
+@pytest.fixture(scope="module")
+def service(browser, ibm, tmp_path_factory):
+    with Deployment(tmp_path_factory.mktemp("operated"), ibm.environment() | SETTINGS) as running:
+        yield running.start_api()
+
+
+@pytest.fixture
+def database(service):
+    """For the operator's part, which is quicker here than through the commands."""
+    with closing(Database(Settings.model_construct(home=service.folder / "home"))) as opened:
+        yield opened
+
+
+def sign_in(page, key):
+    page.get_by_label("API key").fill(key)
+    page.keyboard.press("Enter")
+
+
+def confirm(page, label):
+    page.get_by_role("dialog").get_by_role("button", name=label).click()
+    expect(page.locator("dialog")).to_have_count(0)
+
+
+def test_a_key_is_asked_for_and_dropped_once_revoked(service, database, page, poll_now):
+    with database.write() as connection:
+        key_id, key = projects.create_key(connection, "optics")
+    addresses = []
+    page.on("request", lambda request: addresses.append(request.url))
+    page.goto(f"{service.url}/docs")
+    expect(page.get_by_role("heading", level=1)).to_have_text("API reference")
+    page.get_by_role("navigation", name="Sections").get_by_role("link", name="Jobs").click()
+    expect(page.get_by_text("ipea keys create PROJECT")).to_be_visible()
+    sign_in(page, "ipea_wrong")
+    expect(page.get_by_text("This key is unknown or revoked.")).to_be_visible()
+
+    sign_in(page, f" {key} ")
+    expect(page.get_by_text("No jobs yet.")).to_be_visible()
+    page.reload()
+    expect(page.locator("#session")).to_contain_text("optics")
+    assert page.evaluate("localStorage.length") == 0
+    with page.expect_download():
+        page.get_by_role("button", name="Export CSV").click()
+    assert not [address for address in [*addresses, page.url] if key in address]
+
+    with database.write() as connection:
+        projects.revoke_key(connection, key_id)
+    poll_now()
+    expect(page.get_by_text("This key is unknown or revoked.")).to_be_visible()
+    assert page.evaluate("sessionStorage.length") == 0
+
+
+def test_a_paid_job_is_resolved_resumed_and_cancelled(service, database, ibm, page):
+    with database.write() as connection:
+        _, key = projects.create_key(connection, "lab")
+        projects.grant_hardware(connection, "lab", True)
+        allowances.set_cap(connection, "lab", "qpu_seconds", Fraction(100))
+    page.goto(f"{service.url}/#/new")
+    sign_in(page, key)
+    page.get_by_label("Kind").select_option("phase")
+    page.get_by_label("Phase, in turns").fill("0.375")
+    page.get_by_label("Bits", exact=True).fill("3")
+    page.get_by_label("Backend").select_option("ibm_manila")
+    # A budget of oracle calls is not taken for seconds, nor a simulator's noise for the device's.
+    expect(page.get_by_label("Budget", exact=True)).to_have_value("")
+    expect(page.get_by_label("Noise q")).to_have_value("")
+    page.get_by_label("Budget", exact=True).fill("30")
+    page.get_by_label("Strategy").select_option("manual")
+    page.get_by_label("Shots", exact=True).fill("101")
+    page.get_by_role("button", name="Submit job").click()
+    expect(page.get_by_role("dialog")).to_contain_text("up to 30 QPU seconds")
+    assert ibm.posts == []
+
+    ibm.inject(None, "500", None, "job_fails")
+    confirm(page, "Submit and pay")
+    status, bits = page.locator(".heading .status"), page.locator(".bit b")
+    expect(status).to_have_text("held")
+    expect(bits).to_have_text(["", "", "1"])
+    page.get_by_role("link", name="Jobs", exact=True).click()
+    expect(page.get_by_text("30 of 100 committed")).to_be_visible()
+    page.get_by_role("link", name="Review").click()
+    page.locator("a.lead").click()
+
+    page.get_by_role("button", name="Resolve", exact=True).click()
+    page.get_by_label("It was charged").check()
+    page.get_by_role("button", name="Resolve the job").click()
+    expect(page.get_by_role("dialog").get_by_role("alert")).to_contain_text("seconds")
+    page.get_by_label("It was never submitted").check()
+    confirm(page, "Resolve the job")
+    expect(status).to_have_text("failed")
+    expect(bits).to_have_text(["", "1", "1"])
+    expect(page.locator(".notice.bad")).to_contain_text("Hardware fault")
+    expect(page.get_by_text("A further 2 went on rounds that gave no counts")).to_be_visible()
+
+    ibm.hold = "Queued"
+    page.get_by_role("button", name="Resume", exact=True).click()
+    page.get_by_label("Total budget").fill("40")
+    confirm(page, "Resume the job")
+    expect(page.get_by_text("Waiting in the provider's queue.")).to_be_visible()
+    expect(page.get_by_role("region", name="Answer")).to_contain_text(re.compile("reserved.*40"))
+    page.get_by_role("button", name="Cancel job").click()
+    confirm(page, "Cancel the job")
+    expect(status).to_have_text("cancelled")
+    assert [job.status for job in ibm.jobs] == ["Completed", "Completed", "Failed", "Cancelled"]
+    expect(page.locator(".figure .value").last).to_have_text(f"{float(ibm.bill()):g}")
