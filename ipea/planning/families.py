@@ -35,7 +35,7 @@ def spending(shape: Shape, price: Floats, money: float) -> float:
     """The dial at which the real-valued shots cost `money`, or come nearest to it."""
 
     def excess(dial: float) -> float:
-        return math.log(max(float(price @ shape(dial)), 1e-300) / money)
+        return math.log(max(float(price @ shape(dial)) / money, 1e-300))
 
     low, high = _DIAL
     if excess(high) <= 0:

@@ -75,6 +75,12 @@ def _draw_curve(axes: "Axes", plan: Plan) -> None:
     axes.axvline(float(plan.cost), color="#4b5563", linewidth=1, label="this plan")
     if plan.target is not None:
         axes.axhline(1 - plan.target, color="#4b5563", linewidth=1, linestyle="--", label="target")
+    low, high = axes.get_xlim()
+    if axes.get_xscale() == "log" and high < 1000 * low:
+        # Over so few decades the default labels run into each other.
+        axes.locator_params(axis="x", subs=(1, 2, 5))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.set(
         title="Failure against budget",
         xlabel=f"budget ({plan.unit.replace('_', ' ')})",

@@ -63,6 +63,10 @@ class Within:
         left = (self.money - spent).astype(float)
         return np.where(left >= 0, hazard + np.interp(left, rest.cost, rest.hazard), np.inf)
 
+    def thinned(self, states: Ints, spent: Money, hazard: Floats, grain: float) -> Ints:
+        """Of states with about the same hazard, the cheapest. They come by rising hazard."""
+        return states[np.diff(hazard[states] // grain, append=np.inf) > 0]
+
 
 @dataclass(frozen=True, slots=True)
 class Reaching:
@@ -74,6 +78,10 @@ class Reaching:
         room = self.hazard - hazard
         needed = np.interp(room, rest.hazard[::-1], rest.cost[::-1])
         return np.where(room >= rest.hazard[-1], spent.astype(float) + needed, np.inf)
+
+    def thinned(self, states: Ints, spent: Money, hazard: Floats, grain: float) -> Ints:
+        """Of states with about the same cost, the safest. They come by falling cost."""
+        return states[np.diff(spent[states].astype(float) // grain, prepend=np.inf) < 0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,10 +101,12 @@ def sweep(
     width: int,
     cutoff: float = math.inf,
     deferred: Sequence[Menu] = (),
+    blur: float = 0,
 ) -> Sweep:
     """Decide the menus in turn, keeping the `width` most promising undominated states.
 
     States that cannot get below `cutoff` are pruned. `deferred` menus count in the bounds only.
+    Near-equal states are merged, at a loss of at most `blur` over all the stages.
     """
     relaxation = Relaxation([*menus, *deferred])
     spent, hazard, bounds = np.zeros(1, menus[0].cost.dtype), np.zeros(1), np.zeros(1)
@@ -110,6 +120,8 @@ def sweep(
         if not len(kept):
             return Sweep(np.empty((0, len(menus)), np.int64), np.empty(0), dropped, work)
         kept = _undominated(kept, spent, hazard)
+        if blur:
+            kept = goal.thinned(kept, spent, hazard, blur / len(menus))
         if len(kept) > width or stage == len(menus):
             ranked = kept[np.argsort(bounds[kept], kind="stable")]
             dropped = float(bounds[ranked[width:]].min(initial=dropped))

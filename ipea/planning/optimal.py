@@ -14,19 +14,18 @@ from ipea.planning.allocation import Allocation, Choice, Quorums, allowed_hazard
 from ipea.planning.binomial import Floats, Ints, log_gain, log_hazard
 from ipea.planning.greedy import greedy
 from ipea.planning.knapsack import Menu, Reaching, Within, sweep
+from ipea.planning.menus import MAX_OPTIONS, list_menus, shares
 
 MAX_GAP = 1e-3
 _ROUNDING = 1e-12
 # Effort is counted in states tried, not in seconds, so that a plan is the same everywhere.
-_EFFORT = 1_000_000
-_EFFORT_PER_BIT = 1500
+_EFFORT = 600_000
+_EFFORT_PER_BIT = 900
 _FIRST_WIDTH = 128
 _FIRST_SWEEP = 150_000
-# A bit with more options than this, or this much cheaper than the dearest, is decided later.
-_MAX_OPTIONS = 1024
+# A bit this much cheaper than the dearest is decided later, as is one with too many options.
 _PRICE_RANGE = 10**6
 _PROBES = np.concatenate([[0], 2 ** np.arange(24)])
-_TANGENTS = 128
 
 
 def best_within(allocation: Allocation, money: int) -> Choice:
@@ -94,35 +93,61 @@ class _Search(Quorums, ABC):
         if (score := self.score(quorum)) <= self.best_score:
             self.best, self.best_score = quorum, score
 
-    def leave(self, bound: float, effort: int = 0) -> bool:
+    def leave(self, bound: float) -> bool:
         """Whether to give up, and record, a branch that can score no less than `bound`."""
-        gap = _ROUNDING if self.work + effort < _EFFORT else 0.9 * MAX_GAP
+        gap = _ROUNDING if self.work < _EFFORT else 0.95 * MAX_GAP
         if bound < self.best_score - gap:
             return False
         self.bound = min(self.bound, bound)
         return True
 
-    def explore(self, low: Ints, high: Ints, breadth: int = 1) -> None:
+    def explore(self, low: Ints, high: Ints, lost: float = 0) -> None:
+        """Search a box. Merging states on the way here may have cost `lost` of the score."""
+        breadth, floor = 1, -math.inf
+        while box := self.narrowed(low, high):
+            low, high, base = box
+            # Once proof is out of reach, merging near-equal states bounds their number.
+            blur = 0.7 * (0.9 * MAX_GAP - lost) if breadth > 1 and self.work >= _EFFORT else 0
+            floor = self.branch(low, high, base, breadth, lost, blur, floor)
+            if self.leave(min(floor, self.best_score) - lost - blur):
+                return
+            breadth *= 4
+
+    def narrowed(self, low: Ints, high: Ints) -> tuple[Ints, Ints, Ints] | None:
+        """The part of a box that could hold an improvement, if any, and its greedy schedule."""
         if self.passed(low) or not self.passed(high):
             self.offer(high)
             self.offer(low)
-            return
+            return None
         self.work += _EFFORT_PER_BIT * (8 + len(low))
         before, after = greedy(self.log_price, self.q, low, high, self.passed)
         self.offer(before)
         self.offer(after)
         if self.decided(before):
-            return
-        money, log_limit = self.limits()
+            return None
         windows = self.windows(low, high, before, int(np.argmax(after - before)))
-        if windows is None or self.cost(windows[0]) > money:
-            return
-        low, high = windows
-        menus = self.menus(low, high, before, log_limit)
-        listed = (high > low) & (high - low < _MAX_OPTIONS)
+        if windows is None or self.cost(windows[0]) > self.limits()[0]:
+            return None
+        return *windows, before
+
+    def branch(
+        self,
+        low: Ints,
+        high: Ints,
+        base: Ints,
+        breadth: int,
+        lost: float,
+        blur: float,
+        floor: float,
+    ) -> float:
+        """Sweep the bits that can be listed and explore each outcome, given that nothing new
+        scores below `floor`. Returns a bound on what the beam dropped."""
+        menus = list_menus(self, low, high, base, self.limits()[1])
+        listed = (high > low) & (high - low < MAX_OPTIONS)
         if listed.any():
             listed &= self.price >= self.price[listed].max() // _PRICE_RANGE
         goal, offset, log_scale = self.goal(low)
+        lost += blur
         options = int((high - low)[listed].sum()) + 1
         result = sweep(
             [menus[i] for i in np.flatnonzero(listed)] or [Menu(self.price[:1] * 0, np.zeros(1))],
@@ -130,6 +155,7 @@ class _Search(Quorums, ABC):
             breadth * min(_FIRST_SWEEP // options, _FIRST_WIDTH),
             cutoff=math.exp(self.best_score - _ROUNDING - log_scale) - offset,
             deferred=[menus[i] for i in np.flatnonzero(~listed)],
+            blur=blur * math.exp(max(floor - log_scale, -50)),
         )
         self.work += result.work
 
@@ -139,15 +165,14 @@ class _Search(Quorums, ABC):
         for choice, bound in zip(result.choices, result.bounds, strict=True):
             if not listed.any() and (high > low).any():
                 # Every step left is minute, so the greedy schedule is as near as its bound.
-                self.bound = min(self.bound, scored(bound))
-                return
-            if self.leave(scored(bound)):
+                self.bound = min(self.bound, scored(bound) - lost)
+            elif self.leave(scored(bound) - lost):
                 break
-            chosen = low.copy()
-            chosen[listed] += choice
-            self.explore(chosen, np.where(listed, chosen, high))
-        if not self.leave(scored(result.dropped), effort=4 * result.work):
-            self.explore(low, high, 4 * breadth)
+            else:
+                chosen = low.copy()
+                chosen[listed] += choice
+                self.explore(chosen, np.where(listed, chosen, high), lost)
+        return scored(result.dropped)
 
     def windows(self, low: Ints, high: Ints, base: Ints, last: int) -> tuple[Ints, Ints] | None:
         """The quorums that an improvement could hold, or None if there is none.
@@ -170,7 +195,7 @@ class _Search(Quorums, ABC):
 
         def probe(quorum: Ints) -> tuple[Floats, NDArray[np.bool_]]:
             logs = log_hazard(quorum, self.q[:, None])
-            excess = _shares(logs, scale) - at_base + step_cost * (quorum - base[:, None])
+            excess = shares(logs, scale) - at_base + step_cost * (quorum - base[:, None])
             return logs, excess > slack
 
         probes = _PROBES[: int((high - low).max()).bit_length() + 2]
@@ -181,20 +206,6 @@ class _Search(Quorums, ABC):
         logs, excluded = probe(up)
         high = np.where(excluded | (logs < negligible), up - excluded, high[:, None]).min(axis=1)
         return (low, high) if (low <= high).all() else None
-
-    def menus(self, low: Ints, high: Ints, base: Ints, log_scale: float) -> list[Menu]:
-        """Every option of each bit or, where there are too many, a curve beneath them."""
-        sizes = np.where(high - low < _MAX_OPTIONS, high - low + 1, 0)
-        ends = sizes.cumsum()
-        steps = np.arange(ends[-1]) - np.repeat(ends - sizes, sizes)
-        logs = log_hazard(np.repeat(low, sizes) + steps, np.repeat(self.q, sizes))
-        hazard, cost = _shares(logs, log_scale), np.repeat(self.price, sizes) * steps
-        return [
-            Menu(cost[end - size : end], hazard[end - size : end])
-            if size
-            else _tangents(low[i], high[i], base[i], self.q[i], float(self.price[i]), log_scale)
-            for i, (size, end) in enumerate(zip(sizes.tolist(), ends.tolist(), strict=True))
-        ]
 
 
 class _BestWithin(_Search):
@@ -248,22 +259,3 @@ class _Cheapest(_Search):
 
     def goal(self, low: Ints) -> tuple[Reaching, float, float]:
         return Reaching(1.0), float(self.cost(low)), 0.0
-
-
-def _shares(logs: Floats, log_scale: float) -> Floats:
-    return np.exp(np.minimum(logs - log_scale, 400))
-
-
-def _tangents(low: int, high: int, base: int, q: float, price: float, log_scale: float) -> Menu:
-    """The corners of the tangents to a bit's hazard, which lie closest together near `base`."""
-    offsets = np.geomspace(1, high - low, _TANGENTS).round().astype(np.int64)
-    centre = min(max(base, low), high)
-    points = np.unique(np.clip(centre + np.concatenate([-offsets, [0], offsets]), low, high))
-    hazard = _shares(log_hazard(points, np.array(q)), log_scale)
-    slope = _shares(log_gain(points, np.array(q)), log_scale)
-    span = np.diff(points)
-    bend = np.maximum(-np.diff(slope), 1e-300)
-    reach = np.clip(-np.diff(hazard) - slope[1:] * span, 0, bend * span) / bend
-    corners = np.concatenate([[low], points[:-1] + reach, [high]])
-    heights = np.concatenate([hazard[:1], hazard[1:] + slope[1:] * (span - reach), hazard[-1:]])
-    return Menu((corners - low) * price, heights)

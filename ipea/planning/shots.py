@@ -26,7 +26,7 @@ def plan_shots(
     """The best whole shots within `budget`, or the cheapest that succeed with chance `target`.
 
     >>> plan_shots([1, 2, 4, 8], q=0.2, budget=100).shots
-    (9, 9, 7, 5)
+    (13, 9, 7, 5)
     """
     if strategy not in _PLANNED:
         raise InputError("strategy", f"must be one of {', '.join(_PLANNED)}")

@@ -31,7 +31,7 @@ def choose(
         return Outcome(_as_reported(needed, allocation, strategy))
     best = _as_reported(_best_within(allocation, strategy, money), allocation, strategy)
     # A search that stops short of proof can miss a schedule that only just fits.
-    measure = failure.outside_tolerance if aims_to_land(allocation, strategy) else failure.any_bit
+    measure = failure.outside_tolerance if _aims_to_land(allocation, strategy) else failure.any_bit
     if target is None or measure(quorum_of(best.shots), allocation.q) <= 1 - target:
         return Outcome(best)
     return Outcome(best, reached=False, needed=needed.shots if needed else None)
@@ -52,13 +52,13 @@ def can_reach(
     return needed is not None and allocation.cost(needed.shots) <= money
 
 
-def aims_to_land(allocation: Allocation, strategy: FixedStrategy) -> bool:
+def _aims_to_land(allocation: Allocation, strategy: FixedStrategy) -> bool:
     """Without noise one shot gets every bit right, so the aim becomes landing within 2^-L."""
     return strategy == "tolerance" or not allocation.q.any()
 
 
 def _searches_to_land(allocation: Allocation, strategy: FixedStrategy) -> bool:
-    return aims_to_land(allocation, strategy) and strategy not in ("uniform", "manual")
+    return _aims_to_land(allocation, strategy) and strategy not in ("uniform", "manual")
 
 
 def _cheapest(allocation: Allocation, strategy: FixedStrategy, target: float) -> Choice | None:

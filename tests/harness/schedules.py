@@ -1,0 +1,62 @@
+"""Answers about schedules worked out the slow way, sharing no code with the planner."""
+
+import itertools
+import json
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from ipea.amounts import exact
+from ipea.task import Task
+
+_CASES = Path(__file__).parents[1] / "ipea" / "planning" / "plans.json"
+CASES = {case["name"]: case for case in json.loads(_CASES.read_text())}
+
+
+def make_task(per_shot, q, budget=None, target=None, per_submission=0, **limits):
+    return Task(
+        per_shot=tuple(map(exact, per_shot)),
+        q=tuple(map(float, q if isinstance(q, list | tuple) else [q] * len(per_shot))),
+        budget=None if budget is None else exact(budget),
+        target=target,
+        per_submission=exact(per_submission),
+        **limits,
+    )
+
+
+def case_task(name, **changes):
+    case = CASES[name]
+    return make_task(case["per_shot"], case["q"], **{"budget": case["budget"], **changes})
+
+
+def vote_wrong(shots, error):
+    """The binomial tail term by term, with half of a tie. Exact if `error` is a Fraction."""
+    return sum(
+        math.comb(shots, j) * error**j * (1 - error) ** (shots - j) / (1 + (2 * j == shots))
+        for j in range((shots + 1) // 2, shots + 1)
+    )
+
+
+def some_vote_wrong(shots, q):
+    wrong = [vote_wrong(n, noise / 2) for n, noise in zip(shots, q, strict=True)]
+    return -math.expm1(sum(math.log1p(-chance) for chance in wrong))
+
+
+def affordable_schedules(task, budget, step=1):
+    """Every schedule within `budget` and the cap; with step 2, the odd ones."""
+    spare = Fraction(budget) - task.cost([1] * task.bits)
+    counts = [range(1, min(1 + spare // w, task.max_shots) + 1, step) for w in task.per_shot]
+    return [shots for shots in itertools.product(*counts) if task.cost(shots) <= budget]
+
+
+def simulate(shots, q, phases, rng):
+    """The output of one run of the algorithm for each phase."""
+    tail = np.zeros(len(phases))
+    for k in range(len(shots), 0, -1):
+        angle = 2 * np.pi * (2 ** (k - 1) * phases - tail / 2)
+        ones = rng.binomial(shots[k - 1], 0.5 - (1 - q[k - 1]) / 2 * np.cos(angle))
+        bit = 2 * ones + rng.uniform(-0.5, 0.5, len(phases)) > shots[k - 1]
+        tail = (bit + tail) / 2
+    return tail
