@@ -2,6 +2,7 @@
 
 import math
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
@@ -23,7 +24,7 @@ _MAX_ORBIT = 64
 _POWER_TOLERANCE = 0.02
 
 
-class Oracle:
+class Oracle(ABC):
     """Made by `oracle_of`. Safe to share between threads."""
 
     energy: EnergyScale | None = None
@@ -78,8 +79,8 @@ class Oracle:
         state = dense.start_state(self.problem)
         return None if state is None else self.eigensystem.seen_from(state, self.rounding)
 
-    def _eigensystem(self) -> Eigensystem:
-        raise NotImplementedError
+    @abstractmethod
+    def _eigensystem(self) -> Eigensystem: ...
 
 
 class PhaseOracle(Oracle):
