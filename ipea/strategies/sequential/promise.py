@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from ipea.amounts import as_number
 from ipea.documents.base import Notice
+from ipea.documents.plan import Shortfall
 from ipea.planning.schedules import Schedule, plan_schedule
 from ipea.strategies.forecast import Forecast
 from ipea.strategies.sequential import outcome
@@ -26,9 +27,9 @@ def forecast(task: Task) -> Forecast:
         _tuned(task, allowed),
         key=lambda option: (max(option.outside_tolerance, allowed), option.cost),
     )
-    if task.target is None or best.outside_tolerance <= allowed:
+    if fixed.shortfall is None or best.outside_tolerance <= allowed:
         return best
-    return replace(best, warnings=(_unreachable(task, best, fixed),))
+    return replace(best, warnings=(_unreachable(task, best, fixed.shortfall),))
 
 
 def _tuned(task: Task, allowed: float) -> Forecast:
@@ -59,8 +60,8 @@ def _one_round_a_bit(task: Task, fixed: Schedule) -> Forecast:
     )
 
 
-def _unreachable(task: Task, best: Forecast, fixed: Schedule) -> Notice:
-    enough = fixed.shortfall and fixed.shortfall.budget_needed
+def _unreachable(task: Task, best: Forecast, of_fixed: Shortfall) -> Notice:
+    enough = of_fixed.budget_needed
     if enough is None and task.budget is not None:
         unlimited = forecast(replace(task, budget=None))
         enough = None if unlimited.warnings else as_number(unlimited.budget)

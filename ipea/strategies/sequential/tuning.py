@@ -21,7 +21,9 @@ _FILLS = (0.6, 0.72, 0.84, 0.96, 1.1)
 def tune(task: Task, failure: float) -> tuple[Playbook, float]:
     """The cheapest playbook found that reaches `failure`, or else the surest, and its failure."""
     trades = frontier(task, menus(task, failure), failure)
-    tried: dict[tuple[int, Playbook], float] = {}
+    # By place on the frontier and playbook. One shot a bit is always within the budget.
+    bare = Playbook.unshared((Rule.single(1),) * task.bits)
+    tried = {(0, bare): outside_tolerance(task, bare)}
 
     def attempt(index: int, caution: float = _CAUTIONS[0]) -> float:
         book = _funded(task, trades.rules(index), trades.further_rounds[index], caution)
@@ -34,7 +36,6 @@ def tune(task: Task, failure: float) -> tuple[Playbook, float]:
     def best() -> tuple[int, Playbook]:
         return min(tried, key=lambda key: (max(tried[key], failure), key[0]))
 
-    attempt(0)
     budget = math.inf if task.budget is None else float(task.budget)
     limit = trades.costing(_FILLS[-1] * budget)
     # The cap adds to the frontier's failure, so aim lower by as much as each try falls short.

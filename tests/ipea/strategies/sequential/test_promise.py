@@ -209,6 +209,7 @@ def test_without_noise_a_huge_budget_is_spent_only_while_it_buys_something():
     [
         task_of([1], 0.5, budget=100),
         task_of(DOUBLING, QUIET, budget=255),
+        task_of([10**30, 10**15, 1], 0.3, budget=10**30 + 10**15 + 1),
         task_of([2**k for k in range(64)], 0.1, budget=10**30),
         task_of([1] * 64, 0.999, target=0.99),
         task_of([1] * 64, 0.9, budget=10**9, max_shots=1),
