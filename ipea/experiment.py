@@ -35,8 +35,9 @@ class Experiment:
     @property
     def overlap(self) -> float | None:
         """The start state's weight on its dominant eigenphase, where that can be computed."""
-        spectrum = None if self.oracle is None else self.oracle.spectrum
-        return None if spectrum is None else float(spectrum.weights.max())
+        if self.oracle is None or self.oracle.spectrum is None:
+            return None
+        return self.oracle.spectrum.overlap(self.oracle.bits)
 
     def simulate(self, asked: Round, q: float, seed: int, index: int) -> int:
         """The ones of a job's round number `index`: the same wherever and however often it runs."""

@@ -5,6 +5,7 @@ from collections import deque
 from contextlib import ExitStack, contextmanager
 
 from tests.harness.bench import Bench
+from tests.harness.lab import Lab
 from tests.ibm_standin.server import DROP, Reply, Server
 
 # The service gets the request, and the client never hears of it.
@@ -18,7 +19,8 @@ class Relay:
     sees every state of a job, always in the same order.
     """
 
-    def __init__(self, folder, **settings):
+    def __init__(self, folder, kind=Bench, **settings):
+        self._kind = kind
         self.faults = deque()
         self.requests = []
         self.working = True
@@ -26,7 +28,7 @@ class Relay:
 
     def __enter__(self):
         with ExitStack() as stack:
-            self.bench = stack.enter_context(Bench(**self._options))
+            self.bench = stack.enter_context(self._kind(**self._options))
             self._server = Server(self._answer)
             stack.callback(self._server.stop)
             self._stack = stack.pop_all()
@@ -61,20 +63,8 @@ class Relay:
         return DROP if fault else Reply(response.status_code, response.content.decode(), kept)
 
 
-@contextmanager
 def hardware_relay(folder, ibm):
-    """With the stand-in's account. A submission in doubt is held at once."""
-    account = ibm.account()
-    with Relay(
-        folder,
-        ibm_token=account.token,
-        ibm_instance=account.instance,
-        ibm_url=account.url,
-        ibm_jobs_per_minute=1e9,
-        ibm_doubt_seconds=0,
-    ) as relay:
-        relay.bench.grant_hardware()
-        yield relay
+    return Relay(folder, Lab, ibm=ibm)
 
 
 @contextmanager
