@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
 
 
 class Overrun(NamedTuple):
-    """A power law for the failure of jobs still unfinished at some spend, or number of rounds.
+    """A power law for the failure of jobs still unfinished when so much of something is used up.
 
     Jobs that a limit cuts short are rare but often wrong, so a few hundred trials would miss them.
     `seen` is the part that the trials did show.

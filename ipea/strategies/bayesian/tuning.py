@@ -113,7 +113,9 @@ def _threshold(task: Task, trials: Trials, lowest: float, goal: float) -> float:
         outcome = _outcome(task, trials, threshold) if reachable else trials.outcome(threshold)
         return outcome.failure <= stated and outcome.worse <= worse
 
-    highest = min(max(_MOST_DOUBT * stated, lowest), 0.9)
+    # Where the mean must miss the target, each job still goes on until it gets there itself.
+    highest = _MOST_DOUBT * stated if reachable or task.target is None else goal
+    highest = min(max(highest, lowest), 0.9)
     ladder = [*map(_rounded, np.geomspace(highest, lowest, 511, endpoint=False)), lowest]
     return ladder[bisect_left(ladder, True, hi=len(ladder) - 1, key=suffices)]
 
@@ -121,7 +123,9 @@ def _threshold(task: Task, trials: Trials, lowest: float, goal: float) -> float:
 def _outcome(task: Task, trials: Trials, threshold: float) -> Outcome:
     """The trials' outcome, with the failure of jobs that are cut short too rarely to be seen."""
     outcome = trials.outcome(threshold)
-    unseen = trials.overrun(threshold, trials.rounds).unseen(max_rounds(task.bits))
+    # Rounds keep growing, so the tail in their number is exponential: a power law in this.
+    lateness = np.exp(4 * (trials.rounds / max_rounds(task.bits) - 1))
+    unseen = trials.overrun(threshold, lateness).unseen(1.0)
     if task.budget is None:
         unseen += _allowed_overrun(task)
     else:
@@ -172,7 +176,9 @@ def _better(task: Task, adaptive: Forecast, fixed: Forecast) -> Forecast:
 
 
 def _unreachable(task: Task, best: Forecast) -> Notice:
-    cure = "Ask for fewer bits" if task.budget is None else "Raise the budget or ask for fewer bits"
+    cure = "Raise the budget or ask for fewer bits"
+    if task.budget is None or best.rounds > 0.8 * max_rounds(task.bits):
+        cure = "The limits on rounds and on shots a round stand in the way; ask for fewer bits"
     return Notice(
         code="target_unreachable",
         message=f"This plan lands within 2^-{task.bits} with probability "
