@@ -57,11 +57,13 @@ def by_milp(prices: list[float], q: list[float], budget: float, scale: float) ->
     least = 1 + 2 * certain.sum(axis=1)
     solution = milp(
         -1e3 * gain[bit, pair],
-        integrality=np.ones(len(bit)),
+        integrality=np.ones(len(bit), dtype=int),
         bounds=Bounds(0, 1),
         constraints=LinearConstraint(2 * np.array(prices)[bit], ub=budget - least @ prices),
         options={"mip_rel_gap": 0, "time_limit": MILP_SECONDS},
     )
+    if solution.x is None or solution.status != 0:
+        raise RuntimeError(f"milp did not finish: {solution.message}")
     bought = np.bincount(bit, solution.x.round(), len(q))
     return [int(count) for count in least + 2 * bought]
 

@@ -92,7 +92,8 @@ class Family:
         return self.choice(_crossing(reached, top)[1]) if reached(top) else None
 
     def choice(self, dial: float) -> Choice:
-        return Choice(self.shots(dial), continuous=self.capped(dial))
+        continuous = self.capped(dial)
+        return Choice(self.shots(dial), continuous=np.maximum(continuous, whole_shots(continuous)))
 
 
 def whole_shots(shots: Floats) -> Ints:

@@ -65,7 +65,7 @@ class Within:
 
     def thinned(self, states: Ints, spent: Money, hazard: Floats, grain: float) -> Ints:
         """Of states with about the same hazard, the cheapest. They come by rising hazard."""
-        return states[np.diff(hazard[states] // grain, append=np.inf) > 0]
+        return states[np.flatnonzero(np.diff(hazard[states] // grain, append=np.inf))]
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +81,7 @@ class Reaching:
 
     def thinned(self, states: Ints, spent: Money, hazard: Floats, grain: float) -> Ints:
         """Of states with about the same cost, the safest. They come by falling cost."""
-        return states[np.diff(spent[states].astype(float) // grain, prepend=np.inf) < 0]
+        return states[np.flatnonzero(np.diff(spent[states].astype(float) // grain, prepend=np.inf))]
 
 
 @dataclass(frozen=True, slots=True)

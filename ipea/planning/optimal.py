@@ -149,10 +149,11 @@ class _Search(Quorums, ABC):
         goal, offset, log_scale = self.goal(low)
         lost += blur
         options = int((high - low)[listed].sum()) + 1
+        width = min(_FIRST_SWEEP // options, _FIRST_WIDTH) // (8 if self.allocation.hurried else 1)
         result = sweep(
             [menus[i] for i in np.flatnonzero(listed)] or [Menu(self.price[:1] * 0, np.zeros(1))],
             goal,
-            breadth * min(_FIRST_SWEEP // options, _FIRST_WIDTH),
+            breadth * max(width, 1),
             cutoff=math.exp(self.best_score - _ROUNDING - log_scale) - offset,
             deferred=[menus[i] for i in np.flatnonzero(~listed)],
             blur=blur * math.exp(max(floor - log_scale, -50)),

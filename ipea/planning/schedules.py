@@ -22,7 +22,7 @@ from ipea.planning.paper import regime_for
 from ipea.spec import FixedStrategy
 from ipea.task import Task
 
-# Beyond this, the side questions of a plan are answered roughly, to keep it under a second.
+# Beyond this, the affordable bits are found in a hurry, to keep a plan under a second.
 _HURRY_ABOVE_BITS = 12
 
 
@@ -143,11 +143,12 @@ def _unreachable(task: Task, shortfall: Shortfall) -> Notice:
     else:
         cure = f"A budget of {shortfall.budget_needed} would reach it"
     bits = shortfall.bits_affordable
-    fewer = f"asking for {bits} bit{'s' * (bits != 1)} would" if bits else "fewer bits would not"
+    fewer = f"Asking for {bits} bit{'s' * (bits != 1)}" if bits else "No number of bits"
     goal = "" if any(task.q) else f" of landing within 2^-{task.bits}"
     return Notice(
         code="target_unreachable",
-        message=f"This plan misses the target {task.target}{goal}. {cure}; {fewer}.",
+        message=f"This plan misses the target {task.target}{goal}. {cure}. "
+        f"{fewer} would reach it as things stand.",
     )
 
 
@@ -180,7 +181,7 @@ def _curve(task: Task, strategy: FixedStrategy, points: int) -> tuple[CurvePoint
     ends = float(max(plan.cost / 4, least)), max(4 * float(plan.cost), 1.25 * needed)
     allocation = Allocation.of(task, hurried=True)
     failures = {plan.cost: plan.failure}
-    for spot in np.geomspace(*ends, points // 2 if task.bits > _HURRY_ABOVE_BITS else points):
+    for spot in np.geomspace(*ends, max(points // (1 + task.bits // 24), 2)):
         if (budget := max(exact(f"{spot:.3g}"), least)) not in failures:
             shots = strategies.choose(allocation, strategy, budget, None).choice.shots
             failures[budget] = failure_of(shots.tolist(), task.q)

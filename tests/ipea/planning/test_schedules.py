@@ -1,7 +1,9 @@
+import doctest
 import math
 import random
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 
@@ -37,6 +39,11 @@ def test_kkt_is_the_floor_of_the_papers_solution(name):
     assert schedule.continuous == pytest.approx(expected, abs=1e-6)
     assert schedule.shots == tuple(map(math.floor, expected))
     assert not schedule.warnings
+
+
+def test_kkt_for_a_target_is_still_the_floor_of_what_it_reports():
+    schedule = plan_schedule(case_task("decaying", budget=None, target=0.99), "kkt")
+    assert schedule.shots == tuple(map(math.floor, schedule.continuous))
 
 
 def test_kkt_repairs_a_bit_with_no_shot_and_says_so():
@@ -219,3 +226,9 @@ def test_bad_arguments_are_named(arguments, field):
     with pytest.raises(InputError) as raised:
         plan_shots([1, 2], 0.1, **arguments)
     assert raised.value.field == field
+
+
+def test_the_examples_in_the_manual_are_true():
+    manual = Path(__file__).parents[3] / "docs" / "planning.md"
+    failed, attempted = doctest.testfile(str(manual), module_relative=False, encoding="utf-8")
+    assert (failed, bool(attempted)) == (0, True)
