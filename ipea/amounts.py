@@ -25,6 +25,12 @@ def as_number(amount: Fraction) -> int | float:
     return amount.numerator if amount.denominator == 1 else float(amount)
 
 
+def sufficient(amount: Fraction) -> int | float:
+    """A number that, sent back as a budget, covers `amount`."""
+    number = as_number(amount)
+    return number if exact(number) >= amount else math.nextafter(number, math.inf)
+
+
 def as_text(amount: Fraction) -> str:
     """Every decimal digit of a sum or product of decimals."""
     places, scaled = 0, abs(amount)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any, cast
 
 from ipea import cautions, margin, pricing
-from ipea.amounts import as_number, exact
+from ipea.amounts import as_number, exact, sufficient
 from ipea.backends.base import Backend
 from ipea.documents.base import Notice
 from ipea.documents.plan import Advice, Expectation, Failure, Plan
@@ -35,7 +35,7 @@ def chart(spec: PlanSpec, experiment: Experiment) -> Course:
     allocated["warnings"] += cautions.problem_warnings(experiment)
     budget = spec.budget
     if budget is None:
-        budget = margin.with_margin(spendable) if experiment.paid else as_number(spendable)
+        budget = margin.with_margin(spendable) if experiment.paid else sufficient(spendable)
     if experiment.paid:
         _add_margin_to_shortfall(allocated)
     plan = Plan(
@@ -56,7 +56,7 @@ def chart(spec: PlanSpec, experiment: Experiment) -> Course:
         **allocated,
     )
     return Course(
-        plan=plan, spendable=as_number(spendable), max_shots=task.max_shots, policy=policy
+        plan=plan, spendable=sufficient(spendable), max_shots=task.max_shots, policy=policy
     )
 
 
@@ -65,8 +65,6 @@ def screen(spec: JobSpec, backend: Backend) -> None:
     experiment = Experiment(backend, None)
     pricing.check_pricing(spec, experiment)
     prices = pricing.stated_prices(spec)
-    if spec.strategy == "bayesian" and spec.bits > bayesian.MAX_BITS:
-        raise InputError("bits", f"bayesian reads at most {bayesian.MAX_BITS}; ask for fewer")
     budget = exact(spec.budget)
     task = Task(
         per_shot=prices or (Fraction(0),) * spec.bits,
@@ -78,7 +76,9 @@ def screen(spec: JobSpec, backend: Backend) -> None:
     try:
         if spec.strategy == "manual" and prices:
             _fixed(spec, task)
-        elif spec.strategy != "bayesian":
+        elif spec.strategy == "bayesian":
+            bayesian.check(task)
+        else:
             schedules.require_minimum_budget(task)
     except InputError as error:
         raise _with_margin(error, experiment) from None
@@ -109,7 +109,9 @@ def _fixed(spec: PlanSpec, task: Task) -> dict[str, Any]:
         task, cast(FixedStrategy, spec.strategy), None if shots is None else tuple(shots)
     )
     failure = schedule.failure
-    own_failure = failure.outside_tolerance if spec.strategy == "tolerance" else failure.any_bit
+    # Without noise no bit of an exact phase is ever wrong, so every strategy aims at tolerance.
+    aims_near = spec.strategy == "tolerance" or not any(task.q)
+    own_failure = failure.outside_tolerance if aims_near else failure.any_bit
     return {
         "spendable": schedule.cost if task.budget is None else task.budget,
         "shots": schedule.shots,

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from ipea.amounts import as_number, exact
+from ipea.amounts import as_number, exact, sufficient
 from ipea.documents.base import Notice
 from ipea.documents.plan import Alternative, CurvePoint, Failure, Shortfall
 from ipea.errors import InputError
@@ -54,16 +54,10 @@ def _require_budget(task: Task, needed: Fraction, what: str, fewer: str) -> None
         raise InputError(
             "budget",
             f"{as_number(task.budget)} does not cover {what}; "
-            f"the minimum is {_sufficient(needed)}. Raise the budget or ask for fewer {fewer}",
+            f"the minimum is {sufficient(needed)}. Raise the budget or ask for fewer {fewer}",
             code="budget_too_small",
-            minimum_budget=_sufficient(needed),
+            minimum_budget=sufficient(needed),
         )
-
-
-def _sufficient(amount: Fraction) -> int | float:
-    """A number that, sent back as a budget, covers `amount`."""
-    number = as_number(amount)
-    return number if exact(number) >= amount else math.nextafter(number, math.inf)
 
 
 def plan_schedule(
@@ -101,7 +95,7 @@ def _planned(task: Task, strategy: FixedStrategy) -> Schedule:
     schedule = _schedule(task, outcome.choice)
     if outcome.reached or task.target is None:
         return schedule
-    needed = None if outcome.needed is None else _sufficient(task.cost(outcome.needed.tolist()))
+    needed = None if outcome.needed is None else sufficient(task.cost(outcome.needed.tolist()))
     bits = _bits_affordable(task, strategy, task.target)
     shortfall = Shortfall(budget_needed=needed, bits_affordable=bits)
     warning = _unreachable(task, shortfall)
@@ -186,7 +180,7 @@ def _curve(task: Task, strategy: FixedStrategy, points: int) -> tuple[CurvePoint
             shots = strategies.choose(allocation, strategy, budget, None).choice.shots
             failures[budget] = failure_of(shots.tolist(), task.q)
     return tuple(
-        CurvePoint(budget=_sufficient(budget), failure=failures[budget])
+        CurvePoint(budget=sufficient(budget), failure=failures[budget])
         for budget in sorted(failures)
     )
 

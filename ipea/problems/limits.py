@@ -19,9 +19,6 @@ MAX_STEPS = 600_000
 # Brackets within brackets, and gate definitions within definitions.
 MAX_NESTING = 40
 MAX_MAGNITUDE = 1e30
-# Larger `powers` are accepted without being compared with the unitary.
-MAX_CHECKED_QUBITS = 10
-MAX_CHECKED_GATES = 2_000
 
 
 def too_large(what: str, limit: int, cure: str) -> InputError:

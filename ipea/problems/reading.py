@@ -76,10 +76,7 @@ def _circuit(spec: CircuitProblem, bits: int) -> forms.UnitaryCircuit:
         powers.append(power)
     common = _common(spec, unitary.num_qubits, echo, [], circuits)
     if powers:
-        from ipea.problems.powers import check_powers
-
         common["echo"]["power_gates"] = [len(power) for power in powers]
-        common["warnings"] += tuple(check_powers(unitary, powers, common["state"]))
     return forms.UnitaryCircuit(unitary=unitary, powers=tuple(powers) or None, **common)
 
 

@@ -1,6 +1,5 @@
 """The forecast: a threshold of doubt that meets the target, and the figures that go with it."""
 
-import math
 from bisect import bisect_left
 from dataclasses import replace
 from fractions import Fraction
@@ -9,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ipea.amounts import as_number, exact
+from ipea.amounts import as_number, exact, sufficient
 from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.planning import schedules
@@ -37,7 +36,7 @@ _FIXED_ADVANTAGE = 1.02
 @lru_cache(maxsize=256)
 def forecast(task: Task) -> Forecast:
     """Tune the strategy by simulation, and say what it will then spend and achieve."""
-    _check(task)
+    check(task)
     best = _adaptive(task)
     if task.budget is None or task.budget >= schedules.minimum_budget(task):
         best = _better(task, best, _fixed(task))
@@ -46,14 +45,13 @@ def forecast(task: Task) -> Forecast:
     return replace(best, warnings=(*best.warnings, _unreachable(task, best)))
 
 
-def _check(task: Task) -> None:
+def check(task: Task) -> None:
+    """Refuse, at once, too many bits or too small a budget."""
     if task.bits > MAX_BITS:
         message = f"bayesian reads at most {MAX_BITS} bits; ask for fewer, or use sequential"
         raise InputError("bits", message, max_bits=MAX_BITS)
     if task.budget is not None and task.budget < _minimum_budget(task):
-        minimum = as_number(_minimum_budget(task))
-        if exact(minimum) < _minimum_budget(task):
-            minimum = math.nextafter(minimum, math.inf)
+        minimum = sufficient(_minimum_budget(task))
         message = (
             f"{as_number(task.budget)} is too little for a useful answer of {task.bits} bits; "
             f"the minimum is {minimum}. Raise the budget or ask for fewer bits"

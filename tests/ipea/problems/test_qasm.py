@@ -159,13 +159,6 @@ def test_the_global_phase_multiplies_the_unitary_and_so_its_powers():
     assert problem.echo["gates"] == {"p": 1}
 
 
-def test_powers_in_the_wrong_order_are_warned_of():
-    t, s, z = (f"qubit q; {name} q;" for name in "tsz")
-    (warning,) = read("circuit", unitary=t, powers=[t, z, s], state="1").warnings
-    assert warning.code == "powers_disagree"
-    assert "powers[1]" in warning.message
-
-
 def test_a_power_of_another_size_is_refused():
     error = refusal("circuit", unitary=TWO, powers=[TWO, "qubit q;"])
     assert (error.field, error.code) == ("problem.powers[1]", "size_mismatch")
