@@ -10,28 +10,33 @@ DEADLINE_MS = 90_000
 
 # Not for the session: while Playwright is open, no other test can run an event loop.
 @pytest.fixture(scope="module")
-def browser():
+def window():
+    """One for many tests, as a new window costs Chromium a second and a new tab far less."""
     chromium = shutil.which("chromium")
     if chromium is None:
         pytest.skip("needs `chromium` on PATH")
     expect.set_options(timeout=DEADLINE_MS)
     loopback_only = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND,EXCLUDE 127.0.0.1"]
     with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(
+        browser = playwright.chromium.launch(
             executable_path=chromium,
             args=["--disable-gpu", "--disable-quic", *loopback_only],
             timeout=DEADLINE_MS,
         )
-        yield launched
-        launched.close()
+        context = browser.new_context(
+            viewport={"width": 1280, "height": 800}, reduced_motion="reduce"
+        )
+        context.set_default_timeout(DEADLINE_MS)
+        # A window closes with its last tab.
+        context.new_page()
+        yield context
+        browser.close()
 
 
 @pytest.fixture
-def page(browser):
+def page(window):
     """A tab. Its test fails if a script throws, breaks the policy or asks for another host."""
-    context = browser.new_context(viewport={"width": 1280, "height": 800}, reduced_motion="reduce")
-    context.set_default_timeout(DEADLINE_MS)
-    tab = context.new_page()
+    tab = window.new_page()
     faults = []
 
     def note_console(message):
@@ -48,7 +53,8 @@ def page(browser):
     tab.on("request", note_request)
     yield tab
     tab.unroute_all(behavior="ignoreErrors")
-    context.close()
+    tab.close()
+    window.set_offline(False)
     assert faults == []
 
 

@@ -40,11 +40,24 @@ def test_the_list_filters_and_exports(embedded, page, tag):
 
     page.get_by_role("link", name="Failed", exact=True).click()
     expect(page.get_by_text("No job matches.")).to_be_visible()
-    page.get_by_role("link", name="Succeeded", exact=True).click()
-    page.get_by_label("Filter by backend").select_option("model")
-    expect(page).to_have_url(f"{embedded.url}/#/jobs?tag={tag}&status=succeeded&backend=model")
+    page.go_back()
     page.get_by_role("link", name="first", exact=True).press("Enter")
     expect(page.get_by_role("heading", level=1)).to_have_text("first")
+
+
+def test_filters_add_up_even_before_the_service_answers(embedded, page, tag):
+    finished(embedded, phase_job())
+    page.goto(embedded.url)
+    expect(page.locator("a.lead").first).to_be_visible()
+    page.route(re.compile(r"/v1/jobs\?"), lambda route: route.abort())
+    page.get_by_label("Filter by backend").select_option("model")
+    succeeded = page.get_by_role("link", name="Succeeded", exact=True)
+    expect(succeeded).to_have_attribute("href", re.compile("backend=model"))
+    succeeded.click()
+    expect(succeeded).to_have_attribute("aria-current", "true")
+    page.get_by_label("Filter by tag").fill(tag)
+    page.keyboard.press("Enter")
+    expect(page).to_have_url(f"{embedded.url}/#/jobs?backend=model&status=succeeded&tag={tag}")
 
 
 def test_a_job_page_says_what_the_api_says(embedded, page):
@@ -149,7 +162,11 @@ def test_polling_leaves_focus_selection_and_scroll_alone(embedded, page, poll_no
 
 
 def test_a_hidden_tab_does_not_poll(embedded, page, poll_now, tag):
-    page.clock.install()
+    page.add_init_script(
+        """const schedule = setTimeout;
+        window.timers = [];
+        window.setTimeout = (task, delay) => (timers.push(task), schedule(task, delay));"""
+    )
     page.goto(f"{embedded.url}/#/jobs?tag={tag}")
     expect(page.get_by_text("No job matches.")).to_be_visible()
     page.evaluate(
@@ -164,7 +181,7 @@ def test_a_hidden_tab_does_not_poll(embedded, page, poll_now, tag):
         }"""
     )
     finished(embedded, phase_job(name="meanwhile", tags=[tag]))
-    page.clock.run_for(60_000)
+    assert page.evaluate("timers.splice(0).map(task => task()).length") > 0
     assert page.evaluate("polls") == 0
     page.evaluate("delete document.hidden")
     poll_now()

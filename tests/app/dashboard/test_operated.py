@@ -29,7 +29,7 @@ def ibm():
 
 
 @pytest.fixture(scope="module")
-def service(browser, ibm, tmp_path_factory):
+def service(window, ibm, tmp_path_factory):
     with Deployment(tmp_path_factory.mktemp("operated"), ibm.environment() | SETTINGS) as running:
         yield running.start_api()
 

@@ -38,7 +38,8 @@ function enter(section, path) {
     link.ariaCurrent = link.dataset.section === section ? "page" : null;
   }
   // A change of filter keeps the page, and with it the focus.
-  if (path !== shownPath) {
+  const refiltered = path === shownPath;
+  if (!refiltered) {
     document.querySelector("dialog")?.close();
     render(main, h("p.loading", "Loading…"));
     if (shownPath !== undefined) main.focus({ preventScroll: true });
@@ -46,7 +47,7 @@ function enter(section, path) {
   }
   shownPath = path;
   noteOutcome("page", null);
-  return { show, signal, poll: (task) => poll(task, signal, report("page")) };
+  return { show, signal, refiltered, poll: (task) => poll(task, signal, report("page")) };
 }
 
 function report(source) {

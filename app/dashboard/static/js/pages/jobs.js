@@ -8,15 +8,20 @@ import { filtersOf, jobList, readJobs } from "../parts/job-list.js";
 import { empty, exportButtons, figure, heading, meter, notice, select } from "../parts/widgets.js";
 
 const PATH = "#/jobs";
+let latest;
 
-export function jobsPage({ query, show, poll }) {
+export function jobsPage({ query, refiltered, show, poll, signal }) {
+  // At once, or a second filter set before the answer came would undo the first.
+  if (refiltered && latest) show("Jobs", view(query, ...latest));
   poll(async () => {
     const [page, held, project] = await Promise.all([
       readJobs(query),
       readJobs({ status: "held" }),
       get("v1/project"),
     ]);
-    show("Jobs", view(query, page, held, project));
+    if (signal.aborted) return;
+    latest = [page, held, project];
+    show("Jobs", view(query, ...latest));
     loadBackends();
     return page.items.some((job) => !job.ended_at) ? 1.5 : 4;
   });
