@@ -82,6 +82,7 @@ def draw(rows: Sequence[Row], results: Sequence[ipea.Result]) -> Figure:
                 value,
                 "o",
                 color=colour,
+                markersize=4,
                 markerfacecolor="white" if warned else colour,
                 label=None if label in labelled else label,
             )
