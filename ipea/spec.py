@@ -22,6 +22,7 @@ FixedStrategy = Literal["optimal", "kkt", "rule_of_thumb", "uniform", "manual", 
 Strategy = Literal[FixedStrategy, "sequential", "bayesian"]
 Unit = Literal["oracle_calls", "shots", "two_qubit_gates", "qpu_seconds"]
 UNITS: tuple[str, ...] = get_args(Unit)
+_BUDGET = "The most to spend, in cost.unit."
 
 
 class Spec(BaseModel):
@@ -124,14 +125,14 @@ PerShot = Annotated[int | float | list[int | float] | CostLaw, BeforeValidator(_
 
 class CostSpec(Spec):
     unit: Unit = "oracle_calls"
-    per_shot: PerShot | None = None
+    per_shot: PerShot | None = Field(None, description="Your own prices, in place of the unit's.")
     per_submission: fields.Cost | None = Field(
         None, description="Charged once a round. Default: 0, or a device's own in qpu_seconds."
     )
 
 
 class NoiseSpec(Spec):
-    q: fields.Noise
+    q: fields.Noise = Field(description="The chance that a shot is replaced by a coin toss.")
 
 
 class PlanSpec(Spec):
@@ -148,15 +149,17 @@ class PlanSpec(Spec):
     name: fields.Name | None = None
     tags: list[fields.Tag] = Field([], max_length=16)
     problem: ProblemSpec | None = None
-    bits: fields.Bits
-    budget: fields.Cost | None = None
-    target: fields.Chance | None = None
-    strategy: Strategy = "optimal"
-    shots: fields.Shots | None = None
-    backend: fields.Tag = "aer"
+    bits: fields.Bits = Field(description="How many bits of the phase to read.")
+    budget: fields.Cost | None = Field(None, description=_BUDGET)
+    target: fields.Chance | None = Field(
+        None, description="Spend the least that reaches this success probability."
+    )
+    strategy: Strategy = Field("optimal", description="How the shots are chosen.")
+    shots: fields.Shots | None = Field(None, description="For the manual strategy.")
+    backend: fields.Tag = Field("aer", description="model, aer, fake_<device> or ibm_<device>.")
     cost: CostSpec = CostSpec()
     noise: NoiseSpec | None = None
-    seed: fields.Seed | None = None
+    seed: fields.Seed | None = Field(None, description="Fixes simulated counts and tie-breaks.")
 
     @model_validator(mode="after")
     def _check_fields_agree(self) -> Self:
@@ -183,7 +186,7 @@ class JobSpec(PlanSpec):
     """A job to run."""
 
     problem: ProblemSpec
-    budget: fields.Cost
+    budget: fields.Cost = Field(description=_BUDGET)
 
 
 def _fault(error: ErrorDetails) -> InputError:

@@ -16,7 +16,8 @@ Item = TypeVar("Item")
 class JobSummary(Document):
     """A job as listed. `reason` says why it waits or failed; `reason_code` is stable.
 
-    `progress` runs from 0 to 1. Here `result` has no posterior.
+    `progress` runs from 0 to 1. `cancel_requested` means that a cancellation had to go to the
+    provider. Here `result` has no posterior.
     """
 
     id: str
@@ -25,6 +26,7 @@ class JobSummary(Document):
     status: Status
     reason: str | None
     reason_code: str | None
+    cancel_requested: bool
     backend: str
     strategy: str
     bits: int

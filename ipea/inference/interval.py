@@ -62,9 +62,12 @@ def on_circle(origin: float, low: float, high: float) -> tuple[float, float]:
 def curve(distribution: Distribution, origin: float, low: float, high: float) -> Posterior:
     """The mean density in even steps over the arc and a margin on either side."""
     step = min(max(1.6 * (high - low) / _PLOT_POINTS, _ROUNDING), 1 / _PLOT_POINTS)
-    bounds = (low + high) / 2 + step * (np.arange(_PLOT_POINTS + 1) - _PLOT_POINTS / 2)
-    mass = np.maximum(np.diff(distribution.below(bounds)), 0)
-    phase = origin + (bounds[:-1] + step / 2)
+    offsets = (low + high) / 2 + step * (np.arange(_PLOT_POINTS) - _PLOT_POINTS // 2)
+    # Averaged over at least a cell's width, or the cells would show as stairs.
+    heaviest = np.argmax(np.diff(distribution.cumulative))
+    reach = max(step, float(np.diff(distribution.edges)[heaviest])) / 2
+    mass = np.maximum(distribution.below(offsets + reach) - distribution.below(offsets - reach), 0)
+    phase = origin + offsets
     decimals = 2 - math.floor(math.log10(step))
     return Posterior(
         phase=(phase.round(decimals) if decimals < 15 else phase).tolist(),

@@ -147,7 +147,9 @@ def test_a_mixture_is_flagged_before_and_after():
         "matrix": np.diag(np.exp(2j * np.pi * phases)),
         "state": np.sqrt([0.4, 0.3, 0.3, 0]),
     }
-    run = ipea.run(phase_job(problem=problem, strategy="uniform", budget=10**6, noise={"q": 0}))
+    run = ipea.run(
+        phase_job(problem=problem, strategy="manual", shots=10**5, budget=10**7, noise=None)
+    )
     assert run.result.phase == 0.0625
     assert "not_eigenstate" in codes(run.plan) & codes(run.result)
     low, high = run.result.interval

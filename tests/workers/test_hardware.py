@@ -188,7 +188,8 @@ def test_bills_above_the_estimate_shrink_later_bits_not_the_answer(lab, ibm):
 def test_cancel_reaches_the_provider_and_records_what_was_used(lab, ibm):
     ibm.hold = "Running"
     job_id = lab.work(lab.submit(paid_job()), passes=3)["id"]
-    assert lab.act(job_id, "cancel").json()["status"] == "running"
+    asked = lab.act(job_id, "cancel").json()
+    assert (asked["status"], asked["cancel_requested"]) == ("running", True)
     job = lab.work(job_id)
     assert (job["status"], job["spent"], ibm.jobs[0].status) == ("cancelled", 2, "Cancelled")
     lab.assert_books_balance(job)

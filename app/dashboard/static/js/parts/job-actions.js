@@ -12,7 +12,10 @@ export function jobActions(job, refresh) {
   return [
     downloadButton("Save JSON", `v1/jobs/${job.id}`, `ipea-job-${job.id}.json`),
     h("a.button", { href: `#/new?from=${job.id}` }, "Edit a copy"),
-    !job.ended_at && button("Cancel job", () => cancel(job, send), "wary"),
+    !job.ended_at &&
+      (job.cancel_requested
+        ? h("button", { disabled: true }, "Cancelling…")
+        : button("Cancel job", () => cancel(job, send), "wary")),
     job.status === "held" && button("Resolve", () => resolve(job, send), "primary"),
     resumable && button("Resume", () => resume(job, send), "primary"),
   ];
