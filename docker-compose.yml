@@ -9,6 +9,7 @@ x-ipea: &ipea
     IPEA_REQUIRE_KEYS: "true"
     IPEA_IBM_TOKEN: ${IPEA_IBM_TOKEN:-}
     IPEA_IBM_INSTANCE: ${IPEA_IBM_INSTANCE:-}
+    IPEA_IBM_SECONDS_PER_RESOURCE_UNIT: ${IPEA_IBM_SECONDS_PER_RESOURCE_UNIT:-}
 
 x-running: &running
   <<: *ipea

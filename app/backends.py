@@ -2,13 +2,9 @@
 
 from app.settings import Settings
 from ipea.backends import ibm
-from ipea.backends.base import Backend
+from ipea.backends.base import Backend, is_hardware
 from ipea.backends.catalogue import simulator
 from ipea.errors import InputError
-
-
-def is_hardware(name: str) -> bool:
-    return name.startswith("ibm_")
 
 
 def ibm_account(settings: Settings) -> ibm.Account | None:
@@ -40,9 +36,3 @@ def hardware_names(settings: Settings) -> list[str]:
     """Asks the provider, so it may raise ProviderError."""
     account = ibm_account(settings)
     return [] if account is None else ibm.device_names(account)
-
-
-def check_device(name: str, settings: Settings) -> None:
-    if is_hardware(name) and name not in (names := hardware_names(settings)):
-        message = f"is not a device of this account; use one of {', '.join(names)}"
-        raise InputError("backend", message, code="unknown_backend")

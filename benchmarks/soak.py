@@ -99,11 +99,11 @@ class Watch(threading.Thread):
 
 
 def resolve_as_a_person_would(cluster: Cluster, client: ipea.Client) -> int:
-    held = [client.get(job.id) for job in client.jobs(status="held")]
+    held = [client.get(job.id).submission for job in client.jobs(status="held")]
     tags = {paid.tags[0] for paid in cluster.ibm.jobs}
-    absent = [job for job in held if job.submission and job.submission.tag not in tags]
-    for job in absent:
-        client.resolve(job.id, "not_submitted")
+    absent = [posted.tag for posted in held if posted and posted.tag not in tags]
+    for tag in absent:
+        client.resolve(tag, "not_submitted")
     return len(absent)
 
 

@@ -13,6 +13,8 @@ from ipea.planning import any_bit_failure, tolerance_failure
 from ipea.rounds import Measured, Verdict
 from ipea.strategies.adaptive import ADAPTIVE
 
+_WIDE_IN_LAST_BITS = 8
+
 
 def conclude(
     plan: Plan, experiment: Experiment, measured: Sequence[Measured], verdict: Verdict
@@ -29,6 +31,7 @@ def conclude(
         *problem_warnings(experiment),
         *(notice for notice in plan.warnings if notice.code in ("no_signal", "target_unreachable")),
         *found.warnings,
+        *_width_warning(found.interval, plan.bits),
         *_departures(plan, measured, verdict),
     ]
     assert experiment.oracle is not None
@@ -43,14 +46,28 @@ def conclude(
     )
 
 
+def _turns(interval: tuple[float, float]) -> float:
+    low, high = interval
+    return high - low if high >= low else high - low + 1
+
+
+def _width_warning(interval: tuple[float, float], bits: int) -> list[Notice]:
+    turns = _turns(interval)
+    # A double cannot hold an interval much narrower than 2^-50, however good the counts.
+    if turns < 1 and turns <= _WIDE_IN_LAST_BITS * 2.0 ** -min(bits, 50):
+        return []
+    extent = "the whole circle" if turns >= 1 else f"{turns * 2**bits:.3g} last bits"
+    message = f"The interval spans {extent}, so the counts do not bear out all {bits} bits."
+    return [Notice(code="wide_interval", message=message)]
+
+
 def _energy(oracle: Oracle, phase: float, interval: tuple[float, float]) -> Energy | None:
     scale = oracle.energy
     if scale is None:
         return None
-    low, high = interval
-    turns = high - low if high >= low else high - low + 1
+    turns = _turns(interval)
     # Energy falls as phase rises, so the interval's high phase is its low energy.
-    lowest = oracle.energy_of(high % 1)
+    lowest = oracle.energy_of(interval[1] % 1)
     highest = lowest + turns * (scale.window[1] - scale.window[0])
     if turns >= 1 or highest > scale.window[1]:
         # It runs over the window's edge, so the energy may lie at either end.

@@ -14,6 +14,7 @@ from ipea.documents.job import Batch, BatchSummary, Job, JobSummary, Ledger, Pag
 from ipea.documents.plan import Plan
 from ipea.documents.service import BackendInfo, Backends
 from ipea.errors import InputError, ServiceError
+from ipea.tags import job_of
 from ipea.transport import Model, Transport
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -117,15 +118,22 @@ class Client:
 
     def resolve(
         self,
-        job: str | JobSummary,
+        tag: str,
         outcome: Literal["not_submitted", "submitted", "charged"],
         *,
         provider_id: str | None = None,
         seconds: float | None = None,
     ) -> Job:
-        """Say what became of a held round: never made, made as `provider_id`, or lost at a cost."""
-        body = _plain({"outcome": outcome, "provider_id": provider_id, "seconds": seconds})
-        return self._call(Job, "POST", _path("jobs", job, "resolve"), body=body, repeatable=False)
+        """Say what became of a held round: never made, made as `provider_id`, or lost at a cost.
+
+        `tag` is the job's `submission.tag`: a finding about one round is never taken for another's.
+        """
+        body = _plain(
+            {"tag": tag, "outcome": outcome, "provider_id": provider_id, "seconds": seconds}
+        )
+        return self._call(
+            Job, "POST", _path("jobs", job_of(tag), "resolve"), body=body, repeatable=False
+        )
 
     def ledger(self, job: str | JobSummary) -> Ledger:
         """Every reservation and charge of a job."""

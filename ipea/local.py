@@ -7,6 +7,7 @@ from typing import Any
 from ipea import engine, planner
 from ipea.amounts import as_number, exact
 from ipea.answer import conclude
+from ipea.backends.base import is_hardware
 from ipea.backends.catalogue import simulator
 from ipea.documents.plan import Plan
 from ipea.documents.result import Iteration, Run
@@ -61,7 +62,7 @@ def run(job: Mapping[str, Any], *, on_round: Callable[[Iteration], None] | None 
 
 
 def _experiment(spec: PlanSpec) -> Experiment:
-    if spec.backend.startswith("ibm_"):
+    if is_hardware(spec.backend):
         rehearsal = spec.backend.replace("ibm_", "fake_", 1)
         message = f"hardware needs the service and its ledger; submit the job, or use {rehearsal}"
         raise InputError("backend", message)

@@ -4,11 +4,13 @@ Each stage is committed before the call that it announces. A round found at `pos
 not be with the provider, so it is looked up by its tag and never posted again.
 """
 
+from contextlib import suppress
 from fractions import Fraction
+from typing import Any
 
 from app.settings import Settings
 from app.store import clocks, leases, projects
-from app.store.ledger import Entry, tag_of
+from app.store.ledger import Entry
 from ipea import margin
 from ipea.amounts import as_text
 from ipea.backends.base import (
@@ -20,6 +22,7 @@ from ipea.backends.base import (
     SubmissionInDoubt,
 )
 from ipea.rounds import Round, Verdict
+from ipea.tags import tag_of
 from workers.claim import NO_REASON
 from workers.planned_job import PlannedJob
 from workers.points import reached
@@ -41,6 +44,8 @@ class HardwareStep:
     def take(self) -> None:
         if self._lease.stage == "submitted":
             self._follow()
+        elif self._lease.stage == "vouched":
+            self._verify(str(self._lease.provider_id))
         elif self._lease.stage in ("posting", "disowned"):
             self._look_up()
         elif self._lease.stage == "reserved":
@@ -111,6 +116,14 @@ class HardwareStep:
         )
         reached("saved", self._lease.id, self._number)
 
+    def _verify(self, provider_id: str) -> None:
+        """Another round's counts would give a wrong answer with nothing to show it."""
+        if self._tag in self._provider.tags(provider_id):
+            self._adopt([provider_id])
+        else:
+            why = f"The provider has no job {provider_id} tagged {self._tag}. Look again"
+            self._hold(SubmissionInDoubt.code, why, stage="posting", provider_id=None)
+
     def _look_up(self) -> None:
         try:
             ids = self._provider.find(self._tag)
@@ -122,6 +135,8 @@ class HardwareStep:
             self._adopt(ids)
         elif self._lease.stage == "disowned":
             self._claim.release(0, self._claim.open_round().released("never submitted"))
+        elif self._lease.status == "held":
+            self._claim.release(_HELD_POLL_FACTOR * self._poll)
         elif (
             self._lease.claimed_at - (self._lease.posted_at or 0) < self._settings.ibm_doubt_seconds
         ):
@@ -134,16 +149,18 @@ class HardwareStep:
                 "sent again. Look for that tag at the provider",
             )
 
-    def _hold(self, code: str, why: str) -> None:
-        reason = f"{why}, then run `ipea resolve {self._lease.id}`."
-        self._claim.wait(_HELD_POLL_FACTOR * self._poll, code, reason, status="held")
+    def _hold(self, code: str, why: str, **changes: Any) -> None:
+        reason = f"{why}, then run `ipea resolve {self._tag}`."
+        self._claim.wait(_HELD_POLL_FACTOR * self._poll, code, reason, status="held", **changes)
 
     def _follow(self) -> None:
         # A proxy that re-sent the post would leave twins. They are stopped, and all are billed.
         first, *twins = ids = str(self._lease.provider_id).split(",")
-        try:
-            for provider_id in ids if self._lease.cancel_requested else twins:
+        for provider_id in ids if self._lease.cancel_requested else twins:
+            # It is asked again at each poll, and must not keep a finished job from settling.
+            with suppress(ProviderError):
                 self._provider.cancel(provider_id)
+        try:
             reports = [self._provider.poll(provider_id) for provider_id in ids]
         except ProviderRefused as error:
             self._hold("provider_job_missing", f"{error} Find out what job {first} cost")

@@ -21,9 +21,13 @@ class PlannedJob:
     def __init__(self, claim: Claim, experiment: Experiment, course: Course) -> None:
         self.claim, self.experiment, self.course = claim, experiment, course
         with claim.database.read() as connection:
-            counted = ledger.counted(connection, claim.lease.seq, claim.lease.rounds)
-        self.measured = [e.with_counts(e.ones) for e in counted if e.ones is not None]
-        self._billed = sum((entry.amount for entry in counted), Fraction(0))
+            settled = ledger.settlements(connection, claim.lease.seq, claim.lease.rounds)
+        self.measured = [e.with_counts(e.ones) for e in settled if e.ones is not None]
+        self._billed = sum((e.amount for e in settled if e.ones is not None), Fraction(0))
+        self._retry_surcharge = Fraction(0)
+        if settled and (last := settled[-1]).ones is None and last.amount >= -last.reserved:
+            # It was stopped at its time limit, and under the same limit would only be again.
+            self._retry_surcharge = 2 * last.amount - self._price(last.asked)
 
     def decide(self, unbooked: Fraction = Fraction(0)) -> Round | Verdict | None:
         lease = self.claim.lease
@@ -41,6 +45,7 @@ class PlannedJob:
         """Take a round's counts in, and give the entry that books them."""
         self.measured.append(reservation.with_counts(ones))
         self._billed += amount
+        self._retry_surcharge = Fraction(0)
         bit = engine.vote(self.course, self.claim.lease.seed, self.measured)
         return reservation.settled(amount, ones=ones, bit=bit, **bill)
 
@@ -69,6 +74,6 @@ class PlannedJob:
     def _surcharge(self) -> Fraction:
         """What the provider has billed, on average, beyond the price of a round."""
         if not (self.experiment.paid and self.measured):
-            return Fraction(0)
+            return self._retry_surcharge
         excess = self._billed - sum(map(self._price, self.measured))
-        return max(Fraction(0), round_up(excess / len(self.measured), 3))
+        return max(self._retry_surcharge, round_up(excess / len(self.measured), 3))

@@ -14,6 +14,7 @@ from ipea.engine import Course
 from ipea.errors import InputError
 from ipea.experiment import Experiment
 from ipea.spec import JobSpec
+from ipea.tags import tag_of
 from workers.claim import NO_REASON, Claim
 from workers.hardware import HardwareStep
 from workers.planned_job import PlannedJob
@@ -47,7 +48,11 @@ def _attempt(claim: Claim, settings: Settings) -> None:
         reason = f"The provider cannot be reached; trying again. {error}"
         claim.wait(settings.ibm_poll_seconds, error.code, reason)
     except (InputError, ProviderError) as error:
-        _give_up(claim, error.code, str(error))
+        if error.code == "hardware_not_configured":
+            # Another worker may have the account, or this one may be given it.
+            claim.wait(settings.ibm_poll_seconds, error.code, f"A worker cannot go on. {error}")
+        else:
+            _give_up(claim, error.code, str(error))
     except (LeaseLost, *OUTAGES):
         raise
     except Exception:
@@ -86,5 +91,6 @@ def _give_up(claim: Claim, code: str, reason: str) -> None:
     if claim.lease.stage in (None, "reserved"):
         claim.fail(code, reason)
     else:
-        reason += f" A round may be with the provider; run `ipea resolve {claim.lease.id}`."
+        tag = tag_of(claim.lease.id, claim.lease.rounds + 1)
+        reason += f" A round may be with the provider; run `ipea resolve {tag}`."
         claim.wait(None, code, reason, status="held")

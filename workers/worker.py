@@ -17,6 +17,7 @@ from workers.step import take_step
 log = logging.getLogger(__name__)
 
 _PULSE_SECONDS = 2
+_MOST_LEAD_SECONDS = 5
 
 
 class Worker:
@@ -24,17 +25,25 @@ class Worker:
         self._database, self._settings = database, settings
         self._current: tuple[Lease, float] | None = None
         self._pulsed = -math.inf
+        # Seconds spent on paid jobs beyond those on simulated ones: the two share time evenly.
+        self._paid_lead = 0.0
 
     def step(self) -> bool:
         """Take one step. False if nothing was due or the database is away."""
         try:
             self._pulse()
             with self._database.read() as connection:
-                lease = leases.claim(connection, self._settings.lease_seconds)
+                lease = leases.claim(
+                    connection, self._settings.lease_seconds, paid_first=self._paid_lead <= 0
+                )
             if lease is None:
                 return False
-            self._current = (lease, time.monotonic())
+            started = time.monotonic()
+            self._current = (lease, started)
             take_step(Claim(self._database, lease), self._settings)
+            taken = time.monotonic() - started
+            lead = self._paid_lead + (taken if lease.paid else -taken)
+            self._paid_lead = max(-_MOST_LEAD_SECONDS, min(lead, _MOST_LEAD_SECONDS))
         except OUTAGES as error:
             log.warning("the database is unavailable: %s", getattr(error, "orig", error))
             return False

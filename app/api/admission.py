@@ -9,12 +9,12 @@ from sqlalchemy import Connection
 
 from app.api import bodies
 from app.api.context import Caller
-from app.backends import backend_named, check_device, is_hardware
+from app.backends import backend_named, hardware_names
 from app.store import intake, projects
 from app.store.intake import Idempotency, NewJob
 from app.store.refusals import Forbidden
 from ipea import planner
-from ipea.backends.base import Backend
+from ipea.backends.base import Backend, is_hardware
 from ipea.documents.plan import Plan
 from ipea.errors import InputError
 from ipea.experiment import Experiment
@@ -61,10 +61,14 @@ def admit_batch(caller: Caller, body: bytes, key: str | None) -> str:
 def _screened(caller: Caller, items: list[Any]) -> list[JobSpec]:
     """Every item read and checked, short of compiling and planning, which its first step does."""
 
+    devices = functools.cache(lambda: hardware_names(caller.service.settings))
+
     @functools.cache
     def backend(name: str) -> Backend:
         found = _backend(caller, name)
-        check_device(name, caller.service.settings)
+        if is_hardware(name) and name not in devices():
+            message = f"is not a device of this account; use one of {', '.join(devices())}"
+            raise InputError("backend", message, code="unknown_backend")
         return found
 
     specs, faults, read = [], [], set()

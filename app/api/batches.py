@@ -9,8 +9,7 @@ from app.api.bodies import BatchSpec, IdempotencyKey, takes
 from app.api.context import CallerOf, reply
 from app.api.errors import documented
 from app.api.parameters import Id, Paging
-from app.backends import is_hardware
-from app.store import lifecycle, projects, views
+from app.store import lifecycle, views
 from ipea.documents.job import Batch, BatchSummary, Page
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=documented(401, 403, 422, 503))
@@ -62,8 +61,8 @@ def retry_batch(caller: CallerOf, batch_id: Id) -> Response:
     with caller.service.database.write() as connection:
         views.batch_row(connection, caller.project, batch_id)
         failed = lifecycle.lock_batch(connection, batch_id, "failed")
-        if any(is_hardware(job.backend) for job in failed):
-            projects.require_hardware(connection, caller.project)
+        # One that the provider billed past its budget needs a new budget, which takes a resume.
+        failed = [job for job in failed if job.spent <= job.budget]
         lifecycle.resume(connection, caller.project, failed)
         batch = views.batch(connection, caller.project, batch_id)
     caller.service.wake(len(failed))

@@ -46,8 +46,9 @@ class Resumption(Spec):
 class Resolution(Spec):
     """What a person found at the provider about a held job's open round."""
 
+    tag: fields.Tag = Field(description="The job's submission.tag: the round that was looked for.")
     outcome: Literal["not_submitted", "submitted", "charged"]
-    provider_id: str | None = Field(None, pattern=r"^[A-Za-z0-9_-]{1,100}$")
+    provider_id: str | None = Field(None, pattern=r"^[A-Za-z0-9_,-]{1,500}$")
     seconds: fields.Cost | None = None
 
     @model_validator(mode="after")
@@ -96,7 +97,10 @@ def parse(body: bytes) -> Any:
 def idempotency(key: str | None, route: str, parsed: Any) -> Idempotency | None:
     if not key:
         return None
-    canonical = json.dumps([route, parsed], sort_keys=True)
+    try:
+        canonical = json.dumps([route, parsed], sort_keys=True)
+    except RecursionError:
+        raise Malformed("body", "is nested too deeply", code="invalid_json") from None
     return Idempotency(key, hashlib.sha256(canonical.encode()).hexdigest())
 
 

@@ -52,7 +52,7 @@ def _pages(caller: Caller, only: views.JobFilter) -> Iterator[list[JobSummary]]:
     while cursor is not None:
         with caller.service.database.read() as connection:
             page = views.job_page(
-                connection, caller.project, only, int(cursor), _PAGE, oldest_first=True
+                connection, caller.project, only, cursor, _PAGE, oldest_first=True
             )
         yield page.items
         cursor = page.next

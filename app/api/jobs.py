@@ -15,8 +15,7 @@ from app.api.bodies import IdempotencyKey, Resolution, Resumption, takes
 from app.api.context import Caller, CallerOf, reply
 from app.api.errors import documented
 from app.api.parameters import MAX_WAIT_SECONDS, Id, JobListing
-from app.backends import is_hardware
-from app.store import lifecycle, projects, views
+from app.store import lifecycle, views
 from ipea.amounts import exact
 from ipea.documents.job import ENDED, Job, JobSummary, Ledger, Page
 from ipea.documents.plan import Plan
@@ -123,8 +122,6 @@ async def resume_job(caller: CallerOf, request: Request, job_id: Id) -> Response
     budget = Resumption.read(bodies.parse(await bodies.receive(request) or b"{}")).budget
 
     def resume(connection: Connection, job: lifecycle.JobRow) -> None:
-        if is_hardware(job.backend):
-            projects.require_hardware(connection, caller.project)
         lifecycle.resume(connection, caller.project, [job], _amount(budget))
 
     return await _change(caller, job_id, resume)
@@ -142,7 +139,11 @@ async def resolve_job(caller: CallerOf, request: Request, job_id: Id) -> Respons
 
     def resolve(connection: Connection, job: lifecycle.JobRow) -> None:
         lifecycle.resolve(
-            connection, job, provider_id=found.provider_id, charged=_amount(found.seconds)
+            connection,
+            job,
+            found.tag,
+            provider_id=found.provider_id,
+            charged=_amount(found.seconds),
         )
 
     return await _change(caller, job_id, resolve)

@@ -17,7 +17,9 @@ Id = Annotated[str, Path(pattern=r"^[0-9a-z]{1,64}$")]
 class Paging(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    cursor: int | None = Field(None, ge=0, lt=2**62, description="`next` from the page before.")
+    cursor: str | None = Field(
+        None, pattern=r"^[0-9]{1,18}$", description="`next` from the page before."
+    )
     limit: int = Field(50, ge=1, le=1000)
 
 

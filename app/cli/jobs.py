@@ -118,7 +118,7 @@ def retry(
 
 @commands.command(rich_help_panel=PANEL)
 def resolve(
-    job: options.JobId,
+    tag: Annotated[str, typer.Argument(metavar="TAG", help="The held round's: ipea-JOB-ROUND.")],
     not_submitted: Annotated[
         bool, typer.Option("--not-submitted", help="No job there has the tag: submit it again.")
     ] = False,
@@ -146,7 +146,7 @@ def resolve(
         raise InputError("outcome", message)
     with Remote() as service:
         resolved = service.resolve(
-            job,
+            tag,
             "not_submitted" if not_submitted else "charged" if submitted is None else "submitted",
             provider_id=submitted,
             seconds=charged,

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import count
 from typing import Any
 
 from sqlalchemy import Connection, func, insert, select
@@ -16,6 +17,7 @@ from app.store.database import insert_if_new
 from app.store.refusals import Conflict
 from app.store.schema import batches, idempotency_keys, job_tags, job_texts, jobs
 from ipea.amounts import exact
+from ipea.backends.base import is_hardware
 from ipea.seeds import fresh_seed
 from ipea.spec import JobSpec
 
@@ -56,7 +58,7 @@ def already_created(connection: Connection, project: str, request: Idempotency) 
 def claim_key(connection: Connection, project: str, request: Idempotency, new: str) -> str:
     """`new` if the key is ours. Else what the request that won it created, once it commits."""
     row = {"project": project, "key": request.key, "digest": request.digest, "created_id": new}
-    connection.execute(insert_if_new(connection, idempotency_keys), row)
+    connection.execute(insert_if_new(connection, idempotency_keys).values(created_at=Now()), row)
     return already_created(connection, project, request) or new
 
 
@@ -74,12 +76,10 @@ def add_batch(
 def add_jobs(
     connection: Connection, project: str, new: Sequence[NewJob], batch: str | None = None
 ) -> None:
-    first = first_turn(connection, project, in_batch=batch is not None)
-    rows = [
-        _row(job, project)
-        | {"turn": first + index, "batch": batch, "batch_index": index if batch else None}
-        for index, job in enumerate(new)
-    ]
+    rows = [_row(job, project) for job in new]
+    places = turns(connection, project, [row["paid"] for row in rows], batch is not None)
+    for index, (row, turn) in enumerate(zip(rows, places, strict=True)):
+        row |= {"turn": turn, "batch": batch, "batch_index": index if batch else None}
     added = insert(jobs).values(created_at=Now(), due_at=Now()).returning(jobs.c.id, jobs.c.seq)
     seq_of = {job_id: seq for job_id, seq in connection.execute(added, rows)}  # noqa: C416
     texts = [
@@ -100,21 +100,31 @@ def add_jobs(
     allowances.commit(connection, project, budgets)
 
 
-def first_turn(connection: Connection, project: str, *, in_batch: bool) -> int:
+def turns(connection: Connection, project: str, paid: Sequence[bool], in_batch: bool) -> list[int]:
     """Fair queueing. Each batch is a lane, and so are each project's single jobs.
 
     A lane's jobs get consecutive turns from the one now being served, so lanes advance together
     and a newcomer waits for one job of each, however long they are.
     """
-    waiting = jobs.c.due_at.is_not(None)
-    ready = select(jobs.c.turn).where(waiting, jobs.c.due_at <= Now(), ~jobs.c.awaits_slot)
-    served: int = connection.scalar(ready.order_by(jobs.c.turn).limit(1)) or 0
+    counters = {
+        kind: count(_last_turn(connection, project, kind, in_batch) + 1) for kind in set(paid)
+    }
+    return [next(counters[kind]) for kind in paid]
+
+
+def _last_turn(connection: Connection, project: str, paid: bool, in_batch: bool) -> int:
+    contending = [jobs.c.paid == paid, jobs.c.due_at.is_not(None)]
+    if paid:
+        # A job in the provider's queue keeps its old turn, but is not waiting for ours.
+        contending.append(jobs.c.awaits_slot | (jobs.c.status == "queued"))
+    front = select(jobs.c.turn).where(*contending).order_by(jobs.c.turn).limit(1)
+    served: int = connection.scalar(front) or 0
     if in_batch:
-        return served + 1
+        return served
     own = select(func.max(jobs.c.turn)).where(
-        jobs.c.project == project, jobs.c.status == "queued", jobs.c.batch.is_(None)
+        *contending, jobs.c.project == project, jobs.c.batch.is_(None)
     )
-    return max(served, connection.scalar(own) or 0) + 1
+    return max(served, connection.scalar(own) or 0)
 
 
 def _spec_text(spec: JobSpec) -> str:
@@ -130,6 +140,7 @@ def _row(job: NewJob, project: str) -> dict[str, Any]:
         "name": spec.name,
         "tags": json.dumps(spec.tags),
         "backend": spec.backend,
+        "paid": is_hardware(spec.backend),
         "strategy": spec.strategy,
         "bits": spec.bits,
         "seed": fresh_seed() if spec.seed is None else spec.seed,

@@ -6,14 +6,26 @@ from dataclasses import dataclass, fields
 from fractions import Fraction
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Double, Update, bindparam, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Double,
+    ScalarSelect,
+    Update,
+    bindparam,
+    func,
+    or_,
+    select,
+    update,
+)
 
 from app.store import allowances, clocks, ledger
 from app.store.columns import Now
 from app.store.ledger import Entry
 from app.store.schema import job_texts, jobs
 
-Stage = Literal["reserved", "posting", "submitted", "disowned"]
+# `vouched` and `disowned` are a person's word that the provider has, or has not, the open round.
+Stage = Literal["reserved", "posting", "submitted", "vouched", "disowned"]
 
 
 class LeaseLost(Exception):
@@ -28,7 +40,7 @@ class Lease:
     id: str
     lease: str
     project: str
-    backend: str
+    paid: bool
     seed: int
     unit: str
     budget: Fraction
@@ -47,18 +59,25 @@ class Lease:
 
 
 _IN = Now() + bindparam("seconds", type_=Double)
-_NEXT = (
-    select(jobs.c.seq)
-    .where(jobs.c.due_at.is_not(None), jobs.c.due_at <= Now())
-    .where(or_(~jobs.c.awaits_slot, clocks.SLOT_IS_FREE))
-    .order_by(jobs.c.turn, jobs.c.seq)
-    .limit(1)
-    .with_for_update(skip_locked=True, of=jobs, key_share=True)
-    .correlate(None)
-)
+
+
+def _next_due(kind: ColumnElement[bool]) -> ScalarSelect[Any]:
+    return (
+        select(jobs.c.seq)
+        .where(kind, jobs.c.due_at.is_not(None), jobs.c.due_at <= Now())
+        .where(or_(~jobs.c.awaits_slot, clocks.SLOT_IS_FREE))
+        .order_by(jobs.c.turn, jobs.c.seq)
+        .limit(1)
+        .with_for_update(skip_locked=True, of=jobs, key_share=True)
+        .correlate(None)
+        .scalar_subquery()
+    )
+
+
+_NEXT = func.coalesce(*(_next_due(jobs.c.paid == bindparam(kind)) for kind in ("first", "then")))
 _CLAIM = (
     update(jobs)
-    .where(jobs.c.seq == _NEXT.scalar_subquery())
+    .where(jobs.c.seq == _NEXT)
     .values(lease=bindparam("token"), due_at=_IN, attempts=jobs.c.attempts + 1, awaits_slot=False)
     .returning(*(jobs.c[field.name] for field in fields(Lease)[:-1]), Now())
 )
@@ -68,9 +87,12 @@ _TEXTS = select(job_texts.c.spec, job_texts.c.course).where(job_texts.c.job == b
 _SET_COURSE = update(job_texts).where(job_texts.c.job == bindparam("of"))
 
 
-def claim(connection: Connection, seconds: float) -> Lease | None:
-    """Take the due job whose turn it is."""
-    row = connection.execute(_CLAIM, {"token": secrets.token_hex(8), "seconds": seconds}).first()
+def claim(connection: Connection, seconds: float, *, paid_first: bool) -> Lease | None:
+    """Take the due job whose turn it is, from the preferred queue if it has one."""
+    kinds = {"first": paid_first, "then": not paid_first}
+    row = connection.execute(
+        _CLAIM, {"token": secrets.token_hex(8), "seconds": seconds, **kinds}
+    ).first()
     return None if row is None else Lease(*row)
 
 
@@ -117,7 +139,7 @@ def _write(
 ) -> None:
     if entries:
         changes = booked(lease.spent, lease.reserved, entries) | changes
-    statement = _statement(then, posting=changes.get("stage") == "posting")
+    statement = _statement(then, posting=then == "keep" and changes.get("stage") == "posting")
     row = connection.execute(statement, {**changes, "job": lease.seq, "token": lease.lease}).first()
     if row is None:
         raise LeaseLost

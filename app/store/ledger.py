@@ -49,16 +49,11 @@ class Entry:
         return Measured(self.k, self.feedback, self.shots, ones)
 
 
-def tag_of(job_id: str, number: int) -> str:
-    """What marks a round's job at the provider."""
-    return f"ipea-{job_id}-{number}"
-
-
 _APPEND = insert(ledger).values(at=Now())
 _ENTRIES = select(*(ledger.c[field.name] for field in fields(Entry))).where(
     ledger.c.job == bindparam("job")
 )
-_COUNTED = _ENTRIES.where(ledger.c.ones.is_not(None), ledger.c.round <= bindparam("through"))
+_SETTLED = _ENTRIES.where(ledger.c.kind == "settle", ledger.c.round <= bindparam("through"))
 _RESERVATION = _ENTRIES.where(ledger.c.round == bindparam("number"), ~ledger.c.closes)
 
 
@@ -67,11 +62,11 @@ def append(connection: Connection, job: int, entries: Sequence[Entry]) -> None:
         connection.execute(_APPEND, {**vars(entry), "job": job, "closes": entry.kind != "reserve"})
 
 
-def counted(connection: Connection, job: int, through: int) -> list[Entry]:
-    """The settlements that brought counts, up to round `through`, in the order run."""
+def settlements(connection: Connection, job: int, through: int) -> list[Entry]:
+    """Up to round `through`, in the order run. A provider's failed job settles with no `ones`."""
     if not through:
         return []
-    rows = connection.execute(_COUNTED.order_by(ledger.c.round), {"job": job, "through": through})
+    rows = connection.execute(_SETTLED.order_by(ledger.c.round), {"job": job, "through": through})
     return [Entry(*row) for row in rows]
 
 

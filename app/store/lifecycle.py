@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, case, exists, select, update
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, case, select, update
 
-from app.store import allowances, intake, leases, ledger
+from app.store import allowances, intake, leases, ledger, projects
 from app.store.columns import Now
 from app.store.ledger import Entry
 from app.store.refusals import Conflict, NotFound
 from app.store.schema import jobs
-from app.store.schema import ledger as ledger_table
 from ipea.amounts import as_text
 from ipea.errors import InputError
+from ipea.tags import tag_of
 
 JobRow = Row[Any]
 
@@ -63,19 +63,21 @@ def resume(
     connection: Connection, project: str, locked: Sequence[JobRow], budget: Fraction | None = None
 ) -> None:
     """Queue jobs again from their last settled round. `budget` is the new total, spend included."""
-    first = intake.first_turn(connection, project, in_batch=len(locked) > 1)
+    if any(job.paid for job in locked):
+        projects.require_hardware(connection, project)
+    places = intake.turns(connection, project, [job.paid for job in locked], len(locked) > 1)
     needed: defaultdict[str, Fraction] = defaultdict(Fraction)
     rows = []
-    for index, job in enumerate(locked):
+    for job, turn in zip(locked, places, strict=True):
         if job.status not in ("failed", "cancelled"):
             message = f"the job is {job.status}; only a failed or cancelled job can be resumed"
             raise Conflict("id", message, code="not_resumable")
-        if budget is not None and budget < job.spent:
+        total = job.budget if budget is None else budget
+        if total < job.spent:
             message = f"is the new total, so give more than the {as_text(job.spent)} already spent"
             raise InputError("budget", message, code="budget_too_small")
-        total = job.budget if budget is None else budget
         needed[job.unit] += total - job.spent
-        rows.append({"job": job.seq, "budget": total, "turn": first + index})
+        rows.append({"job": job.seq, "budget": total, "turn": turn})
     if rows:
         queueing = _CHANGE.values(_FRESH).values(
             status="queued", cancel_requested=False, due_at=Now(), ended_at=None
@@ -87,6 +89,7 @@ def resume(
 def resolve(
     connection: Connection,
     job: JobRow,
+    tag: str,
     *,
     provider_id: str | None = None,
     charged: Fraction | None = None,
@@ -95,31 +98,24 @@ def resolve(
     if job.status != "held":
         message = f"the job is {job.status}; only a held job needs resolving"
         raise Conflict("id", message, code="not_held")
+    if tag != (held := tag_of(job.id, job.rounds + 1)):
+        message = f"that round is no longer in doubt; the job is now held for {held}"
+        raise Conflict("tag", message, code="another_round")
     changes: dict[str, Any] = {"job": job.seq}
     if charged is not None:
+        known_id = job.provider_id if job.stage == "submitted" else None
         entry = _open_round(connection, job).settled(
-            charged, seconds=charged, provider_id=job.provider_id, note="written off by hand"
+            charged, seconds=charged, provider_id=known_id, note="written off by hand"
         )
         _close_round(connection, job, entry)
-    elif provider_id is not None:
-        _require_unclaimed(connection, job, provider_id)
-        changes |= {"stage": "submitted", "provider_id": provider_id}
-    elif job.provider_id is not None:
-        message = f"the provider accepted it as {job.provider_id}; say submitted or charged"
-        raise Conflict("outcome", message, code="was_submitted")
+    elif job.stage == "submitted":
+        if provider_id != job.provider_id:
+            message = f"the provider accepted it as {job.provider_id}; give that id, or its charge"
+            raise Conflict("outcome", message, code="was_submitted")
     else:
-        changes["stage"] = "disowned"
+        # A worker checks either claim against the provider before acting on it.
+        changes |= {"stage": "vouched" if provider_id else "disowned", "provider_id": provider_id}
     connection.execute(_CHANGE.values(_FRESH).values(status="running", due_at=Now()), changes)
-
-
-def _require_unclaimed(connection: Connection, job: JobRow, provider_id: str) -> None:
-    settled = exists().where(ledger_table.c.provider_id == provider_id)
-    running = exists().where(
-        jobs.c.ended_at.is_(None), jobs.c.provider_id == provider_id, jobs.c.seq != job.seq
-    )
-    if connection.scalar(select(settled | running)):
-        message = "belongs to another round; give the id of the job that carries this round's tag"
-        raise Conflict("provider_id", message, code="provider_id_taken")
 
 
 def _open_round(connection: Connection, job: JobRow) -> Entry:

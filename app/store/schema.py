@@ -63,6 +63,7 @@ idempotency_keys = Table(
     Column("key", Text, primary_key=True),
     Column("digest", Text, nullable=False),
     Column("created_id", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
 )
 
 batches = Table(
@@ -115,6 +116,8 @@ jobs = Table(
     Column("cancel_requested", Boolean, nullable=False),
     # When a worker should next take it. While it is leased, that is when the lease runs out.
     Column("due_at", Double),
+    # Paid and simulated jobs queue apart, so that neither kind can starve the other.
+    Column("paid", Boolean, nullable=False),
     Column("turn", BigInteger, nullable=False),
     Column("awaits_slot", Boolean, nullable=False),
     Column("lease", Text),
@@ -122,7 +125,9 @@ jobs = Table(
     CheckConstraint(
         "status IN ('queued', 'running', 'held', 'succeeded', 'failed', 'cancelled')", "status"
     ),
-    CheckConstraint("stage IN ('reserved', 'posting', 'submitted', 'disowned')", "stage"),
+    CheckConstraint(
+        "stage IN ('reserved', 'posting', 'submitted', 'vouched', 'disowned')", "stage"
+    ),
     CheckConstraint(
         "(status IN ('succeeded', 'failed', 'cancelled')) = (ended_at IS NOT NULL)", "ended"
     ),
@@ -133,7 +138,7 @@ jobs = Table(
     Index("ix_jobs_status", "project", "status", "seq"),
     Index("ix_jobs_backend", "project", "backend", "seq"),
     Index("ix_jobs_batch", "batch", "seq"),
-    Index("ix_jobs_turn", "turn", "seq", postgresql_where=_DUE, sqlite_where=_DUE),
+    Index("ix_jobs_turn", "paid", "turn", "seq", postgresql_where=_DUE, sqlite_where=_DUE),
 )
 
 # The large part, written once: the spec as accepted, and the engine's course.

@@ -27,6 +27,7 @@ from ipea.documents.job import (
     Submission,
 )
 from ipea.documents.result import Iteration
+from ipea.tags import tag_of
 
 _MINE = (jobs.c.id == bindparam("id")) & (jobs.c.project == bindparam("project"))
 _JOB = select(jobs, job_texts.c.course).join(job_texts).where(_MINE)
@@ -62,14 +63,12 @@ def job(connection: Connection, project: str, job_id: str) -> tuple[int, Job]:
             bit=e.bit,
             cost=as_number(e.amount),
         )
-        for e in ledger.counted(connection, row.seq, row.rounds)
+        for e in ledger.settlements(connection, row.seq, row.rounds)
         if e.ones is not None
     ]
     submission = None
     if row.stage not in (None, "reserved"):
-        submission = Submission(
-            tag=ledger.tag_of(row.id, row.rounds + 1), provider_id=row.provider_id
-        )
+        submission = Submission(tag=tag_of(row.id, row.rounds + 1), provider_id=row.provider_id)
     plan = row.course and json.loads(row.course)["plan"]
     document = Job(**_summary(row), plan=plan, iterations=iterations, submission=submission)
     return row.version, document
@@ -86,7 +85,6 @@ def job_ledger(connection: Connection, project: str, job_id: str) -> Ledger:
     rows = connection.execute(
         select(table).where(table.c.job == owner.seq).order_by(table.c.round, table.c.closes)
     ).all()
-    tagged = owner.backend.startswith("ibm_")
     return Ledger(
         job=job_id,
         unit=owner.unit,
@@ -94,7 +92,7 @@ def job_ledger(connection: Connection, project: str, job_id: str) -> Ledger:
         spent=as_number(sum((row.amount for row in rows), Fraction(0))),
         reserved=as_number(sum((row.reserved for row in rows), Fraction(0))),
         entries=[
-            LedgerEntry(**_plain(row), tag=ledger.tag_of(job_id, row.round) if tagged else None)
+            LedgerEntry(**_plain(row), tag=tag_of(job_id, row.round) if owner.paid else None)
             for row in rows
         ],
     )
@@ -104,7 +102,7 @@ def job_page(
     connection: Connection,
     project: str,
     only: JobFilter,
-    cursor: int | None,
+    cursor: str | None,
     limit: int,
     *,
     oldest_first: bool = False,
@@ -119,7 +117,7 @@ def job_page(
         )
         order = job_tags.c.job
     if cursor is not None:
-        query = query.where(order > cursor if oldest_first else order < cursor)
+        query = query.where(order > int(cursor) if oldest_first else order < int(cursor))
     query = query.order_by(order if oldest_first else order.desc())
     rows = connection.execute(query.limit(limit + 1)).all()
     items = []
@@ -146,11 +144,11 @@ def batch(connection: Connection, project: str, batch_id: str) -> Batch:
 
 
 def batch_page(
-    connection: Connection, project: str, cursor: int | None, limit: int
+    connection: Connection, project: str, cursor: str | None, limit: int
 ) -> Page[BatchSummary]:
     query = select(batches).where(batches.c.project == project).order_by(batches.c.seq.desc())
     if cursor is not None:
-        query = query.where(batches.c.seq < cursor)
+        query = query.where(batches.c.seq < int(cursor))
     rows = connection.execute(query.limit(limit + 1)).all()
     items = [BatchSummary(**_batch_summary(connection, row)) for row in rows[:limit]]
     return Page[BatchSummary](items=items, next=_next_cursor(rows, limit))

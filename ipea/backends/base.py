@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from ipea.circuits.oracle import Oracle
 
 
+def is_hardware(name: str) -> bool:
+    return name.startswith("ibm_")
+
+
 @dataclass(frozen=True, slots=True)
 class Compiled:
     """One power's circuit as it will run. `q` and `seconds` are None without a calibration.
@@ -108,6 +112,10 @@ class Provider(Backend):
     @abstractmethod
     def find(self, tag: str) -> list[str]:
         """The ids of jobs with this tag, oldest first. An empty list proves nothing."""
+
+    @abstractmethod
+    def tags(self, provider_id: str) -> list[str]:
+        """The tags of a job, or none for an unknown id."""
 
     @abstractmethod
     def poll(self, provider_id: str) -> Progress:

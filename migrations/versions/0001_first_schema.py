@@ -88,6 +88,7 @@ def _create_tables() -> None:
         sa.Column("key", sa.Text(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
         sa.Column("created_id", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.Double(), nullable=False),
         sa.ForeignKeyConstraint(
             ["project"], ["projects.name"], name=op.f("fk_idempotency_keys_project")
         ),
@@ -124,6 +125,7 @@ def _create_tables() -> None:
         sa.Column("posted_at", sa.Double(), nullable=True),
         sa.Column("cancel_requested", sa.Boolean(), nullable=False),
         sa.Column("due_at", sa.Double(), nullable=True),
+        sa.Column("paid", sa.Boolean(), nullable=False),
         sa.Column("turn", sa.BigInteger(), nullable=False),
         sa.Column("awaits_slot", sa.Boolean(), nullable=False),
         sa.Column("lease", sa.Text(), nullable=True),
@@ -140,7 +142,8 @@ def _create_tables() -> None:
             name=op.f("ck_jobs_never_lost"),
         ),
         sa.CheckConstraint(
-            "stage IN ('reserved', 'posting', 'submitted', 'disowned')", name=op.f("ck_jobs_stage")
+            "stage IN ('reserved', 'posting', 'submitted', 'vouched', 'disowned')",
+            name=op.f("ck_jobs_stage"),
         ),
         sa.CheckConstraint(
             "status IN ('queued', 'running', 'held', 'succeeded', 'failed', 'cancelled')",
@@ -162,7 +165,7 @@ def _create_tables() -> None:
     op.create_index(
         "ix_jobs_turn",
         "jobs",
-        ["turn", "seq"],
+        ["paid", "turn", "seq"],
         unique=False,
         postgresql_where=sa.text("due_at IS NOT NULL"),
         sqlite_where=sa.text("due_at IS NOT NULL"),

@@ -25,6 +25,10 @@ class Lab(Bench):
     def act(self, job_id, action, **body):
         return self.http.post(f"/v1/jobs/{job_id}/{action}", json=body)
 
+    def resolve(self, job_id, outcome, **more):
+        held = self.job(job_id)["submission"] or {"tag": "none"}
+        return self.act(job_id, "resolve", **{"tag": held["tag"], "outcome": outcome} | more)
+
     def assert_books_balance(self, job):
         entries = self.ledger(job["id"])["entries"]
         assert sum(exact(e["amount"]) for e in entries) == exact(job["spent"]) == self.ibm.bill()

@@ -144,7 +144,11 @@ def test_a_submission_left_in_doubt_says_how_to_repeat_it(client, relay):
 
 @pytest.mark.parametrize("fault", [DROP, Reply(502), Reply(503), Reply(504)])
 def test_what_could_spend_again_is_not_repeated(client, relay, fault):
-    calls = [client.resume, client.retry_batch, lambda job: client.resolve(job, "not_submitted")]
+    calls = [
+        client.resume,
+        client.retry_batch,
+        lambda job: client.resolve(f"ipea-{job}-1", "not_submitted"),
+    ]
     for sent, call in enumerate(calls, 1):
         relay.faults.append(fault)
         with pytest.raises(ipea.ServiceError, match="may have taken effect"):

@@ -218,3 +218,8 @@ def test_a_model_job_does_not_load_qiskit():
     code = f"import sys, ipea; ipea.run({h2_job(backend='model')}); print('qiskit' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout == "False\n"
+
+
+def test_an_answer_that_the_counts_do_not_bear_out_says_so():
+    result = ipea.run(phase_job(budget=15, noise={"q": 0.999})).result
+    assert (result.interval, "wide_interval" in codes(result)) == ((0, 1), True)

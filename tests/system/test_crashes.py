@@ -77,7 +77,7 @@ def test_a_worker_killed_as_it_posts_leaves_the_job_to_a_person(cluster):
     cluster.arm("posting", 2)
     job_id = cluster.submit(paid_job())
     assert cluster.until_status(job_id, status="held")["reserved"] > 0
-    cluster.command("resolve", job_id, "--not-submitted")
+    cluster.command("resolve", f"ipea-{job_id}-2", "--not-submitted")
     assert_paid_once(cluster, job_id)
 
 

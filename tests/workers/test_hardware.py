@@ -12,6 +12,7 @@ from ipea.amounts import exact
 from tests.harness.jobs import paid_job, phase_job
 from tests.harness.lab import Lab
 from tests.ibm_standin import StandIn
+from tests.ibm_standin.server import Reply
 from workers.worker import Worker
 
 
@@ -116,9 +117,9 @@ def test_a_job_in_doubt_is_held_until_its_tag_turns_up(lab, ibm):
 def test_a_person_says_it_was_never_submitted(lab, ibm):
     ibm.inject("500")
     job_id = lab.submit(paid_job())
-    assert lab.act(job_id, "resolve", outcome="not_submitted").json()["code"] == "not_held"
+    assert lab.resolve(job_id, "not_submitted").json()["code"] == "not_held"
     assert lab.work(job_id, passes=4)["status"] == "held"
-    lab.act(job_id, "resolve", outcome="not_submitted").raise_for_status()
+    lab.resolve(job_id, "not_submitted").raise_for_status()
     lab.assert_succeeds(job_id)
 
 
@@ -126,7 +127,7 @@ def test_a_person_who_is_wrong_about_that_is_corrected_by_the_tag(lab, ibm):
     ibm.listing_late = True
     ibm.inject("502_after_accepting")
     job_id = lab.work(lab.submit(paid_job()), passes=4)["id"]
-    lab.act(job_id, "resolve", outcome="not_submitted").raise_for_status()
+    lab.resolve(job_id, "not_submitted").raise_for_status()
     ibm.listing_late = False
     lab.assert_succeeds(job_id)
 
@@ -136,18 +137,30 @@ def test_a_person_gives_the_providers_id(lab, ibm):
     ibm.inject(None, "502_after_accepting")
     job_id = lab.work(lab.submit(paid_job()), passes=6)["id"]
     earlier, lost = (paid.id for paid in ibm.jobs)
-    assert lab.act(job_id, "resolve", outcome="submitted", provider_id=earlier).status_code == 409
-    lab.act(job_id, "resolve", outcome="submitted", provider_id="mistyped").raise_for_status()
-    assert lab.work(job_id, passes=2)["reason_code"] == "provider_job_missing"
-    lab.act(job_id, "resolve", outcome="submitted", provider_id=lost).raise_for_status()
+    for wrong in (earlier, "mistyped"):
+        lab.resolve(job_id, "submitted", provider_id=wrong).raise_for_status()
+        job = lab.work(job_id, passes=3)
+        assert (job["status"], len(job["iterations"])) == ("held", 1)
+        assert f"no job {wrong}" in job["reason"]
+    lab.resolve(job_id, "submitted", provider_id=lost).raise_for_status()
     lab.assert_succeeds(job_id)
+
+
+def test_a_finding_about_an_earlier_round_is_not_taken_for_this_one(lab, ibm):
+    ibm.listing_late = True
+    ibm.inject("502_after_accepting", "502_after_accepting")
+    job = lab.work(lab.submit(paid_job()), passes=3)
+    lab.resolve(job["id"], "submitted", provider_id=ibm.jobs[0].id).raise_for_status()
+    assert lab.work(job["id"], passes=6)["status"] == "held"
+    stale = lab.resolve(job["id"], "not_submitted", tag=job["submission"]["tag"])
+    assert (stale.status_code, stale.json()["code"]) == (409, "another_round")
 
 
 def test_a_person_writes_a_lost_round_off(lab, ibm):
     ibm.listing_late = True
     ibm.inject("502_after_accepting")
     job_id = lab.work(lab.submit(paid_job(budget=20)), passes=4)["id"]
-    lab.act(job_id, "resolve", outcome="charged", seconds=float(ibm.bill())).raise_for_status()
+    lab.resolve(job_id, "charged", seconds=float(ibm.bill())).raise_for_status()
     lab.assert_succeeds(job_id, paid_jobs=4)
 
 
@@ -172,7 +185,8 @@ def test_an_overshoot_is_recorded_and_stops_the_job(lab, ibm):
     assert job["spent"] > job["budget"]
     lab.assert_books_balance(job)
     assert lab.http.get("/v1/project").json()["allowances"]["qpu_seconds"]["committed"] == 34
-    lab.act(job["id"], "resume").raise_for_status()
+    assert lab.act(job["id"], "resume").json()["code"] == "budget_too_small"
+    lab.act(job["id"], "resume", budget=40).raise_for_status()
     assert lab.work(job["id"])["reason_code"] == "budget_exhausted"
     assert len(ibm.jobs) == 1
 
@@ -247,3 +261,56 @@ def test_credentials_reach_no_row_log_or_reply(lab, ibm, caplog):
     assert "ibm_torino" in everything
     assert ibm.account().token not in everything
     assert ibm.account().instance not in everything
+
+
+def test_a_round_stopped_at_its_limit_gets_a_longer_one(lab, ibm):
+    ibm.billing_step = Fraction(5)
+    job = lab.work(lab.submit(paid_job(budget=50)))
+    assert (job["reason_code"], job["iterations"]) == ("provider_failed", [])
+    lab.act(job["id"], "resume").raise_for_status()
+    lab.assert_succeeds(job["id"], paid_jobs=4)
+
+
+def test_a_refused_cancellation_does_not_keep_a_round_from_settling(lab, ibm):
+    job_id = lab.work(lab.submit(paid_job()), passes=1)["id"]
+    ibm.replies["POST .*/cancel"] = Reply(403, "{}")
+    lab.act(job_id, "cancel")
+    job = lab.work(job_id)
+    assert (job["status"], len(job["iterations"])) == ("cancelled", 1)
+    lab.assert_books_balance(job)
+
+
+def test_a_worker_without_the_account_leaves_the_job_to_others(lab):
+    job_id = lab.work(lab.submit(paid_job()), passes=1)["id"]
+    lab.skip_waits()
+    assert Worker(lab.database, lab.settings.model_copy(update={"ibm_token": None})).step()
+    assert lab.job(job_id)["reason_code"] == "hardware_not_configured"
+    lab.assert_succeeds(job_id)
+
+
+def test_polls_that_are_always_due_do_not_starve_simulations(lab, ibm):
+    ibm.hold = "Queued"
+    for _ in range(3):
+        lab.submit(paid_job())
+    lab.drain()
+    job = lab.work(lab.submit(phase_job()), passes=10)
+    assert job["status"] == "succeeded"
+
+
+def test_a_newcomer_shares_the_slots_with_a_waiting_batch(database_url, ibm):
+    with Lab(database_url, ibm, ibm_jobs_per_minute=0.01) as lab:
+        ibm.hold = "Queued"
+
+        def post_one():
+            with lab.database.write() as connection:
+                connection.execute(update(clocks).values(at=0))
+            lab.drain()
+            return ibm.jobs[-1].tags[0].split("-")[1]
+
+        def batch():
+            return lab.http.post("/v1/batches", json={"jobs": [paid_job()] * 6}).json()["job_ids"]
+
+        old = batch()
+        assert [post_one() for _ in range(3)] == old[:3]
+        new = batch()
+        assert [post_one() for _ in range(4)] == [old[3], old[4], new[0], old[5]]

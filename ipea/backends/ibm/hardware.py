@@ -81,6 +81,9 @@ class _Hardware(Provider):
     def find(self, tag: str) -> list[str]:
         return _link(self._account).jobs.find(tag)
 
+    def tags(self, provider_id: str) -> list[str]:
+        return _link(self._account).jobs.tags(provider_id)
+
     def poll(self, provider_id: str) -> Progress:
         return _link(self._account).jobs.poll(provider_id)
 

@@ -39,6 +39,12 @@ class Jobs:
 
         return self._ibm.ask("look for the job at IBM", tagged) or []
 
+    def tags(self, job_id: str) -> list[str]:
+        def read() -> list[str]:
+            return list(self._ibm.api.job_get(quote(job_id, safe="")).get("tags") or ())
+
+        return self._ibm.ask("read the job at IBM", read, absent=(404,)) or []
+
     def cancel(self, job_id: str) -> None:
         # 409 means that the job has ended; of a job that it does not know, IBM runs nothing.
         self._ibm.ask(

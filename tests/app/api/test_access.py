@@ -71,7 +71,7 @@ def test_a_project_sees_and_touches_only_its_own(bench):
     for path, methods in bench.http.get("/openapi.json").json()["paths"].items():
         for method in methods if "{" in path else ():
             url = path.format(job_id=batch["job_ids"][0], batch_id=batch["id"])
-            sent = {"outcome": "not_submitted"} if path.endswith("resolve") else None
+            sent = {"tag": "t", "outcome": "not_submitted"} if path.endswith("resolve") else None
             assert bench.http.request(method, url, headers=other, json=sent).status_code == 404
     for url in ("/v1/jobs", f"/v1/jobs?batch={batch['id']}", "/v1/jobs?tag=t", "/v1/batches"):
         assert bench.http.get(url, headers=other).json()["items"] == []

@@ -123,3 +123,10 @@ def test_a_bad_body(http, body, status, field):
 )
 def test_a_bad_url(http, url, status, field):
     refused(http, http.get(url), status, field)
+
+
+def test_any_depth_of_nesting_with_a_key(http):
+    for depth in range(960, 1000):
+        body = "[" * depth + "]" * depth
+        response = http.post("/v1/jobs", content=body, headers={"Idempotency-Key": "k"})
+        assert response.status_code in (400, 422)

@@ -162,8 +162,8 @@ class TestHardware:
         ibm.inject(fault)
         job = command("submit", job_file(self.JOB), "--wait", "--json", code=4).json
         assert f"provider tag {job['submission']['tag']}" in command("status", job["id"]).rows
-        assert "--not-submitted" in command("resolve", job["id"], code=2).err
-        job = command("resolve", job["id"], *finding(ibm), "--wait", "--json").json
+        assert "--not-submitted" in command("resolve", job["submission"]["tag"], code=2).err
+        job = command("resolve", job["submission"]["tag"], *finding(ibm), "--wait", "--json").json
         assert (job["result"]["bits"], job["spent"]) == ("1", float(ibm.bill()))
 
     def test_a_batch_shows_its_held_and_failed_jobs_and_is_retried(self, command, job_file, ibm):

@@ -14,7 +14,7 @@ export function jobActions(job, refresh) {
     h("a.button", { href: `#/new?from=${job.id}` }, "Edit a copy"),
     !job.ended_at &&
       (job.cancel_requested
-        ? h("button", { disabled: true }, "Cancelling…")
+        ? h("button.button", { type: "button", "aria-disabled": "true" }, "Cancelling…")
         : button("Cancel job", () => cancel(job, send), "wary")),
     job.status === "held" && button("Resolve", () => resolve(job, send), "primary"),
     resumable && button("Resume", () => resume(job, send), "primary"),
@@ -100,6 +100,7 @@ function resolve({ submission }, send) {
     confirm: "Resolve the job",
     act: ({ outcome, provider_id: id, seconds }) =>
       send("resolve", {
+        tag: submission.tag,
         outcome,
         ...(outcome === "submitted" && { provider_id: id.trim() }),
         ...(outcome === "charged" && { seconds: numeric(seconds) }),
