@@ -1,5 +1,7 @@
 import pytest
 
+from tests.harness.lab import Lab
+from tests.ibm_standin import StandIn
 from workers import hardware, simulation
 
 
@@ -16,3 +18,15 @@ def at_point(monkeypatch):
         monkeypatch.setattr(module, "reached", reached)
     yield lambda point, number, action: planned.update({(point, number): action})
     assert not planned, "a step never came to this point"
+
+
+@pytest.fixture
+def ibm():
+    with StandIn() as stand_in:
+        yield stand_in
+
+
+@pytest.fixture
+def lab(database_url, ibm):
+    with Lab(database_url, ibm) as bench:
+        yield bench

@@ -82,4 +82,4 @@ def test_three_eigenphases_vote_for_none_of_them_and_say_so():
     }
     result = ipea.run(job).result
     assert (result.phase, result.interval) == (0.0625, (0.0, 1.0))
-    assert [warning.code for warning in result.warnings] == ["not_eigenstate"]
+    assert [warning.code for warning in result.warnings] == ["not_eigenstate", "wide_interval"]
