@@ -2,7 +2,7 @@
 
     python -m benchmarks.adaptive {targets,sweep,noise,device} [--phases N] [--strategy NAME]
 
-targets  the two cases of benchmarks/strategies.py, with the paper's cost for 99% as the budget
+targets  the two cases of benchmarks/strategies.py, on about the budget that `kkt` needs for 99%
 sweep    4 to 12 bits, three laws of cost, and rounds from free to very dear
 noise    the two cases when the true q is 25% above the stated one
 device   a fake device, whose noise is not the model's
@@ -29,7 +29,7 @@ from ipea.strategies.adaptive import ADAPTIVE
 from ipea.task import Task
 
 TARGET = 0.99
-PAPER = {"quiet": 1696, "decaying": 8975}
+BUDGETS = {"quiet": 1696, "decaying": 8975}
 LAWS: dict[str, Callable[[int], int]] = {
     "flat": lambda k: 1,
     "k^2": lambda k: k * k,
@@ -110,12 +110,12 @@ def two_cases(name: str, jobs: int, noise_factor: float = 1) -> None:
         "measured",
         "stated cost",
         "mean cost",
-        "paper / mean",
+        "budget / mean",
         "rounds",
         "ms a decision",
     )
     for case, unbounded in CASES.items():
-        task = replace(unbounded, budget=Fraction(PAPER[case]), target=TARGET)
+        task = replace(unbounded, budget=Fraction(BUDGETS[case]), target=TARGET)
         stated = ADAPTIVE[name].forecast(task)
         tally, milliseconds = sample(name, task, jobs, rng, noise_factor)
         row(
@@ -124,7 +124,7 @@ def two_cases(name: str, jobs: int, noise_factor: float = 1) -> None:
             tally.success,
             f"{stated.cost:.0f}",
             f"{tally.cost / jobs:.0f}",
-            f"{PAPER[case] * jobs / tally.cost:.2f}",
+            f"{BUDGETS[case] * jobs / tally.cost:.2f}",
             f"{tally.rounds / jobs:.1f}",
             f"{milliseconds:.2f}",
         )

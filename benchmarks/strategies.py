@@ -98,7 +98,7 @@ def robust(task: Task, phases: int) -> Curve:
     truth = rng.random(phases)
     turned = np.exp(2j * np.pi * np.outer(2 ** np.arange(BITS), truth))
     fringes = (1 - np.array(task.q))[:, None, None] * np.stack([turned.real, turned.imag], axis=1)
-    counts = sorted({round(1.2**rung) for rung in range(32)})
+    counts = sorted({round(1.08**rung) for rung in range(75)})
     points = []
     for depth, slope, last in itertools.product((6, 7, 8), (0, 1, 2.5), counts):
         shots = [math.ceil(last + slope * (depth - 1 - j)) for j in range(depth)]
