@@ -10,7 +10,7 @@ from ipea.errors import InputError
 
 
 class Settings(BaseSettings):
-    """docs/operating.md says what each one does."""
+    """docs/operating.md and docs/hardware.md say what each one does."""
 
     model_config = SettingsConfigDict(env_prefix="IPEA_", env_ignore_empty=True, frozen=True)
 

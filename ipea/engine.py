@@ -56,7 +56,7 @@ def next_round(
     task = course.task
     if course.policy is not None:
         unread_bits = task.bits - len({m.k for m in measured})
-        remaining = max(Fraction(0), remaining - surcharge * max(1, unread_bits))
+        remaining = max(Fraction(0), remaining - surcharge * (unread_bits + 1))
         return ADAPTIVE[course.plan.strategy].decide(task, course.policy, measured, remaining, seed)
     shots: Sequence[int] | None = course.plan.shots
     if len(measured) < task.bits and (surcharge or not _on_plan(course, measured, remaining)):
