@@ -96,4 +96,8 @@ def _cells(shots: Floats, model: Scenarios, bits: int) -> int:
     """A power of two that makes a cell narrower than the sharpest iteration's standard error."""
     sharpest = 2 * np.pi * math.sqrt(1 + float(np.max(shots * model.contrast[:, 0] ** 2)))
     useful = min(math.ceil(math.log2(1.5 * sharpest)), bits - len(shots) + _SPARE_BITS)
+    # A lone shot is judged half a cell off the fringe's crest, where it errs (π/2/cells)² of the
+    # time. That must stay below its real noise, or the grid would put every such bit in doubt.
+    if (lone := model.contrast[shots == 1, 0]).size:
+        useful = max(useful, math.ceil(math.log2(np.pi / math.sqrt(2 * (1 - lone.max())))))
     return 1 << min(max(useful, _FEWEST_CELLS_LOG2), _MOST_CELLS_LOG2)

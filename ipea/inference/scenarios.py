@@ -67,6 +67,9 @@ _PRESUMED_OVERLAP = 0.985
 _CLEAR_MAJORITY = 0.52
 # No contrast is taken to be perfect, so that no single shot can rule a phase out.
 _LEAST_NOISE = 5e-4
+# A simulator that was asked for no noise is doubted this much less. Its plans give many bits one
+# shot each, and the usual doubt would add up to more than the interval may leave out.
+_NOISELESS_DOUBT = 0.05
 # How far off the logarithm of a contrast may be, as a fraction of itself.
 _STATED_ERROR = 0.12
 _CALIBRATED_ERROR = 0.25
@@ -97,10 +100,13 @@ def scenarios(q: Floats, *, calibrated: bool, overlap: float | None) -> Scenario
     cause, prior, power, flat, decay, weight = table.T
     weight = np.minimum(weight, _PRESUMED_OVERLAP if overlap is None else overlap)
 
+    doubt = 1.0 if calibrated or q.any() else _NOISELESS_DOUBT
+    prior = np.where(cause == Cause.NOISE, doubt * prior, prior)
+
     depth = np.exp2(np.arange(1 - len(q), 1))[:, None]
     stated_loss = -np.log1p(-np.minimum(q, 1 - 1e-12))[:, None]
     extra_loss = decay * depth - np.log(flat)
-    loss = power * stated_loss + extra_loss + _LEAST_NOISE
+    loss = power * stated_loss + extra_loss + doubt * _LEAST_NOISE
     survival = np.exp(-loss)
     contrast = weight * survival
 

@@ -74,7 +74,7 @@ def rate(runs, code):
 @pytest.mark.parametrize(
     ("shots", "q", "widest_in_last_bits"),
     [
-        (1, [0.0] * 8, 80),
+        (1, [0.0] * 8, 25),
         (15, [0.0] * 8, 1.0),
         (5, [0.04] * 8, 1.4),
         (31, DECAYING, 1.4),
@@ -82,7 +82,8 @@ def rate(runs, code):
     ],
 )
 def test_uniform_phases_are_covered_narrowly_and_without_alarm(shots, q, widest_in_last_bits):
-    runs = trials(800, shots, q)
+    # With one shot a bit the interval has no coverage to spare, so chance needs more runs.
+    runs = trials(2400 if shots == 1 else 800, shots, q)
     assert coverage(runs) >= 0.985
     assert median_width(runs) * 2 ** len(q) < widest_in_last_bits
     assert np.mean([bool(found.warnings) for _, found in runs]) <= 0.005

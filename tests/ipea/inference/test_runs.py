@@ -31,6 +31,19 @@ def test_every_kind_of_strategy_is_covered_on_model(strategy, count):
     assert alarmed <= 0.01 * count
 
 
+@pytest.mark.parametrize("strategy", ["optimal", "sequential"])
+@pytest.mark.parametrize("bits", [8, 20])
+def test_a_target_without_noise_gets_a_narrow_interval(strategy, bits):
+    """Its leading bits have one shot each."""
+    job = {"bits": bits, "budget": 10**9, "target": 0.99, "strategy": strategy, "backend": "model"}
+    good = 0
+    for seed, phase in enumerate(np.random.default_rng(1).random(40).tolist()):
+        problem = {"kind": "phase", "phase": phase}
+        result = ipea.run({**job, "problem": problem, "seed": seed}).result
+        good += covers(result, phase) and not result.warnings
+    assert good >= 36
+
+
 @pytest.mark.parametrize("backend", ["fake_manila", "fake_torino"])
 def test_a_device_s_own_noise_is_covered_without_alarm(backend):
     for seed, phase in enumerate(np.random.default_rng(1).random(6).tolist()):
