@@ -14,6 +14,13 @@ from ipea.problems.limits import MAX_GATES, Allowance, check_nesting
 from ipea.problems.text import refuse
 
 _LARGEST_WHOLE = 10**40
+# The Qiskit classes that each field takes. Any other would be written out and then misread.
+_TAKES = {
+    "terms": ("SparsePauliOp", "SparseObservable", "Pauli"),
+    "unitary": ("QuantumCircuit", "Gate"),
+    "matrix": ("Operator",),
+    "state": ("Statevector", "QuantumCircuit"),
+}
 
 
 def to_plain(job: Mapping[str, Any]) -> dict[str, Any]:
@@ -50,10 +57,22 @@ def _plain(value: Any, depth: int) -> Any:
 
 
 def _fields(given: Mapping[Any, Any], depth: int) -> dict[str, Any]:
+    for name, value in given.items():
+        _check_class(name, value)
     fields = {str(name): _part(str(name), value, depth) for name, value in given.items()}
     if _is_from_qiskit(given.get("terms")) and fields.get("qubit_order") == "left_to_right":
         raise InputError("qubit_order", "must be qiskit, or left out, for a Qiskit operator")
     return fields
+
+
+def _check_class(field: Any, value: Any) -> None:
+    if field not in _TAKES or not _is_from_qiskit(value):
+        return
+    classes = {kind.__name__ for kind in type(value).__mro__}
+    if classes.isdisjoint(_TAKES[field]):
+        homes = [name for name, takes in _TAKES.items() if not classes.isdisjoint(takes)]
+        message = f"takes Qiskit's {' or '.join(_TAKES[field])}, not {type(value).__name__}"
+        raise InputError(field, f"{message}, which goes in {homes[0]}" if homes else message)
 
 
 def _part(place: str, value: Any, depth: int) -> Any:
@@ -80,13 +99,19 @@ def _number(value: Any) -> Any:
 
 
 def _is_from_qiskit(value: object) -> bool:
-    return any(kind.__module__.startswith("qiskit.") for kind in type(value).__mro__)
+    # The classes of Qiskit's shared gates, such as TGate(), have None for a module.
+    return any(str(kind.__module__).startswith("qiskit.") for kind in type(value).__mro__)
 
 
 def _from_qiskit(value: Any) -> Any:
     # The object is proof that Qiskit is already loaded.
     from qiskit import QuantumCircuit, quantum_info
+    from qiskit.circuit import Gate
 
+    from ipea.problems.qasm.gates import alone
+
+    if isinstance(value, Gate):
+        value = alone(value)
     if isinstance(value, QuantumCircuit):
         return _to_qasm(value)
     if isinstance(value, quantum_info.Operator | quantum_info.Statevector):
@@ -109,11 +134,25 @@ def _check_bound(value: Any) -> None:
         raise refuse(message, "free_parameter")
 
 
+def _check_unmoved(circuit: Any) -> None:
+    """Nothing says whether the rest of the job numbers qubits as before transpiling, or after."""
+    if (layout := circuit.layout) is None:
+        return
+    for places in (layout.initial_index_layout(), layout.final_index_layout(filter_ancillas=False)):
+        if places != sorted(places):
+            raise refuse(
+                "was transpiled, which moved its qubits or dropped its swaps; pass the circuit as "
+                "it was before, or QuantumCircuit(c.num_qubits).compose(c) to run it as it stands",
+                "transpiled",
+            )
+
+
 def _to_qasm(circuit: Any) -> str:
     """Qiskit's own export drops global phases, and rounds angles that are near fractions of π."""
     from ipea.problems.qasm.gates import PHASE, flatten
 
     _check_bound(circuit)
+    _check_unmoved(circuit)
     room = Allowance("gates once expanded", MAX_GATES, "use a shorter circuit")
     lines = ["OPENQASM 3.0;", 'include "stdgates.inc";', f"qubit[{circuit.num_qubits}] q;"]
     phases = []

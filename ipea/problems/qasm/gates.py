@@ -63,7 +63,7 @@ def _definition(operation: Any) -> QuantumCircuit:
         return _synthesise(operation.to_matrix())
     if (definition := getattr(operation, "definition", None)) is not None:
         return definition
-    wrapped = _alone(operation)
+    wrapped = alone(operation)
     if wrapped.data[0].is_standard_gate():
         return wrapped
     lowered = HighLevelSynthesis(qubits_initially_zero=False)(wrapped)
@@ -85,7 +85,7 @@ def _synthesise(matrix: Any) -> QuantumCircuit:
     )
 
 
-def _alone(operation: Any) -> QuantumCircuit:
+def alone(operation: Any) -> QuantumCircuit:
     circuit = QuantumCircuit(operation.num_qubits)
     circuit.append(operation, circuit.qubits)
     return circuit
@@ -98,7 +98,7 @@ def modified(name: str, angles: tuple[float, ...], controls: int, inverted: bool
         return modified("p", angles, controls - 1, False) if controls else [Op(PHASE, angles, ())]
     gate = _STANDARD[name].base_class(*angles)
     gate = gate.inverse() if inverted else gate
-    return list(flatten(_alone(gate.control(controls, annotated=False) if controls else gate)))
+    return list(flatten(alone(gate.control(controls, annotated=False) if controls else gate)))
 
 
 def build(ops: Iterable[Op], width: int) -> QuantumCircuit:

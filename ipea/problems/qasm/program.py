@@ -23,7 +23,7 @@ _BUILT_IN["u0"] = Gate(Definition(0, "u0", ["length"], ["q"], []), 1, 1)
 # Qiskit exports a definition without its global phase. For these, the name tells the phase.
 _EXPORTED_WITHOUT_PHASE = ("ecr", "sxdg")
 # For these, nothing does.
-_PHASE_LOST = re.compile(r"(gate_)?(unitary|PauliEvolution|[Dd]iagonal|[Hh]amiltonian)(_|$)")
+_PHASE_LOST = re.compile(r"(gate_)?(unitary|rv|PauliEvolution|[Dd]iagonal|[Hh]amiltonian)(_|$)")
 _GENERIC_ANGLES = (0.7312, 1.9043, -2.4871, 0.3659)
 
 

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit import library as gates
 from qiskit.circuit.random import random_circuit
@@ -82,6 +82,27 @@ def test_a_phase_inside_a_gate_is_carried(operation):
     assert problem.warnings == ()
 
 
+@pytest.mark.parametrize("gate", [gates.TGate(), gates.CXGate(), gates.RZGate(0.3)])
+def test_a_gate_serves_as_a_circuit(gate):
+    assert_same(sent("circuit", unitary=gate).unitary, gate)
+
+
+@pytest.mark.parametrize("moving", [{"optimization_level": 2}, {"initial_layout": [1, 0]}])
+@pytest.mark.parametrize("field", ["unitary", "state"])
+def test_a_circuit_whose_qubits_the_transpiler_moved_is_refused(field, moving):
+    circuit = QuantumCircuit(2)
+    circuit.x(0)
+    circuit.swap(0, 1)
+    settings = {"basis_gates": ["x", "cx"], "optimization_level": 0, "seed_transpiler": 1}
+    moved = transpile(circuit, **settings | moving)
+    assert Operator(moved) != Operator(circuit)
+    with pytest.raises(InputError, match=f"{field}: was transpiled"):
+        to_plain({field: moved})
+    assert_same(sent("circuit", unitary=QuantumCircuit(2).compose(moved)).unitary, moved)
+    unmoved = transpile(circuit, initial_layout=[0, 1], **settings)
+    assert_same(sent("circuit", unitary=unmoved).unitary, circuit)
+
+
 def test_each_power_carries_its_own_phase():
     unitary = holding(gates.TGate())
     powers = tuple(unitary.power(2**k) for k in range(3))
@@ -144,6 +165,10 @@ def measured():
         ({"terms": SparsePauliOp("X") * Parameter("g")}, "terms", "free parameters (g)"),
         ({"terms": SparsePauliOp("XZ"), "qubit_order": "left_to_right"}, "qubit_order", "qiskit"),
         ({"unitary": holding(gates.UnitaryGate(np.eye(256)))}, "unitary", "limit"),
+        ({"unitary": Operator(np.eye(2))}, "unitary", "not Operator, which goes in matrix"),
+        ({"matrix": QuantumCircuit(1)}, "matrix", "which goes in unitary"),
+        ({"state": SparsePauliOp("Z")}, "state", "Statevector or QuantumCircuit"),
+        ({"terms": random_clifford(1, seed=1)}, "terms", "not Clifford"),
         ({"terms": {1, 2}}, "terms", "cannot be a set"),
     ],
 )

@@ -127,6 +127,7 @@ def test_a_gate_that_only_shares_a_standard_name_is_read_as_written():
     [
         ("gate rz(a) b { u1(a) b; } qreg q[1]; rz(1) q;", "standard_gate_used"),
         ("qubit q; U(pi, 0, pi) q; gphase(-pi/2);", "u_convention"),
+        ("gate rv(x, y, z) a { u(1, 2, 3) a; } qreg q[1]; rv(1, 1, 1) q;", "phase_may_be_lost"),
     ],
 )
 def test_a_doubtful_phase_is_warned_of(text, code):
