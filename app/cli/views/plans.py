@@ -12,6 +12,7 @@ from app.cli.views import words
 from ipea.documents.plan import Failure, Plan
 
 _BAR = 24
+_LABELS = {"qubits_in_1": "qubits set to 1"}
 _KNOWN_AS = {"kkt": "kkt (the paper)"}
 
 
@@ -34,7 +35,7 @@ def _is_adaptive(plan: Plan) -> bool:
 def _problem(plan: Plan) -> Iterator[tuple[str, Cell]]:
     """What was understood, so that a wrong bit order shows before anything is spent."""
     for name, value in (plan.problem or {}).items():
-        yield name.replace("_", " "), _plainly(value)
+        yield _LABELS.get(name, name.replace("_", " ")), _plainly(value)
     if scale := plan.energy:
         window = words.interval(scale.window, words.places(scale.resolution))
         yield "energies", f"{window} in steps of {scale.resolution:.3g}, at time {scale.time:.6g}"
@@ -92,7 +93,7 @@ def _summary(plan: Plan) -> Iterator[tuple[str, Cell]]:
     if plan.per_submission:
         yield "per round", f"{words.amount(plan.per_submission)} {unit}, counted in the total"
     if plan.target is not None:
-        near = _is_adaptive(plan) or plan.strategy == "tolerance"
+        near = _is_adaptive(plan) or plan.strategy == "tolerance" or not any(plan.q)
         goal = f"within 2^-{plan.bits}" if near else "every bit right"
         yield "target", f"{words.percent(plan.target)} {goal}"
     if short := plan.shortfall:

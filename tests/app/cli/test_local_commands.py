@@ -33,8 +33,14 @@ def test_the_plan_echoes_the_problem_and_says_what_a_target_needs(command, job_f
     needed = ipea.plan(job).shortfall.budget_needed
     done = command("plan", job_file(job))
     assert {"state 01", "constant 0.2252", "target 99% every bit right"} <= set(done.rows)
+    assert "qubits set to 1 0" in done.rows
     assert f"the target needs {needed} oracle calls" in done.out
     assert "(target_unreachable)" in done.out
+
+
+def test_a_target_without_noise_counts_landing_near_the_phase(command, job_file):
+    job = phase_job(target=0.9, bits=3, noise={"q": 0})
+    assert "target 90% within 2^-3" in command("plan", job_file(job)).rows
 
 
 @pytest.mark.parametrize("strategy", ["sequential", "bayesian"])
