@@ -14,6 +14,7 @@ from ipea.rounds import Measured, Verdict
 from ipea.strategies.adaptive import ADAPTIVE
 
 _WIDE_IN_LAST_BITS = 8
+_CARRIED_OVER = ("no_signal", "target_unreachable", "fringe_shift")
 
 
 def conclude(
@@ -29,7 +30,7 @@ def conclude(
     )
     warnings = [
         *problem_warnings(experiment),
-        *(notice for notice in plan.warnings if notice.code in ("no_signal", "target_unreachable")),
+        *(notice for notice in plan.warnings if notice.code in _CARRIED_OVER),
         *found.warnings,
         *_width_warning(found.interval, plan.bits),
         *_departures(plan, measured, verdict),

@@ -32,7 +32,7 @@ def signal_warnings(task: Task, strategy: str) -> list[Notice]:
     if strategy == "bayesian":
         message += "The rest of the precision has to come from many shots of shallower circuits."
     else:
-        message += "Ask for fewer bits, or use the bayesian strategy."
+        message += "Ask for fewer bits, or see how far the bayesian strategy's plan gets."
     return [Notice(code="no_signal", message=message)]
 
 

@@ -15,7 +15,7 @@ from ipea.experiment import Experiment
 from ipea.fields import MIN_TARGET
 from ipea.planning import schedules
 from ipea.spec import FixedStrategy, JobSpec, PlanSpec
-from ipea.strategies import bayesian
+from ipea.strategies import adaptive, bayesian
 from ipea.strategies.adaptive import ADAPTIVE
 from ipea.task import Task
 
@@ -25,9 +25,11 @@ def chart(spec: PlanSpec, experiment: Experiment) -> Course:
     oracle = experiment.oracle
     if oracle is not None:
         experiment.backend.check(oracle)
-    task = pricing.task_of(spec, experiment)
+    task, on_device = pricing.task_of(spec, experiment), experiment.backend.calibrated
     try:
-        allocated = _adaptive(spec, task) if spec.strategy in ADAPTIVE else _fixed(spec, task)
+        allocated = (
+            _adaptive(spec, task, on_device) if spec.strategy in ADAPTIVE else _fixed(spec, task)
+        )
     except InputError as error:
         raise _with_margin(error, experiment) from None
     spendable, policy = allocated.pop("spendable"), allocated.pop("policy", None)
@@ -92,7 +94,9 @@ def preview(spec: PlanSpec, experiment: Experiment, *, curve: bool = False) -> P
     if spec.target is not None or spec.strategy in ADAPTIVE:
         success = spec.target or 1 - plan.failure.outside_tolerance
         budget = None if spec.budget is None else task.budget
-        extras["cheapest"] = _cheapest(replace(task, budget=budget), success)
+        extras["cheapest"] = _cheapest(
+            replace(task, budget=budget), success, experiment.backend.calibrated
+        )
     if curve:
         # Adaptive strategies are too slow to trace, and never do much worse than `tolerance`.
         stand_ins = {"manual": "optimal", "sequential": "tolerance", "bayesian": "tolerance"}
@@ -130,9 +134,13 @@ def _fixed(spec: PlanSpec, task: Task) -> dict[str, Any]:
     }
 
 
-def _adaptive(spec: PlanSpec, task: Task) -> dict[str, Any]:
-    forecast = ADAPTIVE[spec.strategy].forecast(task)
+def _adaptive(spec: PlanSpec, task: Task, on_device: bool) -> dict[str, Any]:
+    forecast = adaptive.forecast(spec.strategy, task, on_device=on_device)
+    missed = task.target is not None and not adaptive.reaches(forecast.warnings)
     return {
+        "shortfall": adaptive.shortfall(spec.strategy, task, on_device=on_device)
+        if missed
+        else None,
         "spendable": forecast.budget,
         "policy": dict(forecast.policy),
         "shots": [round(mean) for mean in forecast.shots],
@@ -154,7 +162,7 @@ def _comparison(task: Task, budget: Fraction) -> dict[str, Any]:
     return dict(schedules.comparison(task, budget)) if affordable else {}
 
 
-def _cheapest(task: Task, success: float) -> Advice | None:
+def _cheapest(task: Task, success: float, on_device: bool) -> Advice | None:
     """Among the strategies that aim at landing within 2^-bits, and manage it on this budget."""
     if not MIN_TARGET <= success < 1:
         return None
@@ -163,13 +171,13 @@ def _cheapest(task: Task, success: float) -> Advice | None:
     for name in ("tolerance", *ADAPTIVE):
         try:
             outcome = (
-                ADAPTIVE[name].forecast(task)
+                adaptive.forecast(name, task, on_device=on_device)
                 if name in ADAPTIVE
                 else schedules.plan_schedule(task, "tolerance")
             )
         except InputError:
             continue
-        if all(notice.code != "target_unreachable" for notice in outcome.warnings):
+        if adaptive.reaches(outcome.warnings):
             costs[name] = float(outcome.cost)
     if not costs:
         return None

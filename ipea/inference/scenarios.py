@@ -94,6 +94,11 @@ class Scenarios:
     bounded: bool
 
 
+def phase_error(loss: Floats) -> Floats:
+    """The typical shift, in radians, of a device's fringe whose contrast is exp(-loss)."""
+    return 0.02 + 0.1 * np.minimum(loss, 1.0)
+
+
 def scenarios(q: Floats, *, calibrated: bool, overlap: float | None) -> Scenarios:
     """The scenarios for iterations 1..len(q)."""
     table = _OVERLAP_UNKNOWN if overlap is None else _OVERLAP_KNOWN
@@ -124,7 +129,7 @@ def scenarios(q: Floats, *, calibrated: bool, overlap: float | None) -> Scenario
     if calibrated:
         # Uneven readout and relaxation favour one outcome, and gates over- or under-rotate.
         offset_variance += (0.005 + 0.15 * np.minimum(stated_loss, 0.2)) ** 2
-        phase_variance += (0.02 + 0.1 * np.minimum(stated_loss, 1.0)) ** 2
+        phase_variance += phase_error(stated_loss) ** 2
     return Scenarios(
         log_prior=np.log(prior),
         cause=cause,

@@ -223,3 +223,23 @@ def test_a_model_job_does_not_load_qiskit():
 def test_an_answer_that_the_counts_do_not_bear_out_says_so():
     result = ipea.run(phase_job(budget=15, noise={"q": 0.999})).result
     assert (result.interval, "wide_interval" in codes(result)) == ((0, 1), True)
+
+
+def test_a_device_too_noisy_for_the_bits_is_not_promised_them():
+    job = h2_job(backend="fake_torino", noise=None, bits=10, budget=1e8, target=0.99)
+    job |= {"strategy": "bayesian", "problem": job["problem"] | {"synthesis": False}}
+    run = ipea.run(job)
+    assert abs(run.result.energy.value - H2_ENERGY) > 2 * run.plan.energy.resolution
+    assert run.plan.expected.success < 0.2
+    assert "fringe_shift" in codes(run.plan) & codes(run.result)
+    assert run.plan.shortfall.budget_needed is None
+    assert 0 < run.plan.shortfall.bits_affordable < 8
+
+
+@pytest.mark.parametrize("strategy", ["sequential", "bayesian"])
+def test_an_adaptive_plan_that_misses_says_what_would_do(strategy):
+    job = {"bits": 8, "budget": 300, "target": 0.99, "noise": {"q": 0.04}, "strategy": strategy}
+    shortfall = ipea.plan(job).shortfall
+    for cure in ({"budget": shortfall.budget_needed}, {"bits": shortfall.bits_affordable}):
+        assert ipea.plan(job | cure).expected.success >= 0.99
+    assert ipea.plan(job | {"bits": shortfall.bits_affordable + 1}).expected.success < 0.99
