@@ -1,6 +1,8 @@
 """The API and a worker in this process, with the test deciding when steps are taken."""
 
+import math
 import warnings
+from unittest.mock import patch
 
 from sqlalchemy import update
 
@@ -11,6 +13,7 @@ from app.store import projects
 from app.store.database import Database
 from app.store.migrate import migrate
 from app.store.schema import jobs
+from workers import simulation
 from workers.worker import Worker
 
 with warnings.catch_warnings():
@@ -31,6 +34,9 @@ class Bench:
         self.http = TestClient(self.app, base_url="http://127.0.0.1")
 
     def __enter__(self):
+        # A step must do the same work on a slow machine, or tests that count steps would flake.
+        self._whole_steps = patch.object(simulation, "_SLICE_SECONDS", math.inf)
+        self._whole_steps.start()
         self.http.__enter__()
         return self
 
@@ -38,6 +44,7 @@ class Bench:
         self.http.__exit__(*error)
         self.http.close()
         self.database.close()
+        self._whole_steps.stop()
 
     def submit(self, job, **options):
         response = self.http.post("/v1/jobs", json=job, **options)

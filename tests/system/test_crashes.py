@@ -61,7 +61,7 @@ def queued_at_the_provider(cluster):
 def test_h2_on_postgres_redis_and_two_workers(cluster):
     job = assert_as_in_the_library(cluster, cluster.submit(h2_job()), h2_job())
     assert job["result"]["energy"]["value"] == pytest.approx(H2_ENERGY, abs=CHEMICAL_ACCURACY)
-    assert len(cluster.consumers()) == 2
+    until(lambda: len(cluster.consumers()) == 2, "both workers")
     until(lambda: cluster.log().count(f'"job": "{job["id"]}"') >= 2, "log lines with the job's id")
 
 

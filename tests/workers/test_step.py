@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import pytest
 
 import ipea
@@ -18,10 +20,11 @@ def test_each_bit_shows_as_it_lands_with_the_next_one_reserved(bench, at_point):
 
 
 @pytest.mark.parametrize("strategy", ["optimal", "sequential", "bayesian"])
-def test_a_job_cut_into_single_rounds_is_the_same_job(bench, monkeypatch, strategy):
-    monkeypatch.setattr(simulation, "_SLICE_SECONDS", -1)
+def test_a_job_cut_into_single_rounds_is_the_same_job(bench, strategy):
     spec = phase_job(0.3, strategy=strategy, target=0.99)
-    assert bench.run(spec)["iterations"] == ipea.run(spec).model_dump()["iterations"]
+    with patch.object(simulation, "_SLICE_SECONDS", -1):
+        job = bench.run(spec)
+    assert job["iterations"] == ipea.run(spec).model_dump()["iterations"]
 
 
 @pytest.mark.parametrize("number", [2, 4])
