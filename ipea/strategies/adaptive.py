@@ -13,7 +13,7 @@ from ipea.documents.base import Notice
 from ipea.documents.plan import Shortfall
 from ipea.errors import InputError
 from ipea.inference.scenarios import phase_error
-from ipea.planning.schedules import plan_schedule
+from ipea.planning.schedules import minimum_budget, plan_schedule
 from ipea.strategies import bayesian, sequential
 from ipea.strategies.forecast import AdaptiveStrategy, Forecast
 from ipea.task import Task
@@ -22,6 +22,8 @@ ADAPTIVE: dict[str, AdaptiveStrategy] = {"sequential": sequential, "bayesian": b
 
 # A smaller rise in failure is within what the size of a device's phase error can be trusted to.
 _NOTABLE_RISE = 1.5
+# Beyond this, searching by forecasts takes seconds.
+_MOST_BITS_SEARCHED = 12
 
 
 def forecast(strategy: str, task: Task, *, on_device: bool) -> Forecast:
@@ -55,11 +57,15 @@ def shortfall(strategy: str, task: Task, *, on_device: bool) -> Shortfall:
         except InputError:
             return True
 
+    # Both strategies fall back on the `tolerance` schedule, so what suffices for it does for them.
+    if task.bits > _MOST_BITS_SEARCHED and (task.budget or 0) >= minimum_budget(task):
+        fallback = plan_schedule(task, "tolerance").shortfall
+        if fallback is not None and fallback.budget_needed is not None:
+            return fallback
     unbounded = replace(task, budget=None)
     enough: list[Fraction] = []
     if reaches((own := forecast(strategy, unbounded, on_device=on_device)).warnings):
         enough.append(own.budget)
-        # Both strategies fall back on this schedule, and their own ceilings are generous.
         if reaches((fixed := plan_schedule(unbounded, "tolerance")).warnings):
             enough.append(fixed.cost)
     return Shortfall(

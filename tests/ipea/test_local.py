@@ -243,3 +243,11 @@ def test_an_adaptive_plan_that_misses_says_what_would_do(strategy):
     for cure in ({"budget": shortfall.budget_needed}, {"bits": shortfall.bits_affordable}):
         assert ipea.plan(job | cure).expected.success >= 0.99
     assert ipea.plan(job | {"bits": shortfall.bits_affordable + 1}).expected.success < 0.99
+
+
+def test_a_long_adaptive_plan_names_cures_that_work_too():
+    job = {"bits": 14, "budget": 20_000, "target": 0.99, "noise": {"q": 0.04}}
+    job["strategy"] = "sequential"
+    shortfall = ipea.plan(job).shortfall
+    for cure in ({"budget": shortfall.budget_needed}, {"bits": shortfall.bits_affordable}):
+        assert ipea.plan(job | cure).expected.success >= 0.99
