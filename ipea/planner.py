@@ -51,7 +51,7 @@ def chart(spec: PlanSpec, experiment: Experiment) -> Course:
         per_submission=as_number(task.per_submission),
         q=list(task.q),
         regime=schedules.regime_of(task, spendable),
-        comparison=_comparison(task, spendable),
+        comparison=schedules.comparison(task, spendable),
         reachable_bits=cautions.reachable_bits(task),
         problem=None if oracle is None else oracle.problem.echo,
         energy=None if oracle is None else oracle.energy,
@@ -99,8 +99,7 @@ def preview(spec: PlanSpec, experiment: Experiment, *, curve: bool = False) -> P
         )
     if curve:
         # Adaptive strategies are too slow to trace, and never do much worse than `tolerance`.
-        stand_ins = {"manual": "optimal", "sequential": "tolerance", "bayesian": "tolerance"}
-        traced = cast(FixedStrategy, stand_ins.get(spec.strategy, spec.strategy))
+        traced = cast(FixedStrategy, "tolerance" if spec.strategy in ADAPTIVE else spec.strategy)
         if task.budget is not None and task.budget < schedules.minimum_budget(task):
             task = replace(task, budget=schedules.minimum_budget(task))
         extras["curve"] = schedules.curve(task, traced)
@@ -154,12 +153,6 @@ def _adaptive(spec: PlanSpec, task: Task, on_device: bool) -> dict[str, Any]:
         ),
         "warnings": list(forecast.warnings),
     }
-
-
-def _comparison(task: Task, budget: Fraction) -> dict[str, Any]:
-    # `bayesian` can run on less than one shot a bit; no fixed schedule can.
-    affordable = budget >= schedules.minimum_budget(task)
-    return dict(schedules.comparison(task, budget)) if affordable else {}
 
 
 def _cheapest(task: Task, success: float, on_device: bool) -> Advice | None:

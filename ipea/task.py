@@ -1,7 +1,7 @@
 """A job reduced to what planning needs: prices, noise and a goal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 MAX_BITS = 64
@@ -25,6 +25,10 @@ class Task:
     @property
     def bits(self) -> int:
         return len(self.per_shot)
+
+    def leading(self, bits: int) -> "Task":
+        """The same task for its most significant bits alone."""
+        return replace(self, per_shot=self.per_shot[:bits], q=self.q[:bits])
 
     def price(self, k: int, shots: int) -> Fraction:
         """The cost of one round of bit k."""

@@ -28,11 +28,12 @@ def plan(
     """
     from app.cli import live, terminal
     from app.cli.views import plans
+    from ipea.backends.base import is_hardware
 
     job = _only_job(file)
     with live.Display() as display:
         display.working("planning")
-        if str(job.get("backend")).startswith("ibm_"):
+        if is_hardware(str(job.get("backend"))):
             from app.cli.remote import Remote
 
             with Remote() as service:

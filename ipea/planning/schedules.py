@@ -124,8 +124,7 @@ def _bits_affordable(task: Task, strategy: FixedStrategy, target: float) -> int:
     """The most leading bits, fewer than were asked for, that reach the target."""
 
     def out_of_reach(bits: int) -> bool:
-        shorter = replace(task, per_shot=task.per_shot[:bits], q=task.q[:bits])
-        allocation = Allocation.of(shorter, hurried=task.bits > _HURRY_ABOVE_BITS)
+        allocation = Allocation.of(task.leading(bits), hurried=task.bits > _HURRY_ABOVE_BITS)
         return not strategies.can_reach(allocation, strategy, task.budget, target)
 
     return bisect_left(range(1, task.bits), True, key=out_of_reach)
@@ -148,7 +147,10 @@ def _unreachable(task: Task, shortfall: Shortfall) -> Notice:
 
 def comparison(task: Task, budget: Fraction) -> dict[str, Alternative]:
     """What equal shots and the paper's schedule make of `budget`."""
-    same_money = replace(task, budget=max(budget, minimum_budget(task)), target=None)
+    if budget < minimum_budget(task):
+        # `bayesian` can run on less than one shot a bit; no fixed schedule can.
+        return {}
+    same_money = replace(task, budget=budget, target=None)
 
     def alternative(strategy: FixedStrategy) -> Alternative:
         other = _planned(same_money, strategy)

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipea.documents.base import Notice
-from ipea.errors import InputError
 from ipea.problems import tables
 from ipea.problems.limits import MAX_AMPLITUDE_QUBITS, MAX_MATRIX_QUBITS, too_large
 from ipea.problems.printouts import is_printout, read_printout
-from ipea.problems.text import DECIMAL_COMMA_CURE, prefixed, read_number, refuse, shown, tidy_data
+from ipea.problems.text import DECIMAL_COMMA_CURE, read_each, read_number, refuse, shown, tidy_data
 
 Array = NDArray[np.complex128]
 
@@ -39,7 +38,9 @@ def read_unitary(given: str | list[Any]) -> tuple[Array, list[Notice]]:
             message = f"must be square, but has {size} rows, and {len(row)} entries in row {at}"
             raise refuse(message + cure, "size_mismatch")
     _check_power_of_two(size, "rows")
-    matrix = np.array([_numbers(row, f"row {at}, column") for at, row in enumerate(rows, 1)])
+    matrix = np.array(
+        [read_each(read_number, row, f"row {at}, column") for at, row in enumerate(rows, 1)]
+    )
     return _nearest_unitary(matrix)
 
 
@@ -52,7 +53,7 @@ def read_amplitudes(given: str | list[Any]) -> tuple[Array, list[Notice]]:
         raise too_large("amplitudes", 2**MAX_AMPLITUDE_QUBITS, "give a circuit instead")
     _check_power_of_two(len(entries), "amplitudes")
     column = [row[0] if isinstance(row, list) and len(row) == 1 else row for row in entries]
-    vector = np.array(_numbers(column, "amplitude"))
+    vector = np.array(read_each(read_number, column, "amplitude"))
     norm = float(np.linalg.norm(vector))
     if abs(norm - 1) > _ROUNDED_NORM:
         cure = DECIMAL_COMMA_CURE if isinstance(given, str) else 'bits go in quotes, as in "01"'
@@ -78,16 +79,6 @@ def _from_text(text: str) -> list[Any]:
 def _check_power_of_two(size: int, what: str) -> None:
     if size < 2 or size & (size - 1):
         raise refuse(f"needs 2, 4, 8, … {what} (2^n for n qubits), not {size}", "size_mismatch")
-
-
-def _numbers(entries: list[Any], place: str) -> list[complex]:
-    numbers = []
-    for at, entry in enumerate(entries, 1):
-        try:
-            numbers.append(read_number(entry))
-        except InputError as error:
-            raise prefixed(f"{place} {at}", error) from None
-    return numbers
 
 
 def _nearest_unitary(matrix: Array) -> tuple[Array, list[Notice]]:

@@ -12,6 +12,7 @@ from ipea.problems.text import (
     DECIMAL_COMMA_CURE,
     parse_number,
     prefixed,
+    read_each,
     read_number,
     refuse,
     shown,
@@ -66,13 +67,7 @@ def _read_printout(text: str) -> Listing:
 
 def _read_pairs(pairs: list[Any]) -> list[Term]:
     check_term_count(len(pairs))
-    terms = []
-    for at, pair in enumerate(pairs, 1):
-        try:
-            terms.append(_read_pair(pair))
-        except InputError as error:
-            raise prefixed(f"term {at}", error) from None
-    return terms
+    return read_each(_read_pair, pairs, "term")
 
 
 def _read_pair(pair: object) -> Term:

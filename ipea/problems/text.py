@@ -1,12 +1,15 @@
 """What every reader of text shares: tidying, numbers, and errors that say where."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Complex
+from typing import Any, TypeVar
 
 from ipea.errors import InputError
 from ipea.problems.limits import MAX_BODY_BYTES, MAX_MAGNITUDE, too_large
+
+Read = TypeVar("Read")
 
 # Possessive throughout, so that a failed match never backtracks.
 REAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?+"
@@ -41,6 +44,17 @@ def within(field: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise error.under(field) from None
+
+
+def read_each(read: Callable[[Any], Read], entries: Iterable[Any], place: str) -> list[Read]:
+    """Read every entry. An error says which, as "`place` 3"."""
+    found = []
+    for at, entry in enumerate(entries, 1):
+        try:
+            found.append(read(entry))
+        except InputError as error:
+            raise prefixed(f"{place} {at}", error) from None
+    return found
 
 
 def prefixed(place: str, error: InputError) -> InputError:

@@ -51,9 +51,8 @@ def shortfall(strategy: str, task: Task, *, on_device: bool) -> Shortfall:
     """For a task that misses its target: a budget that reaches it, and the bits that this buys."""
 
     def misses(bits: int) -> bool:
-        fewer = replace(task, per_shot=task.per_shot[:bits], q=task.q[:bits])
         try:
-            return not reaches(forecast(strategy, fewer, on_device=on_device).warnings)
+            return not reaches(forecast(strategy, task.leading(bits), on_device=on_device).warnings)
         except InputError:
             return True
 
