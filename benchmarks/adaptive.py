@@ -23,10 +23,10 @@ import numpy as np
 
 import ipea
 from benchmarks.strategies import CASES
+from ipea.core.rounds import Measured, Round
+from ipea.core.task import Task
 from ipea.planning.schedules import plan_schedule
-from ipea.rounds import Measured, Round
 from ipea.strategies.adaptive import ADAPTIVE
-from ipea.task import Task
 
 TARGET = 0.99
 BUDGETS = {"quiet": 1696, "decaying": 8975}

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 import ipea
+from ipea.core.rounds import Measured
 from ipea.inference import infer
-from ipea.rounds import Measured
 
 Job = dict[str, Any]
 

@@ -18,8 +18,8 @@ from qiskit_ibm_runtime.fake_provider import FakeBrisbane, FakeTorino
 
 from benchmarks.simulators import h2_step, oracle_for
 from ipea.backends.device import Device
+from ipea.core.rounds import Round
 from ipea.problems.objects import to_plain
-from ipea.rounds import Round
 
 H2 = "0.2252 + 0.3435 Z0 - 0.4347 Z1 + 0.5716 Z0Z1 + 0.091 Y0Y1 + 0.091 X0X1"
 CHAIN = "Z0 + 0.9 Z1 + 0.8 Z2 + 0.3 Z0Z1 + 0.3 Z1Z2 + 0.1 X0X1 + 0.1 X1X2"

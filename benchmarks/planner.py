@@ -18,10 +18,10 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.stats import binom
 
-from ipea.amounts import exact
+from ipea.core.amounts import exact
+from ipea.core.task import Task
 from ipea.planning import any_bit_failure, plan_shots, schedules
-from ipea.spec import FixedStrategy
-from ipea.task import Task
+from ipea.spec.job import FixedStrategy
 
 MILP_SECONDS = 60
 STRATEGIES: tuple[FixedStrategy, ...] = ("optimal", "tolerance", "kkt", "rule_of_thumb", "uniform")

@@ -25,10 +25,10 @@ import ipea
 from ipea.backends.catalogue import simulator
 from ipea.backends.fake import Fake
 from ipea.circuits.oracle import Oracle, oracle_of
+from ipea.core.rounds import Round
 from ipea.problems import read_problem
 from ipea.problems.objects import to_plain
-from ipea.rounds import Round
-from ipea.spec import JobSpec
+from ipea.spec.job import JobSpec
 
 BITS, SHOTS = 12, 1024
 _unseen = itertools.count(1)

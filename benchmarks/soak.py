@@ -18,7 +18,7 @@ import psutil
 import psycopg
 
 import ipea
-from ipea.amounts import exact
+from ipea.core.amounts import exact
 from tests.harness.cluster import Cluster, running_cluster
 from tests.harness.jobs import h2_job, paid_job, phase_job
 from tests.harness.servers import until

@@ -23,10 +23,10 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import NullLocator
 from scipy.signal.windows import dpss
 
+from ipea.core.task import Task
 from ipea.planning.schedules import plan_schedule
-from ipea.spec import FixedStrategy
+from ipea.spec.job import FixedStrategy
 from ipea.strategies.adaptive import ADAPTIVE
-from ipea.task import Task
 
 BITS = 8
 CALLS = tuple(Fraction(2**k) for k in range(BITS))

@@ -4,25 +4,26 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from ipea import engine, planner
-from ipea.amounts import as_number, exact
-from ipea.answer import conclude
 from ipea.backends.base import is_hardware
 from ipea.backends.catalogue import simulator
+from ipea.core.amounts import as_number, exact
+from ipea.core.rounds import Measured, Round
+from ipea.core.seeds import fresh_seed
 from ipea.documents.plan import Plan
 from ipea.documents.result import Iteration, Run
+from ipea.engine.plan import chart, preview
+from ipea.engine.prepare import Experiment
+from ipea.engine.result import conclude
+from ipea.engine.rounds import next_round, vote
 from ipea.errors import InputError
-from ipea.experiment import Experiment
 from ipea.problems.objects import to_plain
-from ipea.rounds import Measured, Round
-from ipea.seeds import fresh_seed
-from ipea.spec import JobSpec, PlanSpec
+from ipea.spec.job import JobSpec, PlanSpec
 
 
 def plan(job: Mapping[str, Any], *, curve: bool = False) -> Plan:
     """What a job would cost and how often it would be right. `curve` adds failure by budget."""
     spec = PlanSpec.read(to_plain(job))
-    return planner.preview(spec, _experiment(spec), curve=curve)
+    return preview(spec, _experiment(spec), curve=curve)
 
 
 def run(job: Mapping[str, Any], *, on_round: Callable[[Iteration], None] | None = None) -> Run:
@@ -30,11 +31,11 @@ def run(job: Mapping[str, Any], *, on_round: Callable[[Iteration], None] | None 
     spec = JobSpec.read(to_plain(job))
     seed = fresh_seed() if spec.seed is None else spec.seed
     experiment = _experiment(spec)
-    course = planner.chart(spec, experiment)
+    course = chart(spec, experiment)
     task, budget, spent = course.task, exact(spec.budget), Fraction(0)
     measured: list[Measured] = []
     iterations: list[Iteration] = []
-    while isinstance(asked := engine.next_round(course, seed, measured, budget - spent), Round):
+    while isinstance(asked := next_round(course, seed, measured, budget - spent), Round):
         ones = experiment.simulate(asked, task.q[asked.k - 1], seed, len(measured))
         cost = task.price(asked.k, asked.shots)
         spent += cost
@@ -45,7 +46,7 @@ def run(job: Mapping[str, Any], *, on_round: Callable[[Iteration], None] | None 
                 shots=asked.shots,
                 ones=ones,
                 feedback=asked.feedback,
-                bit=engine.vote(course, seed, measured),
+                bit=vote(course, seed, measured),
                 cost=as_number(cost),
             )
         )

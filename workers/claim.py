@@ -8,7 +8,7 @@ from app.store import leases, ledger
 from app.store.database import Database
 from app.store.leases import Lease
 from app.store.ledger import Entry
-from ipea.amounts import as_text
+from ipea.core.amounts import as_text
 
 log = logging.getLogger(__name__)
 

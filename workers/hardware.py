@@ -11,8 +11,6 @@ from typing import Any
 from app.settings import Settings
 from app.store import clocks, leases, projects
 from app.store.ledger import Entry
-from ipea import margin
-from ipea.amounts import as_text
 from ipea.backends.base import (
     Progress,
     Provider,
@@ -21,8 +19,10 @@ from ipea.backends.base import (
     ProviderUnavailable,
     SubmissionInDoubt,
 )
-from ipea.rounds import Round, Verdict
-from ipea.tags import tag_of
+from ipea.backends.ibm import margin
+from ipea.core.amounts import as_text
+from ipea.core.rounds import Round, Verdict
+from ipea.core.tags import tag_of
 from workers.claim import NO_REASON
 from workers.planned_job import PlannedJob
 from workers.points import reached

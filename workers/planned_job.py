@@ -5,13 +5,14 @@ from typing import Any
 
 from app.store import ledger
 from app.store.ledger import Entry
-from ipea import engine, margin
-from ipea.amounts import round_up
-from ipea.answer import conclude
+from ipea.backends.ibm import margin
+from ipea.core.amounts import round_up
+from ipea.core.rounds import Round, Verdict
 from ipea.documents.base import Notice
-from ipea.engine import Course
-from ipea.experiment import Experiment
-from ipea.rounds import Round, Verdict
+from ipea.engine.course import Course
+from ipea.engine.prepare import Experiment
+from ipea.engine.result import conclude
+from ipea.engine.rounds import next_round, vote
 from workers.claim import Claim
 
 
@@ -34,9 +35,7 @@ class PlannedJob:
         remaining = max(Fraction(0), lease.budget - lease.spent - unbooked)
         if self.experiment.paid:
             remaining = margin.spendable(remaining)
-        return engine.next_round(
-            self.course, lease.seed, self.measured, remaining, self._surcharge()
-        )
+        return next_round(self.course, lease.seed, self.measured, remaining, self._surcharge())
 
     def estimate(self, asked: Round) -> Fraction:
         return self._price(asked) + self._surcharge()
@@ -46,7 +45,7 @@ class PlannedJob:
         self.measured.append(reservation.with_counts(ones))
         self._billed += amount
         self._retry_surcharge = Fraction(0)
-        bit = engine.vote(self.course, self.claim.lease.seed, self.measured)
+        bit = vote(self.course, self.claim.lease.seed, self.measured)
         return reservation.settled(amount, ones=ones, bit=bit, **bill)
 
     def fraction_done(self) -> float:

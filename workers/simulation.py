@@ -4,7 +4,7 @@ import time
 from fractions import Fraction
 
 from app.store.ledger import Entry
-from ipea.rounds import Round
+from ipea.core.rounds import Round
 from workers.claim import NO_REASON
 from workers.planned_job import PlannedJob
 from workers.points import reached

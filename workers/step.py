@@ -7,14 +7,14 @@ from app.settings import Settings
 from app.store import leases
 from app.store.database import OUTAGES
 from app.store.leases import LeaseLost
-from ipea import planner
-from ipea.amounts import as_number
 from ipea.backends.base import Provider, ProviderError, ProviderUnavailable
-from ipea.engine import Course
+from ipea.core.amounts import as_number
+from ipea.core.tags import tag_of
+from ipea.engine.course import Course
+from ipea.engine.plan import chart
+from ipea.engine.prepare import Experiment
 from ipea.errors import InputError
-from ipea.experiment import Experiment
-from ipea.spec import JobSpec
-from ipea.tags import tag_of
+from ipea.spec.job import JobSpec
 from workers.claim import NO_REASON, Claim
 from workers.hardware import HardwareStep
 from workers.planned_job import PlannedJob
@@ -79,7 +79,7 @@ def _advance(claim: Claim, settings: Settings) -> None:
 def _plan(claim: Claim, spec: JobSpec, experiment: Experiment) -> Course:
     # A job that failed here for want of money may have been resumed with more.
     spec = spec.model_copy(update={"budget": as_number(claim.lease.budget)})
-    course = planner.chart(spec, experiment)
+    course = chart(spec, experiment)
     with claim.database.write() as connection:
         leases.write(connection, claim.lease, status="running", **NO_REASON)
         leases.save_course(connection, claim.lease, course.model_dump_json())

@@ -13,20 +13,20 @@ from app.backends import backend_named, hardware_names
 from app.store import intake, projects
 from app.store.intake import Idempotency, NewJob
 from app.store.refusals import Forbidden
-from ipea import planner
 from ipea.backends.base import Backend, is_hardware
 from ipea.documents.plan import Plan
+from ipea.engine.plan import chart, preview, screen
+from ipea.engine.prepare import Experiment
 from ipea.errors import InputError
-from ipea.experiment import Experiment
 from ipea.problems import read_problem
-from ipea.spec import JobSpec, PlanSpec
+from ipea.spec.job import JobSpec, PlanSpec
 
 log = logging.getLogger(__name__)
 
 
 def plan(caller: Caller, body: bytes, curve: bool) -> Plan:
     spec = PlanSpec.read(bodies.parse(body))
-    return planner.preview(spec, Experiment.of(spec, _backend(caller, spec.backend)), curve=curve)
+    return preview(spec, Experiment.of(spec, _backend(caller, spec.backend)), curve=curve)
 
 
 def admit_job(caller: Caller, body: bytes, key: str | None) -> str:
@@ -35,7 +35,7 @@ def admit_job(caller: Caller, body: bytes, key: str | None) -> str:
     if earlier := _earlier(caller, request):
         return earlier
     spec = JobSpec.read(given)
-    course = planner.chart(spec, Experiment.of(spec, _backend(caller, spec.backend)))
+    course = chart(spec, Experiment.of(spec, _backend(caller, spec.backend)))
     job = NewJob(spec, course.model_dump_json())
     created = _store(caller, request, job.id, lambda c: intake.add_jobs(c, caller.project, [job]))
     caller.service.wake(1)
@@ -75,7 +75,7 @@ def _screened(caller: Caller, items: list[Any]) -> list[JobSpec]:
     for index, item in enumerate(items):
         try:
             spec = JobSpec.read(item)
-            planner.screen(spec, backend(spec.backend))
+            screen(spec, backend(spec.backend))
             if (problem := (spec.problem.model_dump_json(), spec.bits)) not in read:
                 read_problem(spec.problem, spec.bits)
                 read.add(problem)

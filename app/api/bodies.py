@@ -10,10 +10,11 @@ from pydantic import Field, model_validator
 
 from app.api.errors import Malformed, TooLarge
 from app.store.intake import Idempotency
-from ipea import fields
 from ipea.errors import InputError
 from ipea.problems.limits import MAX_BODY_BYTES
-from ipea.spec import JobSpec, PlanSpec, Spec
+from ipea.spec import fields
+from ipea.spec.base import Spec
+from ipea.spec.job import JobSpec, PlanSpec
 
 MAX_BATCH_JOBS = 10_000
 MAX_BATCH_BYTES = 64 * 2**20

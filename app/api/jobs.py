@@ -16,10 +16,10 @@ from app.api.context import Caller, CallerOf, reply
 from app.api.errors import documented
 from app.api.parameters import MAX_WAIT_SECONDS, Id, JobListing
 from app.store import lifecycle, views
-from ipea.amounts import exact
+from ipea.core.amounts import exact
 from ipea.documents.job import ENDED, Job, JobSummary, Ledger, Page
 from ipea.documents.plan import Plan
-from ipea.spec import JobSpec, PlanSpec
+from ipea.spec.job import JobSpec, PlanSpec
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=documented(401, 403, 422, 503))
 

@@ -6,8 +6,8 @@ from fastapi import Path
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.store.views import JobFilter
-from ipea import fields
 from ipea.documents.job import Status
+from ipea.spec import fields
 
 MAX_WAIT_SECONDS = 300
 

@@ -29,7 +29,7 @@ def create_key(
     """Make a key, and print it. It cannot be shown again."""
     from app.cli import terminal
     from app.store import projects as store
-    from ipea import fields
+    from ipea.spec import fields
 
     _check("--label", fields.Name | None, label)
     with _transaction() as connection:
@@ -125,9 +125,9 @@ def _transaction() -> Iterator["Connection"]:
 
 
 def _read_cap(given: str) -> tuple[str, Fraction | None]:
-    from ipea import fields
-    from ipea.amounts import exact
-    from ipea.spec import UNITS
+    from ipea.core.amounts import exact
+    from ipea.spec import fields
+    from ipea.spec.job import UNITS
 
     unit, _, amount = given.partition("=")
     if unit not in UNITS:

@@ -42,7 +42,7 @@ def _problem(error: IpeaError) -> Any:
     """The service's own problem document if it sent one, else the one that it would send."""
     import httpx
 
-    from ipea.transport import problem_in
+    from ipea.client.transport import problem_in
 
     cause = error.__cause__
     if isinstance(cause, httpx.HTTPStatusError) and (sent := problem_in(cause.response)):

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, bindparam, select, update
 from app.store.database import insert_if_new
 from app.store.refusals import Forbidden
 from app.store.schema import allowances
-from ipea.amounts import as_number, as_text
+from ipea.core.amounts import as_number, as_text
 
 _ONE = (allowances.c.project == bindparam("of")) & (allowances.c.unit == bindparam("in_unit"))
 _LOCK = select(allowances.c.cap, allowances.c.committed).where(_ONE).with_for_update()

@@ -9,7 +9,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import TypeEngine
 
-from ipea.amounts import as_text
+from ipea.core.amounts import as_text
 
 
 class Money(TypeDecorator[Fraction]):

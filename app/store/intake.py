@@ -16,10 +16,10 @@ from app.store.columns import Now
 from app.store.database import insert_if_new
 from app.store.refusals import Conflict
 from app.store.schema import batches, idempotency_keys, job_tags, job_texts, jobs
-from ipea.amounts import exact
 from ipea.backends.base import is_hardware
-from ipea.seeds import fresh_seed
-from ipea.spec import JobSpec
+from ipea.core.amounts import exact
+from ipea.core.seeds import fresh_seed
+from ipea.spec.job import JobSpec
 
 
 def new_id() -> str:

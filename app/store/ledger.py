@@ -9,7 +9,7 @@ from sqlalchemy import Connection, bindparam, insert, select
 
 from app.store.columns import Now
 from app.store.schema import ledger
-from ipea.rounds import Measured, Round
+from ipea.core.rounds import Measured, Round
 
 
 @dataclass(frozen=True)

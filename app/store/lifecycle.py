@@ -12,9 +12,9 @@ from app.store.columns import Now
 from app.store.ledger import Entry
 from app.store.refusals import Conflict, NotFound
 from app.store.schema import jobs
-from ipea.amounts import as_text
+from ipea.core.amounts import as_text
+from ipea.core.tags import tag_of
 from ipea.errors import InputError
-from ipea.tags import tag_of
 
 JobRow = Row[Any]
 

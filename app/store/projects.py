@@ -12,7 +12,7 @@ from app.store.columns import Now
 from app.store.database import insert_if_new
 from app.store.refusals import Forbidden, NotFound
 from app.store.schema import allowances, api_keys, projects
-from ipea.amounts import as_number
+from ipea.core.amounts import as_number
 from ipea.documents.service import Allowance, Project
 from ipea.errors import InputError
 

@@ -14,7 +14,8 @@ from app.store import ledger
 from app.store.refusals import NotFound
 from app.store.schema import batches, job_tags, job_texts, jobs
 from app.store.schema import ledger as ledger_table
-from ipea.amounts import as_number
+from ipea.core.amounts import as_number
+from ipea.core.tags import tag_of
 from ipea.documents.job import (
     Batch,
     BatchSummary,
@@ -27,7 +28,6 @@ from ipea.documents.job import (
     Submission,
 )
 from ipea.documents.result import Iteration
-from ipea.tags import tag_of
 
 _MINE = (jobs.c.id == bindparam("id")) & (jobs.c.project == bindparam("project"))
 _JOB = select(jobs, job_texts.c.course).join(job_texts).where(_MINE)

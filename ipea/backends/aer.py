@@ -5,7 +5,7 @@ from ipea.backends.ideal import MAX_BUILT_GATES, IdealSimulator
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import Recipe, preparation_size, recipes
 from ipea.circuits.spectrum import diagonalise
-from ipea.qiskit_loader import load_qiskit
+from ipea.core.qiskit_loader import load_qiskit
 
 MAX_QUBITS = 24
 # Work is two-qubit gates times the amplitudes that each touches. This much takes several seconds.

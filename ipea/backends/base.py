@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Literal
 
+from ipea.core.rounds import Round
+from ipea.core.task import MAX_SHOTS
 from ipea.errors import IpeaError
-from ipea.rounds import Round
-from ipea.task import MAX_SHOTS
 
 if TYPE_CHECKING:
     from ipea.circuits.oracle import Oracle

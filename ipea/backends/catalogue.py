@@ -7,8 +7,8 @@ from typing import Any
 from ipea.backends.aer import MAX_QUBITS, Aer
 from ipea.backends.base import Simulator
 from ipea.backends.model import Model
+from ipea.core.qiskit_loader import load_qiskit
 from ipea.errors import InputError
-from ipea.qiskit_loader import load_qiskit
 
 # Snapshots in qiskit-ibm-runtime with a usable calibration, by processor and qubit count.
 _DEVICES = {

@@ -16,7 +16,7 @@ from ipea.backends.routing import Routed, route_repeatable, route_whole
 from ipea.circuits.iteration import Iteration, iteration, lowered, two_qubit_gates
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import Recipe, preparation_size, recipes
-from ipea.rounds import Round
+from ipea.core.rounds import Round
 
 # Limits on two-qubit gates before routing: in what is transpiled, and with repeats written out.
 MAX_ROUTED_GATES = 20_000

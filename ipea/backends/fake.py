@@ -10,7 +10,7 @@ from ipea.backends.device import Device
 from ipea.backends.noise import simulation_work
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import Recipe, preparation_size
-from ipea.rounds import Round
+from ipea.core.rounds import Round
 
 MAX_SIMULATED_QUBITS = 11
 # Several seconds for one power, once routing has doubled or tripled the gates.

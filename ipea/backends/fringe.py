@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipea.rounds import Round
+from ipea.core.rounds import Round
 
 
 @dataclass(frozen=True, slots=True)

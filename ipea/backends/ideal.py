@@ -6,9 +6,9 @@ from ipea.backends.base import Compiled, Simulator
 from ipea.backends.fringe import Fringe
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import preparation_size, recipes
+from ipea.core.qiskit_loader import load_qiskit
+from ipea.core.rounds import Round
 from ipea.errors import InputError
-from ipea.qiskit_loader import load_qiskit
-from ipea.rounds import Round
 
 # The most two-qubit gates that are ever written out, not counting repeats.
 MAX_BUILT_GATES = 300_000

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ipea.circuits.spectrum import MAX_DIMENSION, Amplitudes
+from ipea.core.qiskit_loader import load_qiskit
 from ipea.problems.forms import Problem
-from ipea.qiskit_loader import load_qiskit
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ipea.core.rounds import Measured
 from ipea.inference.scenarios import Floats, Scenarios
-from ipea.rounds import Measured
 
 _FEWEST_CELLS_LOG2 = 5
 _MOST_CELLS_LOG2 = 13

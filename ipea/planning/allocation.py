@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
+from ipea.core.task import Task
 from ipea.planning.binomial import Floats, Ints, quorum_of
 from ipea.planning.knapsack import Money
-from ipea.task import Task
 
 
 @dataclass(frozen=True, slots=True, eq=False)

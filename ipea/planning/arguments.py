@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ipea import fields
+from ipea.core.task import MAX_BITS, MAX_SHOTS
 from ipea.errors import InputError
-from ipea.task import MAX_BITS, MAX_SHOTS
+from ipea.spec import fields
 
 PerBit = float | Sequence[float]
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from ipea.amounts import as_number, exact
+from ipea.core.amounts import as_number, exact
 from ipea.errors import InputError
-from ipea.fields import MAX_AMOUNT, MIN_PRICE
 from ipea.planning.arguments import checked
+from ipea.spec.fields import MAX_AMOUNT, MIN_PRICE
 
 
 def polynomial_cost(bits: int, exponent: float, scale: float = 1) -> list[int | float]:

@@ -10,17 +10,17 @@ from typing import Literal
 
 import numpy as np
 
-from ipea.amounts import as_number, exact, sufficient
+from ipea.core.amounts import as_number, exact, sufficient
+from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.plan import Alternative, CurvePoint, Failure, Shortfall
 from ipea.errors import InputError
-from ipea.planning import strategies
+from ipea.planning import methods
 from ipea.planning.allocation import Allocation, Choice, allowed_hazard
 from ipea.planning.failure import failure_of
 from ipea.planning.families import whole_shots
 from ipea.planning.paper import regime_for
-from ipea.spec import FixedStrategy
-from ipea.task import Task
+from ipea.spec.job import FixedStrategy
 
 # Beyond this, the affordable bits are found in a hurry, to keep a plan under a second.
 _HURRY_ABOVE_BITS = 12
@@ -91,7 +91,7 @@ def _manual(task: Task, shots: tuple[int, ...]) -> Schedule:
 @lru_cache(maxsize=1024)
 def _planned(task: Task, strategy: FixedStrategy) -> Schedule:
     require_minimum_budget(task)
-    outcome = strategies.choose(Allocation.of(task), strategy, task.budget, task.target)
+    outcome = methods.choose(Allocation.of(task), strategy, task.budget, task.target)
     schedule = _schedule(task, outcome.choice)
     if outcome.reached or task.target is None:
         return schedule
@@ -125,7 +125,7 @@ def _bits_affordable(task: Task, strategy: FixedStrategy, target: float) -> int:
 
     def out_of_reach(bits: int) -> bool:
         allocation = Allocation.of(task.leading(bits), hurried=task.bits > _HURRY_ABOVE_BITS)
-        return not strategies.can_reach(allocation, strategy, task.budget, target)
+        return not methods.can_reach(allocation, strategy, task.budget, target)
 
     return bisect_left(range(1, task.bits), True, key=out_of_reach)
 
@@ -179,7 +179,7 @@ def _curve(task: Task, strategy: FixedStrategy, points: int) -> tuple[CurvePoint
     failures = {plan.cost: plan.failure}
     for spot in np.geomspace(*ends, max(points // (1 + task.bits // 24), 2)):
         if (budget := max(exact(f"{spot:.3g}"), least)) not in failures:
-            shots = strategies.choose(allocation, strategy, budget, None).choice.shots
+            shots = methods.choose(allocation, strategy, budget, None).choice.shots
             failures[budget] = failure_of(shots.tolist(), task.q)
     return tuple(
         CurvePoint(budget=sufficient(budget), failure=failures[budget])
@@ -214,4 +214,4 @@ def replan(
     if task.cost(allocation.low.tolist()) > budget:
         return None
     target = None if strategy == "manual" else task.target
-    return tuple(strategies.choose(allocation, strategy, budget, target).choice.shots.tolist())
+    return tuple(methods.choose(allocation, strategy, budget, target).choice.shots.tolist())

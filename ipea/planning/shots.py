@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import get_args
 
-from ipea.amounts import exact
+from ipea.core.amounts import exact
+from ipea.core.task import MAX_SHOTS, Task
 from ipea.errors import InputError
 from ipea.planning.arguments import PerBit, checked, per_bit
 from ipea.planning.schedules import Schedule, plan_schedule
-from ipea.spec import FixedStrategy
-from ipea.task import MAX_SHOTS, Task
+from ipea.spec.job import FixedStrategy
 
 _PLANNED = tuple(name for name in get_args(FixedStrategy) if name != "manual")
 

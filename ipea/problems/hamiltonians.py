@@ -10,7 +10,7 @@ from ipea.problems.limits import MAX_MAGNITUDE, check_width
 from ipea.problems.pauli_formats import Listing, list_terms
 from ipea.problems.paulis import Term
 from ipea.problems.text import read_number, refuse, shown, within
-from ipea.spec import HamiltonianProblem
+from ipea.spec.problem import HamiltonianProblem
 
 _ECHOED_TERMS = 6
 # Imaginary parts this small beside the largest coefficient are a mapping's rounding errors.

@@ -13,7 +13,13 @@ from ipea.problems.hamiltonians import read_hamiltonian
 from ipea.problems.qasm import CircuitReader
 from ipea.problems.states import read_state
 from ipea.problems.text import refuse, within
-from ipea.spec import CircuitProblem, HamiltonianProblem, MatrixProblem, PhaseProblem, ProblemSpec
+from ipea.spec.problem import (
+    CircuitProblem,
+    HamiltonianProblem,
+    MatrixProblem,
+    PhaseProblem,
+    ProblemSpec,
+)
 
 
 def read_problem(spec: ProblemSpec, bits: int) -> forms.Problem:

@@ -8,7 +8,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ipea.amounts import sufficient
+from ipea.core.amounts import sufficient
+from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.plan import Shortfall
 from ipea.errors import InputError
@@ -16,7 +17,6 @@ from ipea.inference.scenarios import phase_error
 from ipea.planning.schedules import minimum_budget, plan_schedule
 from ipea.strategies import bayesian, sequential
 from ipea.strategies.forecast import AdaptiveStrategy, Forecast
-from ipea.task import Task
 
 ADAPTIVE: dict[str, AdaptiveStrategy] = {"sequential": sequential, "bayesian": bayesian}
 

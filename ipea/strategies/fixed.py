@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ipea.rounds import Measured, Round, Verdict
+from ipea.core.rounds import Measured, Round, Verdict
 from ipea.strategies.votes import feedback, majority
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal, Protocol
 
+from ipea.core.rounds import Measured, Round, Verdict
+from ipea.core.task import Task
 from ipea.documents.base import Notice
-from ipea.rounds import Measured, Round, Verdict
-from ipea.task import Task
 
 # The tuned numbers that steer one job. JSON, stored with the job, and so a stored format.
 Policy = Mapping[str, Any]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ipea.seeds import derive_seed
+from ipea.core.seeds import derive_seed
 
 
 def majority(ones: int, shots: int, seed: int, k: int) -> int:

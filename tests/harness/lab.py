@@ -1,6 +1,6 @@
 """A Bench with an account at the IBM stand-in."""
 
-from ipea.amounts import exact
+from ipea.core.amounts import exact
 from tests.harness.bench import Bench
 
 

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from ipea.circuits.oracle import oracle_of
 from ipea.problems import read_problem
 from ipea.problems.objects import to_plain
-from ipea.spec import JobSpec
+from ipea.spec.job import JobSpec
 from tests.harness.jobs import H2_TERMS
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from ipea.errors import InputError
 from ipea.problems import read_problem
-from ipea.spec import JobSpec
+from ipea.spec.job import JobSpec
 
 
 def read(kind, **fields):

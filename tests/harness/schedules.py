@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ipea.amounts import exact
-from ipea.task import Task
+from ipea.core.amounts import exact
+from ipea.core.task import Task
 
 _CASES = Path(__file__).parents[1] / "ipea" / "planning" / "plans.json"
 CASES = {case["name"]: case for case in json.loads(_CASES.read_text())}

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ipea import margin
-from ipea.amounts import as_number, as_text, exact
+from ipea.backends.ibm import margin
+from ipea.core.amounts import as_number, as_text, exact
 
 
 def test_a_tenth_is_a_tenth():

@@ -12,8 +12,8 @@ import pytest
 from qiskit import QuantumCircuit
 
 import ipea
-from ipea import client as client_module
-from ipea import transport
+from ipea.client import service as client_module
+from ipea.client import transport
 from tests.harness.deployment import clean_environment
 from tests.harness.jobs import phase_job
 from tests.harness.relay import REPLY_LOST, Relay, dead_url

@@ -4,19 +4,21 @@ from random import Random
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ipea import engine, planner
 from ipea.backends.catalogue import simulator
-from ipea.experiment import Experiment
-from ipea.rounds import Measured, Round, Verdict
-from ipea.spec import JobSpec
+from ipea.core.rounds import Measured, Round, Verdict
+from ipea.engine.course import Course
+from ipea.engine.plan import chart
+from ipea.engine.prepare import Experiment
+from ipea.engine.rounds import next_round
+from ipea.spec.job import JobSpec
 from ipea.strategies.votes import majority
 from tests.harness.jobs import phase_job
 
 
 def course_of(**changes):
     spec = JobSpec.read(phase_job(**changes))
-    course = planner.chart(spec, Experiment.of(spec, simulator("model")))
-    return engine.Course.model_validate_json(course.model_dump_json())
+    course = chart(spec, Experiment.of(spec, simulator("model")))
+    return Course.model_validate_json(course.model_dump_json())
 
 
 def test_a_tie_is_a_fair_coin_that_the_seed_fixes():
@@ -28,12 +30,12 @@ def test_a_tie_is_a_fair_coin_that_the_seed_fixes():
 
 def test_later_bits_are_planned_with_the_money_that_remains():
     course = course_of()
-    first = engine.next_round(course, 0, [], Fraction(300))
+    first = next_round(course, 0, [], Fraction(300))
     done = [Measured(first.k, first.feedback, first.shots, 0)]
     left = 300 - course.task.price(4, first.shots)
-    less, planned, more = (engine.next_round(course, 0, done, left + x) for x in (-60, 0, 200))
+    less, planned, more = (next_round(course, 0, done, left + x) for x in (-60, 0, 200))
     assert less.shots < planned.shots == course.plan.shots[2] < more.shots
-    assert engine.next_round(course, 0, done, Fraction(6)) is None
+    assert next_round(course, 0, done, Fraction(6)) is None
 
 
 @given(
@@ -45,7 +47,7 @@ def test_no_round_is_asked_for_that_the_remainder_cannot_cover(strategy, random,
     course = course_of(strategy=strategy, target=0.99, cost={"per_submission": 5})
     remaining, measured = Fraction(300), []
     while isinstance(
-        asked := engine.next_round(course, 1, measured, remaining, Fraction(surcharge)), Round
+        asked := next_round(course, 1, measured, remaining, Fraction(surcharge)), Round
     ):
         price = course.task.price(asked.k, asked.shots) + surcharge
         assert price <= remaining

@@ -10,7 +10,7 @@ import pytest
 import ipea
 from app.broker import celery_app, send_step
 from app.settings import Settings
-from ipea.amounts import exact
+from ipea.core.amounts import exact
 from tests.harness.cluster import running_cluster
 from tests.harness.jobs import CHEMICAL_ACCURACY, H2_ENERGY, h2_job, paid_job, phase_job
 from tests.harness.servers import until

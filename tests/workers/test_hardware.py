@@ -8,7 +8,7 @@ from sqlalchemy import select, update
 
 from app.store import projects
 from app.store.schema import clocks, metadata
-from ipea.amounts import exact
+from ipea.core.amounts import exact
 from tests.harness.jobs import paid_job, phase_job
 from tests.harness.lab import Lab
 from tests.ibm_standin.server import Reply

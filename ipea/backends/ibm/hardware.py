@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from ipea.backends.base import Compiled, Progress, Provider, ProviderRefused
 from ipea.backends.ibm.account import Account
-from ipea.qiskit_loader import load_qiskit
-from ipea.rounds import Round
+from ipea.core.qiskit_loader import load_qiskit
+from ipea.core.rounds import Round
 
 if TYPE_CHECKING:
     from ipea.circuits.oracle import Oracle

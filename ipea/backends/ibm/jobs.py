@@ -9,9 +9,9 @@ from urllib.parse import quote
 from qiskit_ibm_runtime.decoders.executor.decoder import ExecutorResultDecoder
 from qiskit_ibm_runtime.decoders.executor_sampler.decoder import ClientSideSamplerResultDecoder
 
-from ipea.amounts import exact
 from ipea.backends.base import Progress, ProviderRefused, Usage
 from ipea.backends.ibm.connection import Connection
+from ipea.core.amounts import exact
 
 _RAN_TOO_LONG = 1305
 _RESULT_PATIENCE = timedelta(hours=1)

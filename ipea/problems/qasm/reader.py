@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 from pydantic import JsonValue
 
+from ipea.core.qiskit_loader import load_qiskit
 from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.problems.limits import MAX_GATES, MAX_STEPS, MAX_TOKENS, Allowance
 from ipea.problems.qasm.syntax import Parser
 from ipea.problems.qasm.tokens import Tokens
 from ipea.problems.text import prefixed, refuse, tidy
-from ipea.qiskit_loader import load_qiskit
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -6,10 +6,10 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ipea.core.task import Task
 from ipea.strategies.bayesian import noise
 from ipea.strategies.bayesian.belief import CELLS, CENTRES, Belief
 from ipea.strategies.bayesian.noise import Floats, Ints
-from ipea.task import Task
 
 # The window resolves a fringe of up to 2^4 cycles.
 _TOP_OCTAVE = 4

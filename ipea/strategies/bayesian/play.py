@@ -6,13 +6,13 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ipea.rounds import Measured, Round, Verdict
-from ipea.seeds import derive_seed
+from ipea.core.rounds import Measured, Round, Verdict
+from ipea.core.seeds import derive_seed
+from ipea.core.task import Task
 from ipea.strategies import fixed
 from ipea.strategies.bayesian.belief import Belief
 from ipea.strategies.bayesian.choice import Menu, choose, max_rounds, menu_for
 from ipea.strategies.forecast import Policy
-from ipea.task import Task
 
 # Without a target the budget is there to be spent, and only an answer less sure than this is news.
 _SURE = 0.99

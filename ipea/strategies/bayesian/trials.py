@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipea.core.task import Task
 from ipea.strategies.bayesian import noise
 from ipea.strategies.bayesian.belief import Belief
 from ipea.strategies.bayesian.choice import choose, max_rounds, menu_for
 from ipea.strategies.bayesian.noise import STATED, WORSE, Floats, Ints
-from ipea.task import Task
 
 _SEED = 1
 # Every fourth trial runs at the worse noise level, and all are weighed by their evidence.

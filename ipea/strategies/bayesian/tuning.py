@@ -8,14 +8,14 @@ from itertools import accumulate
 
 import numpy as np
 
-from ipea.amounts import as_number, exact, sufficient
+from ipea.core.amounts import as_number, exact, sufficient
+from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.planning import schedules
 from ipea.strategies.bayesian.choice import max_rounds, menu_for
 from ipea.strategies.bayesian.trials import Outcome, Trials, simulate
 from ipea.strategies.forecast import Forecast
-from ipea.task import Task
 
 MAX_BITS = 32
 

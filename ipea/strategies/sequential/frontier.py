@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ipea.core.task import Task
 from ipea.strategies.sequential.outcome import quadrature, signal
 from ipea.strategies.sequential.rules import Rule
 from ipea.strategies.sequential.walk import COARSE, Array, vote
-from ipea.task import Task
 
 Indices = NDArray[np.intp]
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ipea.core.task import Task
 from ipea.strategies.sequential.rules import Rule
 from ipea.strategies.sequential.walk import Array
-from ipea.task import Task
 
 # Every round is a submission and a commit. However cheap they are, a vote that may need more than
 # _SINGLE_SHOTS is cut into about _LARGER_ROUNDS, or more if the backend takes few shots a round.

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from ipea.core.task import Task
 from ipea.strategies.sequential.rules import Playbook
 from ipea.strategies.sequential.walk import Array, vote
-from ipea.task import Task
 
 _FAILURE_NODES = 16
 _SPEND_NODES = 48

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ipea.rounds import Measured, Round, Verdict
+from ipea.core.rounds import Measured, Round, Verdict
+from ipea.core.task import Task
 from ipea.strategies import votes
 from ipea.strategies.forecast import Policy
 from ipea.strategies.sequential.rules import Playbook
-from ipea.task import Task
 
 
 @dataclass(slots=True)

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from functools import lru_cache
 
-from ipea.amounts import as_number
+from ipea.core.amounts import as_number
+from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.plan import Shortfall
 from ipea.planning.schedules import Schedule, plan_schedule
@@ -11,7 +12,6 @@ from ipea.strategies.forecast import Forecast
 from ipea.strategies.sequential import outcome
 from ipea.strategies.sequential.rules import Playbook, Rule
 from ipea.strategies.sequential.tuning import tune
-from ipea.task import Task
 
 # With no target, money buys nothing once failure is this rare.
 _NEGLIGIBLE = 1e-15

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, Self
 
+from ipea.core.task import Task
 from ipea.strategies.forecast import Policy
-from ipea.task import Task
 
 
 class Rule(NamedTuple):

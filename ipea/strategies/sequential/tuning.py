@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from ipea.core.task import Task
 from ipea.strategies.sequential.frontier import frontier
 from ipea.strategies.sequential.menu import menus
 from ipea.strategies.sequential.outcome import outside_tolerance
 from ipea.strategies.sequential.rules import Playbook, Rule
 from ipea.strategies.sequential.walk import Array
-from ipea.task import Task
 
 # What is kept for the bits to come: their mean spend, and this many times its rough spread.
 _CAUTIONS = (0.6, 0.0, 1.5)

@@ -8,7 +8,7 @@ import pytest
 
 from app import logs
 from app.cli import main
-from ipea import transport
+from ipea.client import transport
 from tests.harness.deployment import clean_environment
 from tests.harness.relay import Relay, dead_url
 

@@ -3,7 +3,7 @@ from typing import get_args
 
 from playwright.sync_api import expect
 
-from ipea.spec import Strategy
+from ipea.spec.job import Strategy
 from tests.harness.jobs import phase_job
 
 

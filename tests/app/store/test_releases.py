@@ -14,7 +14,7 @@ from sqlalchemy import MetaData, insert, text
 from app.settings import Settings
 from app.store.database import Database
 from app.store.migrate import alembic_config, migrate
-from ipea.amounts import exact
+from ipea.core.amounts import exact
 from tests.harness.bench import Bench
 
 SNAPSHOTS = sorted(Path(__file__).with_name("releases").glob("*.json"))

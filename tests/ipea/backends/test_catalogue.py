@@ -1,8 +1,8 @@
 import pytest
 
 from ipea.backends.catalogue import describe, simulator, simulator_names
+from ipea.core.rounds import Round
 from ipea.errors import InputError
-from ipea.rounds import Round
 from tests.harness.oracles import oracle
 
 

@@ -12,8 +12,8 @@ from qiskit_ibm_runtime.utils.validations import validate_isa_circuits
 
 from ipea.backends.catalogue import simulator
 from ipea.backends.device import Device
+from ipea.core.rounds import Round
 from ipea.errors import InputError
-from ipea.rounds import Round
 from tests.harness.oracles import h2, ising, oracle, random_state, tangled
 
 REP_DELAY = 250e-6
@@ -156,7 +156,7 @@ def test_a_problem_too_wide_to_simulate_still_has_a_price_on_the_device():
 def test_another_process_gets_the_same_circuits_and_counts():
     script = """
 from ipea.backends.catalogue import simulator
-from ipea.rounds import Round
+from ipea.core.rounds import Round
 from tests.harness.oracles import h2
 found = []
 for name in ("model", "aer", "fake_torino"):

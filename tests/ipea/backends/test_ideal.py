@@ -6,8 +6,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 from ipea.backends.catalogue import simulator
+from ipea.core.rounds import Round
 from ipea.errors import InputError
-from ipea.rounds import Round
 from tests.harness.oracles import exact_signal, h2, ising, oracle, random_state, tangled
 
 MODEL, AER = simulator("model"), simulator("aer")

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ipea.core.rounds import Measured, Verdict
 from ipea.inference import infer
-from ipea.rounds import Measured, Verdict
 from ipea.strategies.votes import feedback
 
 DECAYING = [1 - 0.96 * math.exp(-0.008 * 2**k) for k in range(8)]

@@ -1,6 +1,6 @@
 import pytest
 
-from ipea.amounts import as_number
+from ipea.core.amounts import as_number
 from ipea.documents.plan import Expectation, Plan
 from ipea.errors import InputError
 from ipea.planning.figure import draw_plan

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from ipea.planning import log_any_bit_failure, optimal, plan_shots, strategies
+from ipea.planning import log_any_bit_failure, methods, optimal, plan_shots
 from ipea.planning.allocation import Allocation
 from ipea.planning.schedules import minimum_budget, plan_schedule
 from tests.harness.schedules import (
@@ -107,9 +107,7 @@ def test_a_search_cut_short_certifies_its_gap(seed, monkeypatch):
     task, least = make_task(prices, q), least_failures(prices, q, 9000)
     gaps = []
     for budget in range(7000, 9001, 250):
-        choice = strategies.choose(
-            Allocation.of(task, hurried=True), "optimal", budget, None
-        ).choice
+        choice = methods.choose(Allocation.of(task, hurried=True), "optimal", budget, None).choice
         found = math.exp(log_any_bit_failure(choice.shots, q))
         assert found * (1 - choice.gap) <= least[budget] * (1 + 1e-10)
         gaps.append(choice.gap)
@@ -128,10 +126,10 @@ def test_bits_of_nearly_equal_worth_are_merged_within_the_gap(seed):
     assert best.failure.any_bit * (1 - best.gap) <= least[budget] * (1 + 1e-10)
 
     allocation = Allocation.of(make_task(prices, q, max_shots=5), hurried=True)
-    rough = strategies.choose(allocation, "optimal", budget, None).choice
+    rough = methods.choose(allocation, "optimal", budget, None).choice
     assert some_vote_wrong(rough.shots.tolist(), q) * (1 - rough.gap) <= least[budget]
     allowed = least[budget] * 1.001
-    cheap = strategies.choose(allocation, "optimal", None, 1 - allowed).choice
+    cheap = methods.choose(allocation, "optimal", None, 1 - allowed).choice
     assert np.dot(prices, cheap.shots) * (1 - cheap.gap) <= np.argmax(least <= allowed)
     assert 0 < max(best.gap, rough.gap, cheap.gap) <= 1e-3
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from ipea.amounts import exact
+from ipea.core.amounts import exact
 from ipea.errors import InputError
 from ipea.planning import any_bit_failure, plan_shots, tolerance_failure
 from ipea.planning.schedules import (

@@ -234,7 +234,7 @@ def test_only_circuits_load_qiskit():
 import sys
 from ipea.problems import read_problem
 from ipea.problems.objects import to_plain
-from ipea.spec import JobSpec
+from ipea.spec.job import JobSpec
 for problem in (
     {"kind": "phase", "phase": 0.5},
     {"kind": "hamiltonian", "terms": "Z0", "state": [0.6, 0.8j]},

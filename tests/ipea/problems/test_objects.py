@@ -21,7 +21,7 @@ from qiskit.quantum_info import (
 
 from ipea.errors import InputError
 from ipea.problems.objects import to_plain
-from ipea.spec import JobSpec
+from ipea.spec.job import JobSpec
 from tests.harness.problems import read
 
 

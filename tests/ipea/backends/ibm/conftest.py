@@ -2,8 +2,8 @@ import pytest
 
 from ipea.backends import ibm
 from ipea.circuits.oracle import oracle_of
+from ipea.core.rounds import Round
 from ipea.problems.forms import KnownPhase
-from ipea.rounds import Round
 from tests.ibm_standin import StandIn
 
 

@@ -13,7 +13,7 @@ from ipea.backends.base import (
     SubmissionInDoubt,
 )
 from ipea.backends.ibm.connection import Connection
-from ipea.rounds import Round
+from ipea.core.rounds import Round
 from tests.ibm_standin import POST_FAULTS
 from tests.ibm_standin.routes import API, INSTANCE, TOKEN, error
 from tests.ibm_standin.server import DROP, HANG, Reply

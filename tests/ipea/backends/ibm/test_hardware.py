@@ -12,8 +12,8 @@ from ipea.backends import ibm
 from ipea.backends.base import ProviderRefused, ProviderUnavailable
 from ipea.backends.device import Device
 from ipea.backends.ibm import calibration
+from ipea.core.rounds import Round
 from ipea.errors import InputError
-from ipea.rounds import Round
 from tests.ibm_standin import devices
 from tests.ibm_standin.routes import API, error
 from tests.ibm_standin.server import Reply

@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 import ipea
-from ipea.amounts import exact
+from ipea.core.amounts import exact
+from ipea.core.rounds import Measured, Round, Verdict
 from ipea.errors import InputError
 from ipea.planning.schedules import plan_schedule
-from ipea.rounds import Measured, Round, Verdict
 from ipea.strategies.bayesian import MAX_BITS, decide, forecast, play
 from ipea.strategies.bayesian.choice import max_rounds
 from ipea.strategies.bayesian.trials import simulate

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ipea.rounds import Measured, Round, Verdict
+from ipea.core.rounds import Measured, Round, Verdict
+from ipea.core.task import Task
 from ipea.strategies.sequential import decide
-from ipea.task import Task
 
 # First rounds cost 5 and 11. The other 24 are six units, and a further round draws one or two.
 TASK = Task((Fraction(1), Fraction(3)), (0.1, 0.1), Fraction(40), per_submission=Fraction(2))

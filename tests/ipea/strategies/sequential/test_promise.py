@@ -8,12 +8,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from ipea.amounts import exact
+from ipea.core.amounts import exact
+from ipea.core.rounds import Measured, Verdict
+from ipea.core.task import Task
 from ipea.errors import InputError
 from ipea.planning.schedules import plan_schedule
-from ipea.rounds import Measured, Verdict
 from ipea.strategies.sequential import decide, forecast
-from ipea.task import Task
 
 DOUBLING = [2**k for k in range(8)]
 QUIET = [0.04] * 8

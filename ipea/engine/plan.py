@@ -4,20 +4,21 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, cast
 
-from ipea import cautions, margin, pricing
-from ipea.amounts import as_number, exact, sufficient
 from ipea.backends.base import Backend
+from ipea.backends.ibm import margin
+from ipea.core.amounts import as_number, exact, sufficient
+from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.plan import Advice, Expectation, Failure, Plan
-from ipea.engine import Course
+from ipea.engine import cautions, price
+from ipea.engine.course import Course
+from ipea.engine.prepare import Experiment
 from ipea.errors import InputError
-from ipea.experiment import Experiment
-from ipea.fields import MIN_TARGET
 from ipea.planning import schedules
-from ipea.spec import FixedStrategy, JobSpec, PlanSpec
+from ipea.spec.fields import MIN_TARGET
+from ipea.spec.job import FixedStrategy, JobSpec, PlanSpec
 from ipea.strategies import adaptive, bayesian
 from ipea.strategies.adaptive import ADAPTIVE
-from ipea.task import Task
 
 
 def chart(spec: PlanSpec, experiment: Experiment) -> Course:
@@ -25,7 +26,7 @@ def chart(spec: PlanSpec, experiment: Experiment) -> Course:
     oracle = experiment.oracle
     if oracle is not None:
         experiment.backend.check(oracle)
-    task, on_device = pricing.task_of(spec, experiment), experiment.backend.calibrated
+    task, on_device = price.task_of(spec, experiment), experiment.backend.calibrated
     try:
         allocated = (
             _adaptive(spec, task, on_device) if spec.strategy in ADAPTIVE else _fixed(spec, task)
@@ -47,7 +48,7 @@ def chart(spec: PlanSpec, experiment: Experiment) -> Course:
         unit=spec.cost.unit,
         budget=budget,
         target=spec.target,
-        per_shot=[as_number(price) for price in task.per_shot],
+        per_shot=[as_number(each) for each in task.per_shot],
         per_submission=as_number(task.per_submission),
         q=list(task.q),
         regime=schedules.regime_of(task, spendable),
@@ -65,14 +66,14 @@ def chart(spec: PlanSpec, experiment: Experiment) -> Course:
 def screen(spec: JobSpec, backend: Backend) -> None:
     """Refuse the prices and budgets that can be refused without compiling or planning."""
     experiment = Experiment(backend, None)
-    pricing.check_pricing(spec, experiment)
-    prices = pricing.stated_prices(spec)
+    price.check_pricing(spec, experiment)
+    prices = price.stated_prices(spec)
     budget = exact(spec.budget)
     task = Task(
         per_shot=prices or (Fraction(0),) * spec.bits,
         q=(0.0,) * spec.bits,
         budget=margin.spendable(budget) if experiment.paid else budget,
-        per_submission=pricing.submission_price(spec, experiment),
+        per_submission=price.submission_price(spec, experiment),
         max_shots=experiment.backend.max_shots,
     )
     try:

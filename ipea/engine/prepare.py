@@ -7,10 +7,11 @@ from pydantic import TypeAdapter
 
 from ipea.backends.base import Backend, Provider, Simulator
 from ipea.circuits.oracle import Oracle, oracle_of
+from ipea.core.rounds import Round
+from ipea.core.seeds import derive_seed
 from ipea.problems import read_problem
-from ipea.rounds import Round
-from ipea.seeds import derive_seed
-from ipea.spec import PlanSpec, ProblemSpec
+from ipea.spec.job import PlanSpec
+from ipea.spec.problem import ProblemSpec
 
 _PROBLEM: TypeAdapter[ProblemSpec] = TypeAdapter(ProblemSpec)
 

@@ -9,7 +9,7 @@ from ipea.planning import failure, optimal, tolerance
 from ipea.planning.allocation import Allocation, Choice
 from ipea.planning.binomial import Ints, decay_rates, quorum_of
 from ipea.planning.families import Family, kkt_shape, proportional_shape
-from ipea.spec import FixedStrategy
+from ipea.spec.job import FixedStrategy
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -2,15 +2,15 @@
 
 from fractions import Fraction
 
-from ipea import margin
-from ipea.amounts import exact, round_up
 from ipea.backends.base import Compiled
+from ipea.backends.ibm import margin
+from ipea.core.amounts import exact, round_up
+from ipea.core.task import Task
+from ipea.engine.prepare import Experiment
 from ipea.errors import InputError
-from ipea.experiment import Experiment
-from ipea.fields import MAX_AMOUNT, MIN_PRICE
 from ipea.planning import exponential_cost, polynomial_cost
-from ipea.spec import CostLaw, PlanSpec
-from ipea.task import Task
+from ipea.spec.fields import MAX_AMOUNT, MIN_PRICE
+from ipea.spec.job import CostLaw, PlanSpec
 
 
 def task_of(spec: PlanSpec, experiment: Experiment) -> Task:

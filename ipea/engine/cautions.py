@@ -2,9 +2,9 @@
 
 import math
 
+from ipea.core.task import Task
 from ipea.documents.base import Notice
-from ipea.experiment import Experiment
-from ipea.task import Task
+from ipea.engine.prepare import Experiment
 
 # Below this, other eigenphases bend the votes more than a few extra shots make up for.
 _EIGENSTATE_OVERLAP = 0.95

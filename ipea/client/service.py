@@ -1,4 +1,4 @@
-"""The service, from a script."""
+"""The client: one method for each thing that the service does."""
 
 import math
 import os
@@ -10,12 +10,12 @@ from typing import Any, Literal, Self, TypeVar
 
 import httpx
 
+from ipea.client.transport import Model, Transport
+from ipea.core.tags import job_of
 from ipea.documents.job import Batch, BatchSummary, Job, JobSummary, Ledger, Page, Status
 from ipea.documents.plan import Plan
 from ipea.documents.service import BackendInfo, Backends
 from ipea.errors import InputError, ServiceError
-from ipea.tags import job_of
-from ipea.transport import Model, Transport
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 

@@ -16,7 +16,7 @@ from pydantic import (
 )
 from pydantic_core import from_json, to_json
 
-from ipea.task import MAX_BITS, MAX_SHOTS
+from ipea.core.task import MAX_BITS, MAX_SHOTS
 
 MAX_AMOUNT = 1e30
 MIN_PRICE = 1e-12

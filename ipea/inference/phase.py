@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ipea.core.rounds import Measured
 from ipea.documents.base import Notice
 from ipea.documents.result import Posterior
 from ipea.inference.interval import confident_arc, curve, on_circle
 from ipea.inference.likelihood import log_likelihood, tally
 from ipea.inference.posterior import posterior
 from ipea.inference.scenarios import Cause, scenarios
-from ipea.rounds import Measured
 
 CONFIDENCE = 0.99
 

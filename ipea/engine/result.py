@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from ipea.cautions import problem_warnings
 from ipea.circuits.oracle import Oracle
+from ipea.core.rounds import Measured, Verdict
 from ipea.documents.base import Notice
 from ipea.documents.plan import Plan
 from ipea.documents.result import Energy, Result
-from ipea.experiment import Experiment
+from ipea.engine.cautions import problem_warnings
+from ipea.engine.prepare import Experiment
 from ipea.inference import infer
 from ipea.planning import any_bit_failure, tolerance_failure
-from ipea.rounds import Measured, Verdict
 from ipea.strategies.adaptive import ADAPTIVE
 
 _WIDE_IN_LAST_BITS = 8

@@ -3,42 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
-from ipea.amounts import exact
-from ipea.documents.base import Amount, Document
-from ipea.documents.plan import Plan
+from ipea.core.rounds import Measured, Round, Verdict
+from ipea.engine.course import Course
 from ipea.planning.schedules import replan
-from ipea.rounds import Measured, Round, Verdict
-from ipea.spec import FixedStrategy
+from ipea.spec.job import FixedStrategy
 from ipea.strategies import fixed
 from ipea.strategies.adaptive import ADAPTIVE
 from ipea.strategies.votes import majority
-from ipea.task import Task
-
-
-class Course(Document):
-    """All that planning decided. With the seed and the rounds, it replays a job. Stored as JSON.
-
-    `spendable` is the budget that was planned with: on hardware, the job's less the margin.
-    """
-
-    plan: Plan
-    spendable: Amount
-    max_shots: int
-    policy: dict[str, Any] | None = None
-
-    @cached_property
-    def task(self) -> Task:
-        return Task(
-            per_shot=tuple(map(exact, self.plan.per_shot)),
-            q=tuple(self.plan.q),
-            budget=exact(self.spendable),
-            target=self.plan.target,
-            per_submission=exact(self.plan.per_submission),
-            max_shots=self.max_shots,
-        )
 
 
 def next_round(

@@ -1,108 +1,25 @@
 """The job spec: what a user asks for, checked for shape and range."""
 
-import difflib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
-    StrictBool,
-    ValidationError,
     model_validator,
 )
-from pydantic_core import ErrorDetails
 
-from ipea import fields
 from ipea.errors import InputError
+from ipea.spec import fields
+from ipea.spec.base import Spec
+from ipea.spec.problem import ProblemSpec
 
 FixedStrategy = Literal["optimal", "kkt", "rule_of_thumb", "uniform", "manual", "tolerance"]
 Strategy = Literal[FixedStrategy, "sequential", "bayesian"]
 Unit = Literal["oracle_calls", "shots", "two_qubit_gates", "qpu_seconds"]
 UNITS: tuple[str, ...] = get_args(Unit)
 _BUDGET = "The most to spend, in cost.unit."
-
-
-class Spec(BaseModel):
-    """A request, in which an unknown field is an error."""
-
-    # NaN must stay NaN through JSON, for a problem's reader to name it.
-    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_fields(cls, given: Any) -> Any:
-        for name in given if isinstance(given, Mapping) else ():
-            if name not in cls.model_fields:
-                shown = ascii(name).strip("'")[:60]
-                close = difflib.get_close_matches(shown, cls.model_fields, n=1)
-                cure = (
-                    f"did you mean {close[0]}?" if close else f"use {', '.join(cls.model_fields)}"
-                )
-                raise InputError(shown, f"is not a known field; {cure}", code="unknown_field")
-        return given
-
-    @classmethod
-    def read(cls, given: Any) -> Self:
-        """Check a mapping, raising an InputError that names every field at fault."""
-        try:
-            return cls.model_validate(given)
-        except ValidationError as invalid:
-            first, *others = map(_fault, invalid.errors()[:20])
-            first.others = tuple(others)
-            raise first from None
-
-
-class PhaseProblem(Spec):
-    """A known phase, for trying out plans and devices."""
-
-    kind: Literal["phase"]
-    phase: fields.Turns
-
-
-class UnitaryProblem(Spec):
-    state: fields.TextOrList = Field(
-        None, description="Bits with qubit 0 rightmost, amplitudes, or OpenQASM. Default: zeros."
-    )
-    synthesis: StrictBool = Field(
-        True, description="Allow a small power to be synthesised directly where that is shallower."
-    )
-
-
-class CircuitProblem(UnitaryProblem):
-    """U as OpenQASM 2 or 3. `powers[k-1]`, if given, is U^(2^(k-1))."""
-
-    kind: Literal["circuit"]
-    unitary: fields.Source
-    global_phase: fields.Finite = Field(0.0, description="Radians.")
-    powers: list[fields.Source] | None = None
-
-
-class MatrixProblem(UnitaryProblem):
-    """U as rows of numbers, [re, im] pairs or strings such as "0.5+0.5j"."""
-
-    kind: Literal["matrix"]
-    matrix: fields.TextOrList
-
-
-class HamiltonianProblem(UnitaryProblem):
-    """U = exp(-iHt), with H as text or [label, coefficient] pairs."""
-
-    kind: Literal["hamiltonian"]
-    terms: fields.TextOrList
-    time: fields.Price | None = None
-    trotter_steps: fields.Steps | None = None
-    qubit_order: Literal["qiskit", "left_to_right"] | None = Field(
-        None, description="In a label such as XZ, qubit 0 is rightmost (qiskit) or leftmost."
-    )
-
-
-ProblemSpec = Annotated[
-    PhaseProblem | CircuitProblem | MatrixProblem | HamiltonianProblem, Field(discriminator="kind")
-]
-_KINDS = ("phase", "circuit", "matrix", "hamiltonian")
 
 
 class CostLaw(Spec):
@@ -187,25 +104,3 @@ class JobSpec(PlanSpec):
 
     problem: ProblemSpec
     budget: fields.Cost = Field(description=_BUDGET)
-
-
-def _fault(error: ErrorDetails) -> InputError:
-    """One of pydantic's errors in our words."""
-    path, previous = "", None
-    for part in error["loc"]:
-        if isinstance(part, int):
-            path += f"[{part}]"
-        elif not (previous == "problem" and part in _KINDS):
-            path += f".{part}" if path else part
-        previous = part
-    cause = error.get("ctx", {}).get("error")
-    if isinstance(cause, InputError):
-        return cause.under(path) if path else cause
-    match error["type"]:
-        case "missing":
-            return InputError(path, "is required; add it", code="missing_field")
-        case "union_tag_invalid" | "union_tag_not_found":
-            return InputError(f"{path}.kind", f"must be one of {', '.join(_KINDS)}")
-        case "model_type" | "model_attributes_type":
-            return InputError(path, "must be an object with named fields")
-    return InputError(path, str(cause or error["msg"].replace("Input should", "must")))

@@ -1,0 +1,1 @@
+"""A job's life, a file a stage: prepare, price, plan, rounds, result."""

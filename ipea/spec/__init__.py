@@ -1,0 +1,1 @@
+"""What comes in: a job as its user writes it, checked for shape and range."""
