@@ -1,14 +1,15 @@
 """The problem of a job, as it is written: one class for each kind."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import (
-    Field,
-    StrictBool,
-)
+from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
 from ipea.spec import fields
 from ipea.spec.base import Spec
+
+_weight = fields.number("a weight above 0 and at most 1, such as 0.5", lambda w: 0 < w <= 1)
+Weight = Annotated[float, Field(gt=0, le=1), BeforeValidator(_weight)]
+_OVERLAP = "A lower bound on the wanted eigenstate's weight. Default: computed where possible."
 
 
 class PhaseProblem(Spec):
@@ -16,15 +17,32 @@ class PhaseProblem(Spec):
 
     kind: Literal["phase"]
     phase: fields.Turns
+    overlap: Weight | None = Field(None, description=_OVERLAP)
 
 
 class UnitaryProblem(Spec):
+    has_energies: ClassVar[bool] = False
+
     state: fields.TextOrList = Field(
         None, description="Bits with qubit 0 rightmost, amplitudes, or OpenQASM. Default: zeros."
     )
     synthesis: StrictBool = Field(
         True, description="Allow a small power to be synthesised directly where that is shallower."
     )
+    overlap: Weight | None = Field(None, description=_OVERLAP)
+    level: Literal["heaviest", "lowest"] = Field(
+        "heaviest", description="The level to report: of most weight, or of least energy."
+    )
+
+    @field_validator("level")
+    @classmethod
+    def _check_level_exists(cls, level: str) -> str:
+        if level == "lowest" and not cls.has_energies:
+            raise ValueError(
+                'can be "lowest" only for a Hamiltonian or a molecule, as a unitary has phases '
+                'and no energies; use "heaviest", or "strategy": "spectrum" for every level'
+            )
+        return level
 
 
 class CircuitProblem(UnitaryProblem):
@@ -45,6 +63,8 @@ class MatrixProblem(UnitaryProblem):
 
 class HamiltonianProblem(UnitaryProblem):
     """U = exp(-iHt), with H as text or [label, coefficient] pairs."""
+
+    has_energies = True
 
     kind: Literal["hamiltonian"]
     terms: fields.TextOrList
