@@ -1,0 +1,62 @@
+"""The fields that describe a molecule, and the Hamiltonian that its job is stored with."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, JsonValue, StrictStr, model_validator
+
+from ipea.documents.base import Notice
+from ipea.errors import InputError
+from ipea.spec import fields
+from ipea.spec.base import Spec
+
+Count = Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 1000))]
+Charge = Annotated[int, BeforeValidator(fields.whole(-100, 100))]
+Spin = Annotated[int, Field(ge=0), BeforeValidator(fields.whole(0, 100))]
+
+
+class ActiveSpace(Spec):
+    """The highest `electrons` electrons, in `orbitals` spatial orbitals. The rest are frozen."""
+
+    electrons: Count
+    orbitals: Count
+
+
+class StoredHamiltonian(Spec):
+    """A molecule on qubits. Qubit 0 is rightmost in `terms` and `state`."""
+
+    source: fields.Tag = Field(description="A digest of the fields that this was made from.")
+    terms: fields.TextOrList
+    state: StrictStr | None = Field(None, description="Null where the job's own is used as it is.")
+    summary: dict[str, JsonValue] = {}
+    warnings: list[Notice] = []
+
+
+class Molecule(Spec):
+    geometry: fields.Source | None = Field(
+        None, description='xyz text, or "H 0 0 0; H 0 0 0.74", in ångströms.'
+    )
+    basis: fields.Tag | None = Field(None, description="Such as cc-pvdz. Default: sto-3g.")
+    charge: Charge | None = Field(None, description="Default: 0.")
+    spin: Spin | None = Field(
+        None, description="2S, the number of unpaired electrons. Default: the fewest possible."
+    )
+    active: ActiveSpace | None = Field(None, description="Default: every electron and orbital.")
+    fcidump: fields.Source | None = Field(None, description="Integrals, in place of a geometry.")
+    state: fields.TextOrList = Field(
+        None,
+        description="A bit for each active spin orbital: up, down, up, down from the right. Or "
+        "amplitudes or OpenQASM on those qubits. Default: Hartree-Fock.",
+    )
+    hamiltonian: StoredHamiltonian | None = Field(
+        None, description="Filled in when the job is accepted, and remade if the molecule changes."
+    )
+
+    @model_validator(mode="after")
+    def _check_one_source(self) -> Self:
+        if self.fcidump is None and self.geometry is None:
+            message = 'is required; give one such as "H 0 0 0; H 0 0 0.74", or give fcidump'
+            raise InputError("geometry", message, code="missing_field")
+        for name in ("geometry", "basis", "charge") if self.fcidump is not None else ():
+            if getattr(self, name) is not None:
+                raise InputError(name, "is already fixed by fcidump; drop one of the two")
+        return self
