@@ -25,7 +25,7 @@ _MARKS = (
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 _LOOKS_LIKE_JSON = re.compile(r'[\s\[]*+\{\s*+"')
 _SPACE = re.compile(r"\s*+")
-_FILE_FIELDS = ("terms", "unitary", "powers", "matrix", "state")
+_FILE_FIELDS = ("terms", "unitary", "powers", "matrix", "state", "geometry", "fcidump")
 
 
 def load_jobs(path: str | os.PathLike[str]) -> list[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """From a problem's spec to its form."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from pydantic import JsonValue
@@ -10,6 +11,7 @@ from ipea.errors import InputError
 from ipea.problems import forms
 from ipea.problems.arrays import read_unitary
 from ipea.problems.hamiltonians import read_hamiltonian
+from ipea.problems.molecules import hamiltonian_of
 from ipea.problems.qasm import CircuitReader
 from ipea.problems.states import read_state
 from ipea.problems.text import refuse, within
@@ -17,6 +19,7 @@ from ipea.spec.problem import (
     CircuitProblem,
     HamiltonianProblem,
     MatrixProblem,
+    MoleculeProblem,
     PhaseProblem,
     ProblemSpec,
 )
@@ -31,6 +34,8 @@ def read_problem(spec: ProblemSpec, bits: int) -> forms.Problem:
                 return forms.KnownPhase(qubits=1, state="1", phase=spec.phase, echo=echo)
             case HamiltonianProblem():
                 return _hamiltonian(spec)
+            case MoleculeProblem():
+                return _molecule(spec)
             case MatrixProblem():
                 return _matrix(spec)
             case CircuitProblem():
@@ -46,6 +51,15 @@ def _hamiltonian(spec: HamiltonianProblem) -> forms.Hamiltonian:
         trotter_steps=spec.trotter_steps,
         **_common(spec, qubits, echo, [], CircuitReader()),
     )
+
+
+def _molecule(spec: MoleculeProblem) -> forms.Hamiltonian:
+    stored = hamiltonian_of(spec)
+    shared = {name: value for name, value in spec if name in HamiltonianProblem.model_fields}
+    written = {"kind": "hamiltonian", "terms": stored.terms, "state": stored.state or spec.state}
+    form = _hamiltonian(HamiltonianProblem(**shared | written))
+    echo = form.echo | {"kind": spec.kind} | stored.summary
+    return replace(form, echo=echo, warnings=(*form.warnings, *stored.warnings))
 
 
 def _matrix(spec: MatrixProblem) -> forms.UnitaryMatrix:

@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 
 from ipea.errors import InputError
 
-KINDS = ("phase", "circuit", "matrix", "hamiltonian")
+KINDS = ("phase", "circuit", "matrix", "hamiltonian", "molecule")
 
 
 class Spec(BaseModel):

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
 from ipea.spec import fields
 from ipea.spec.base import Spec
+from ipea.spec.molecule import Molecule
 
 _weight = fields.number("a weight above 0 and at most 1, such as 0.5", lambda w: 0 < w <= 1)
 Weight = Annotated[float, Field(gt=0, le=1), BeforeValidator(_weight)]
@@ -75,6 +76,18 @@ class HamiltonianProblem(UnitaryProblem):
     )
 
 
+# Molecule comes first, for its own `state` to stand.
+class MoleculeProblem(Molecule, UnitaryProblem):
+    """U = exp(-iHt) for a molecule's electrons, from a geometry or an FCIDUMP file."""
+
+    has_energies = True
+
+    kind: Literal["molecule"]
+    time: fields.Price | None = None
+    trotter_steps: fields.Steps | None = None
+
+
 ProblemSpec = Annotated[
-    PhaseProblem | CircuitProblem | MatrixProblem | HamiltonianProblem, Field(discriminator="kind")
+    PhaseProblem | CircuitProblem | MatrixProblem | HamiltonianProblem | MoleculeProblem,
+    Field(discriminator="kind"),
 ]
