@@ -7,7 +7,7 @@ COPY ipea ipea
 COPY app app
 COPY workers workers
 COPY migrations migrations
-RUN pip install -c constraints.txt . && useradd --create-home --uid 10001 ipea
+RUN pip install -c constraints.txt '.[chemistry]' && useradd --create-home --uid 10001 ipea
 
 USER ipea
 WORKDIR /home/ipea

@@ -2,7 +2,7 @@
 
 from app.settings import Settings
 from ipea.backends import ibm
-from ipea.backends.base import Backend, is_hardware
+from ipea.backends.base import Backend, Pace
 from ipea.backends.catalogue import simulator
 from ipea.errors import InputError
 
@@ -23,13 +23,14 @@ def ibm_account(settings: Settings) -> ibm.Account | None:
 
 
 def backend_named(name: str, settings: Settings) -> Backend:
-    if not is_hardware(name):
+    if not ibm.is_device(name):
         return simulator(name)
     account = ibm_account(settings)
     if account is None:
         message = "this service has no IBM account; set IPEA_IBM_TOKEN and IPEA_IBM_INSTANCE"
         raise InputError("backend", message, code="hardware_not_configured")
-    return ibm.provider(account, name)
+    pace = Pace(settings.ibm_jobs_per_minute, settings.ibm_poll_seconds, settings.ibm_doubt_seconds)
+    return ibm.provider(account, name, pace)
 
 
 def hardware_names(settings: Settings) -> list[str]:

@@ -46,6 +46,11 @@ class Settings(BaseSettings):
             raise InputError("IPEA_IBM_INSTANCE", message)
         return self
 
+    @property
+    def poll_seconds(self) -> float:
+        """How long a worker waits before it tries an absent provider again."""
+        return self.ibm_poll_seconds
+
 
 def load_settings() -> Settings:
     """Read the environment. An error names the variable and never shows its value."""

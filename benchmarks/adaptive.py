@@ -1,4 +1,4 @@
-"""Whether the adaptive strategies do what their plans say, in jobs run through their `decide`.
+"""Whether the adaptive strategies do what their plans say, in jobs run through their `next_round`.
 
     python -m benchmarks.adaptive {targets,sweep,noise,device} [--phases N] [--strategy NAME]
 
@@ -23,11 +23,12 @@ import numpy as np
 
 import ipea
 from benchmarks.strategies import CASES
-from ipea.core.rounds import Measured, Round
+from ipea.core.rounds import History, Measured, Verdict
 from ipea.core.task import Task
 from ipea.planning.schedules import plan_schedule
-from ipea.strategies.adaptive import ADAPTIVE
+from ipea.strategies.registry import strategy_named
 
+ADAPTIVE = ("sequential", "bayesian")
 TARGET = 0.99
 BUDGETS = {"quiet": 1696, "decaying": 8975}
 LAWS: dict[str, Callable[[int], int]] = {
@@ -69,32 +70,33 @@ def sample(
 ) -> tuple[Tally, float]:
     """Run jobs on the paper's noise model, and time a decision in CPU milliseconds.
 
-    `decide` is pure, so jobs share each decision for as long as their counts have agreed.
+    `next_round` is pure, so jobs share each decision for as long as their counts have agreed.
     """
-    strategy, tally = ADAPTIVE[name], Tally()
+    strategy, tally = strategy_named(name), Tally()
     stated = strategy.forecast(task)
-    waiting: list[tuple[list[Measured], Fraction, np.ndarray]] = [
-        ([], stated.budget, rng.random(jobs))
+    waiting: list[tuple[tuple[Measured, ...], Fraction, np.ndarray]] = [
+        ((), stated.budget, rng.random(jobs))
     ]
     decisions, seconds = 0, 0.0
     while waiting:
         measured, remaining, phases = waiting.pop()
         start = time.process_time()
-        asked = strategy.decide(task, stated.policy, measured, remaining, seed=0)
+        step = strategy.next_round(task, stated.policy, History(0, measured, remaining))
         decisions, seconds = decisions + 1, seconds + time.process_time() - start
-        if asked is None or remaining < 0:
+        if step is None or remaining < 0:
             raise RuntimeError(f"{name} gave no answer within its budget on {task}")
-        if not isinstance(asked, Round):
+        if isinstance(step, Verdict):
             spent = float(stated.budget - remaining)
-            tally.add(phases.tolist(), asked.phase, task.bits, spent, len(measured))
+            tally.add(phases.tolist(), step.phase, task.bits, spent, len(measured))
             continue
-        fringe = np.cos(2 * np.pi * (2 ** (asked.k - 1) * phases - asked.feedback))
-        contrast = 1 - noise_factor * task.q[asked.k - 1]
+        [asked] = step
+        fringe = np.cos(2 * np.pi * (asked.power * phases - asked.feedback))
+        contrast = 1 - noise_factor * task.noise(asked.power)
         ones = rng.binomial(asked.shots, (1 - contrast * fringe) / 2)
-        left = remaining - task.price(asked.k, asked.shots)
+        left = remaining - task.price(step)
         for count in set(ones.tolist()):
-            done = Measured(asked.k, asked.feedback, asked.shots, count)
-            waiting.append(([*measured, done], left, phases[ones == count]))
+            done = (asked.counted(count),)
+            waiting.append(((*measured, done), left, phases[ones == count]))
     return tally, 1000 * seconds / decisions
 
 
@@ -116,7 +118,7 @@ def two_cases(name: str, jobs: int, noise_factor: float = 1) -> None:
     )
     for case, unbounded in CASES.items():
         task = replace(unbounded, budget=Fraction(BUDGETS[case]), target=TARGET)
-        stated = ADAPTIVE[name].forecast(task)
+        stated = strategy_named(name).forecast(task)
         tally, milliseconds = sample(name, task, jobs, rng, noise_factor)
         row(
             case,
@@ -141,7 +143,7 @@ def sweep(name: str, jobs: int) -> None:
             q = tuple(np.linspace(0.05, 0.3, bits).tolist())
             task = Task(prices, q, target=TARGET, per_submission=dearness * prices[-1])
             start = time.process_time()
-            stated = ADAPTIVE[name].forecast(task)
+            stated = strategy_named(name).forecast(task)
             seconds = time.process_time() - start
             tally, _ = sample(name, task, jobs, rng)
             pooled.jobs, pooled.landed = pooled.jobs + jobs, pooled.landed + tally.landed

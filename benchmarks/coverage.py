@@ -10,12 +10,14 @@ import argparse
 import math
 import time
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 import ipea
-from ipea.core.rounds import Measured
+from ipea.core.rounds import Counts
+from ipea.core.task import State, Task
 from ipea.inference import infer
 
 Job = dict[str, Any]
@@ -77,9 +79,10 @@ def report(name: str, jobs: Iterable[tuple[float, Job]]) -> None:
 
 
 def inference_time(run: ipea.Run) -> float:
-    measured = [Measured(i.k, i.feedback, i.shots, i.ones) for i in run.iterations]
+    measured = [Counts(i.power, i.feedback, i.shots, i.ones) for i in run.iterations]
+    task = Task((Fraction(1),) * run.plan.bits, tuple(run.plan.q), state=State(source="computed"))
     start = time.process_time()
-    infer(measured, run.plan.q, run.result.phase, bits=run.plan.bits, calibrated=False, overlap=1)
+    infer(task, measured, run.result.phase)
     return time.process_time() - start
 
 

@@ -18,7 +18,7 @@ from qiskit_ibm_runtime.fake_provider import FakeBrisbane, FakeTorino
 
 from benchmarks.simulators import h2_step, oracle_for
 from ipea.backends.device import Device
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 from ipea.problems.objects import to_plain
 
 H2 = "0.2252 + 0.3435 Z0 - 0.4347 Z1 + 0.5716 Z0Z1 + 0.091 Y0Y1 + 0.091 X0X1"
@@ -39,14 +39,16 @@ def compare(snapshot: Any, shots: int) -> list[dict[str, float]]:
         job = to_plain({"problem": problem, "bits": 5, "budget": 1})
         oracle, twin = oracle_for(job), oracle_for(job)
         for k in powers:
-            ideal, compiled = oracle.signal(k), device.compile(oracle, k)
+            ideal, compiled = oracle.signal(2 ** (k - 1)), device.compile(oracle, 2 ** (k - 1))
             with patch("ipea.backends.device._MAX_WORK_FOR_Q", 0):
-                fallback = device.compile(twin, k)
+                fallback = device.compile(twin, 2 ** (k - 1))
             assert ideal is not None
             assert compiled.q is not None
             assert fallback.q is not None
             trough = cmath.phase(ideal) / (2 * cmath.pi)
-            circuits += [device.circuit(oracle, Round(k, trough + half, 1)) for half in (0, 0.5)]
+            circuits += [
+                device.circuit(oracle, Circuit.of_bit(k, trough + half, 1)) for half in (0, 0.5)
+            ]
             bare = circuits[-1].estimate_fidelity(snapshot.target)
             row = {"ours": 1 - compiled.q, "fallback": 1 - fallback.q, "bare": bare}
             rows.append((f"{name:22}{k:2}{compiled.two_qubit_gates:7}", abs(ideal), row))

@@ -21,10 +21,10 @@ from scipy.stats import binom
 from ipea.core.amounts import exact
 from ipea.core.task import Task
 from ipea.planning import any_bit_failure, plan_shots, schedules
-from ipea.spec.job import FixedStrategy
+from ipea.planning.methods import Method
 
 MILP_SECONDS = 60
-STRATEGIES: tuple[FixedStrategy, ...] = ("optimal", "tolerance", "kkt", "rule_of_thumb", "uniform")
+STRATEGIES: tuple[Method, ...] = ("optimal", "tolerance", "kkt", "rule_of_thumb", "uniform")
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:

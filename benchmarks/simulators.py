@@ -25,7 +25,7 @@ import ipea
 from ipea.backends.catalogue import simulator
 from ipea.backends.fake import Fake
 from ipea.circuits.oracle import Oracle, oracle_of
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 from ipea.problems import read_problem
 from ipea.problems.objects import to_plain
 from ipea.spec.job import JobSpec
@@ -112,10 +112,12 @@ def against_qiskit_algorithms() -> None:
 def against_stock_aer(k: int = 5, shots: int = 100_000) -> None:
     fake, stock = simulator("fake_torino"), AerSimulator.from_backend(FakeTorino())
     assert isinstance(fake, Fake)
-    asked = Round(k, 0.1, SHOTS)
+    asked = Circuit.of_bit(k, 0.1, SHOTS)
 
     def iterations(oracle: Oracle) -> list[int]:
-        return [fake.sample(oracle, Round(j, 0.1, SHOTS), 0, 1) for j in range(1, BITS + 1)]
+        return [
+            fake.sample(oracle, Circuit.of_bit(j, 0.1, SHOTS), 0, 1) for j in range(1, BITS + 1)
+        ]
 
     iterations(oracle := oracle_for(unseen_job()))
     circuit = fake.device.circuit(oracle, asked)
@@ -134,7 +136,7 @@ def against_stock_aer(k: int = 5, shots: int = 100_000) -> None:
         print(
             f"  ours, transpiling included, {name}: {ours:.3f} s, {theirs / ours:.0f} times faster"
         )
-    chance = fake.device.fringe(oracle, k).chance(asked.feedback)
+    chance = fake.device.fringe(oracle, 2 ** (k - 1)).chance(asked.feedback)
     print(
         f"  chance of 1: ours {chance:.4f}, stock {counts['1'] / shots:.4f} "
         f"± {(chance * (1 - chance) / shots) ** 0.5:.4f}"
@@ -147,9 +149,9 @@ def against_the_power() -> None:
         cells = []
         for k in (2, 10, 20, 30, 40):
             first, second = (oracle_for(unseen_job(k, synthesis=False)) for _ in range(2))
-            seconds, _ = timed(simulator(name).sample, first, Round(k, 0.1, SHOTS), 0, 1)
+            seconds, _ = timed(simulator(name).sample, first, Circuit.of_bit(k, 0.1, SHOTS), 0, 1)
             tracemalloc.start()
-            simulator(name).sample(second, Round(k, 0.1, SHOTS), 0, 1)
+            simulator(name).sample(second, Circuit.of_bit(k, 0.1, SHOTS), 0, 1)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             cells.append(f"k={k}: {1000 * seconds:4.0f} ms {peak // 1024:4d} KiB")

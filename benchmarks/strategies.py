@@ -24,10 +24,11 @@ from matplotlib.ticker import NullLocator
 from scipy.signal.windows import dpss
 
 from ipea.core.task import Task
+from ipea.planning.methods import Method
 from ipea.planning.schedules import plan_schedule
-from ipea.spec.job import FixedStrategy
-from ipea.strategies.adaptive import ADAPTIVE
+from ipea.strategies.registry import strategy_named
 
+ADAPTIVE = ("sequential", "bayesian")
 BITS = 8
 CALLS = tuple(Fraction(2**k) for k in range(BITS))
 CASES = {
@@ -63,12 +64,12 @@ def cost_of_goal(curve: Curve) -> float:
     return reaching_goal(curve).cost
 
 
-def planned(task: Task, strategy: FixedStrategy) -> Point:
+def planned(task: Task, strategy: Method) -> Point:
     schedule = plan_schedule(task, strategy)
     return Point(float(schedule.cost), schedule.failure.outside_tolerance)
 
 
-def by_budget(task: Task, strategy: FixedStrategy) -> Curve:
+def by_budget(task: Task, strategy: Method) -> Curve:
     """These strategies aim at another measure, so budgets are swept, closely near the goal."""
 
     def sweep(low: float, high: float, count: int) -> Curve:
@@ -84,7 +85,7 @@ def by_target(task: Task, strategy: str) -> Curve:
     tasks = [replace(task, target=1 - failure) for failure in FAILURES]
     if strategy == "tolerance":
         return undominated(planned(task, "tolerance") for task in tasks)
-    forecasts = map(ADAPTIVE[strategy].forecast, tasks)
+    forecasts = map(strategy_named(strategy).forecast, tasks)
     return undominated(Point(stated.cost, stated.outside_tolerance) for stated in forecasts)
 
 
@@ -130,7 +131,7 @@ def floor() -> Curve:
 
 
 def curves(task: Task, phases: int) -> dict[str, Curve]:
-    fixed: tuple[FixedStrategy, ...] = ("uniform", "rule_of_thumb", "kkt", "optimal")
+    fixed: tuple[Method, ...] = ("uniform", "rule_of_thumb", "kkt", "optimal")
     return {
         **{name: by_budget(task, name) for name in fixed},
         "robust": robust(task, phases),

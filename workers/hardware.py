@@ -8,7 +8,6 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
-from app.settings import Settings
 from app.store import clocks, leases, projects
 from app.store.ledger import Entry
 from ipea.backends.base import (
@@ -19,7 +18,6 @@ from ipea.backends.base import (
     ProviderUnavailable,
     SubmissionInDoubt,
 )
-from ipea.backends.ibm import margin
 from ipea.core.amounts import as_text
 from ipea.core.rounds import Round, Verdict
 from ipea.core.tags import tag_of
@@ -34,12 +32,12 @@ _WAITING_FOR = {"queued": "in the provider's queue", "running": "for the device 
 
 
 class HardwareStep:
-    def __init__(self, job: PlannedJob, provider: Provider, settings: Settings) -> None:
-        self._job, self._provider, self._settings = job, provider, settings
+    def __init__(self, job: PlannedJob, provider: Provider) -> None:
+        self._job, self._provider = job, provider
         self._claim, self._lease = job.claim, job.claim.lease
         self._number = self._lease.rounds + 1
         self._tag = tag_of(self._lease.id, self._number)
-        self._poll = settings.ibm_poll_seconds
+        self._poll = provider.pace.poll_seconds
 
     def take(self) -> None:
         if self._lease.stage == "submitted":
@@ -50,7 +48,7 @@ class HardwareStep:
             self._look_up()
         elif self._lease.stage == "reserved":
             self._submit(self._claim.open_round())
-        elif isinstance(asked := self._job.decide(), Round):
+        elif isinstance(asked := self._job.decide(), tuple):
             self._submit(self._reserve(asked))
         elif asked is None and self._lease.cancel_requested:
             self._claim.end("cancelled")
@@ -60,7 +58,7 @@ class HardwareStep:
     def _reserve(self, asked: Round) -> Entry:
         estimate = self._job.estimate(asked)
         entry = Entry.reserving(
-            self._number, asked, estimate, Fraction(margin.reservation(estimate))
+            self._number, asked, estimate, self._provider.margin.reservation(estimate)
         )
         if entry.reserved > self._lease.budget - self._lease.spent:
             raise AssertionError("the engine asked for a round that the budget cannot cover")
@@ -74,7 +72,7 @@ class HardwareStep:
             return
         assert self._job.experiment.oracle is not None
         post = self._provider.prepare(
-            self._job.experiment.oracle, reservation.asked, self._tag, int(reservation.reserved)
+            self._job.experiment.oracle, reservation.asked, self._tag, reservation.reserved
         )
         if not self._announce_post():
             reason = "Waiting for a turn: the provider limits how often jobs may be submitted."
@@ -87,7 +85,7 @@ class HardwareStep:
             reason = f"The provider is not taking jobs; trying again. {error}"
             self._claim.wait(self._poll, error.code, reason, stage="reserved")
         except ProviderRefused as error:
-            reason = f"The provider refused bit {reservation.k}, and charged nothing. {error}"
+            reason = f"The provider refused round {self._number}, and charged nothing. {error}"
             self._claim.fail(error.code, reason, reservation.released("refused"))
         except SubmissionInDoubt as error:
             reason = f"No clear reply to the submission; looking for its tag. {error}"
@@ -97,7 +95,7 @@ class HardwareStep:
             self._adopt([provider_id])
 
     def _announce_post(self) -> bool:
-        spacing = _SPACING_SLACK * 60 / self._settings.ibm_jobs_per_minute
+        spacing = _SPACING_SLACK * 60 / self._provider.pace.per_minute
         with self._claim.database.write() as connection:
             projects.require_hardware(connection, self._lease.project)
             if not clocks.take_slot(connection, spacing):
@@ -138,7 +136,8 @@ class HardwareStep:
         elif self._lease.status == "held":
             self._claim.release(_HELD_POLL_FACTOR * self._poll)
         elif (
-            self._lease.claimed_at - (self._lease.posted_at or 0) < self._settings.ibm_doubt_seconds
+            self._lease.claimed_at - (self._lease.posted_at or 0)
+            < self._provider.pace.doubt_seconds
         ):
             reason = "No clear reply to the submission; looking for its tag."
             self._claim.wait(self._poll, SubmissionInDoubt.code, reason)
@@ -190,18 +189,20 @@ class HardwareStep:
         }
         reservation, report = self._claim.open_round(), reports[0]
         reached("settling", self._lease.id, self._number)
-        if report.ones is None:
+        if report.counts is None:
             entry = reservation.settled(seconds, note=report.state, **bill)
             if self._lease.cancel_requested:
                 self._claim.end("cancelled", entry)
             else:
                 reason = (
-                    f"The provider's job for bit {reservation.k} ended {report.state} "
-                    f"({report.reason or 'no reason given'}). Resume to go on from that bit."
+                    f"The provider's job for round {self._number} ended {report.state} "
+                    f"({report.reason or 'no reason given'}). Resume to go on from that round."
                 )
                 self._claim.fail("provider_failed", reason, entry)
         else:
-            entry = self._job.settle(reservation, report.ones, seconds, **bill)
+            ran = zip(reservation.asked, report.counts, strict=True)
+            measured = tuple(circuit.counted(ones, shots) for circuit, (shots, ones) in ran)
+            entry = self._job.settle(reservation, measured, seconds, **bill)
             if seconds > reservation.reserved and not isinstance(
                 self._job.decide(seconds), Verdict
             ):

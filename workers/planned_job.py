@@ -5,14 +5,13 @@ from typing import Any
 
 from app.store import ledger
 from app.store.ledger import Entry
-from ipea.backends.ibm import margin
 from ipea.core.amounts import round_up
-from ipea.core.rounds import Round, Verdict
+from ipea.core.rounds import History, Measured, Round, Verdict
 from ipea.documents.base import Notice
+from ipea.engine import rounds
 from ipea.engine.course import Course
 from ipea.engine.prepare import Experiment
 from ipea.engine.result import conclude
-from ipea.engine.rounds import next_round, vote
 from workers.claim import Claim
 
 
@@ -23,36 +22,36 @@ class PlannedJob:
         self.claim, self.experiment, self.course = claim, experiment, course
         with claim.database.read() as connection:
             settled = ledger.settlements(connection, claim.lease.seq, claim.lease.rounds)
-        self.measured = [e.with_counts(e.ones) for e in settled if e.ones is not None]
-        self._billed = sum((e.amount for e in settled if e.ones is not None), Fraction(0))
+        self.rounds = [entry.measured for entry in settled if entry.iterations]
+        self._billed = sum((entry.amount for entry in settled if entry.iterations), Fraction(0))
         self._retry_surcharge = Fraction(0)
-        if settled and (last := settled[-1]).ones is None and last.amount >= -last.reserved:
+        if settled and not (last := settled[-1]).iterations and last.amount >= -last.reserved:
             # It was stopped at its time limit, and under the same limit would only be again.
-            self._retry_surcharge = 2 * last.amount - self._price(last.asked)
+            self._retry_surcharge = 2 * last.amount - course.task.price(last.asked)
 
     def decide(self, unbooked: Fraction = Fraction(0)) -> Round | Verdict | None:
         lease = self.claim.lease
-        remaining = max(Fraction(0), lease.budget - lease.spent - unbooked)
-        if self.experiment.paid:
-            remaining = margin.spendable(remaining)
-        return next_round(self.course, lease.seed, self.measured, remaining, self._surcharge())
+        left = max(Fraction(0), lease.budget - lease.spent - unbooked)
+        remaining = self.experiment.backend.margin.spendable(left)
+        history = History(lease.seed, tuple(self.rounds), remaining, self._surcharge())
+        return rounds.next_round(self.course, history)
 
     def estimate(self, asked: Round) -> Fraction:
-        return self._price(asked) + self._surcharge()
+        return self.course.task.price(asked) + self._surcharge()
 
-    def settle(self, reservation: Entry, ones: int, amount: Fraction, **bill: Any) -> Entry:
+    def settle(
+        self, reservation: Entry, measured: Measured, amount: Fraction, **bill: Any
+    ) -> Entry:
         """Take a round's counts in, and give the entry that books them."""
-        self.measured.append(reservation.with_counts(ones))
+        self.rounds.append(measured)
         self._billed += amount
         self._retry_surcharge = Fraction(0)
-        bit = vote(self.course, self.claim.lease.seed, self.measured)
-        return reservation.settled(amount, ones=ones, bit=bit, **bill)
+        seed = self.claim.lease.seed
+        ran = rounds.iterations(self.course, seed, self.rounds, amount)
+        return reservation.settled(amount, iterations=tuple(ran), **bill)
 
     def fraction_done(self) -> float:
-        plan = self.course.plan
-        if plan.strategy == "bayesian":
-            return min(0.95, float(self._billed) / plan.expected.cost)
-        return min(0.99, len({m.k for m in self.measured}) / plan.bits)
+        return rounds.progress(self.course, self.rounds, self._billed)
 
     def finish(self, verdict: Verdict | None, *entries: Entry) -> None:
         lease = self.claim.lease
@@ -60,19 +59,17 @@ class PlannedJob:
             reason = "What is left cannot pay for the remaining bits. Resume with a larger budget."
             self.claim.fail("budget_exhausted", reason, *entries)
             return
-        result = conclude(self.course.plan, self.experiment, self.measured, verdict)
+        counts = tuple(each for measured in self.rounds for each in measured)
+        result = conclude(self.course, self.experiment, counts, verdict)
         if lease.spent > lease.budget:
             message = "The provider billed the last round past its limit, and past the budget."
             overshoot = Notice(code="provider_overshoot", message=message)
             result = result.model_copy(update={"warnings": [*result.warnings, overshoot]})
         self.claim.end("succeeded", *entries, result=result.model_dump_json(), progress=1.0)
 
-    def _price(self, asked: Round) -> Fraction:
-        return self.course.task.price(asked.k, asked.shots)
-
     def _surcharge(self) -> Fraction:
         """What the provider has billed, on average, beyond the price of a round."""
-        if not (self.experiment.paid and self.measured):
+        if not (self.experiment.paid and self.rounds):
             return self._retry_surcharge
-        excess = self._billed - sum(map(self._price, self.measured))
-        return max(self._retry_surcharge, round_up(excess / len(self.measured), 3))
+        excess = self._billed - sum(map(self.course.task.price, self.rounds))
+        return max(self._retry_surcharge, round_up(excess / len(self.rounds), 3))

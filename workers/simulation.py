@@ -4,7 +4,6 @@ import time
 from fractions import Fraction
 
 from app.store.ledger import Entry
-from ipea.core.rounds import Round
 from workers.claim import NO_REASON
 from workers.planned_job import PlannedJob
 from workers.points import reached
@@ -20,7 +19,7 @@ def simulate(job: PlannedJob) -> None:
     claim, lease = job.claim, job.claim.lease
     deadline = time.monotonic() + _SLICE_SECONDS
     settlement = (_run(job, claim.open_round()),) if lease.stage else ()
-    while isinstance(asked := job.decide(sum((e.amount for e in settlement), Fraction(0))), Round):
+    while isinstance(asked := job.decide(sum((e.amount for e in settlement), Fraction(0))), tuple):
         if settlement and time.monotonic() > deadline:
             # A later turn, so that a long job lets short ones by.
             claim.release(0, *settlement, progress=job.fraction_done(), turn=lease.turn + 1)
@@ -38,7 +37,9 @@ def simulate(job: PlannedJob) -> None:
 
 
 def _run(job: PlannedJob, reservation: Entry) -> Entry:
-    lease, q = job.claim.lease, job.course.task.q[reservation.k - 1]
-    ones = job.experiment.simulate(reservation.asked, q, lease.seed, len(job.measured))
+    lease = job.claim.lease
+    measured = job.experiment.simulate(
+        reservation.asked, job.course.task, lease.seed, len(job.rounds)
+    )
     reached("settling", lease.id, reservation.round)
-    return job.settle(reservation, ones, reservation.estimate)
+    return job.settle(reservation, measured, reservation.estimate)

@@ -1,14 +1,15 @@
 """One short step on one leased job. The embedded worker and Celery both come here."""
 
 import logging
+from dataclasses import replace
 
 from app.backends import backend_named
 from app.settings import Settings
-from app.store import leases
+from app.store import allowances, leases
 from app.store.database import OUTAGES
 from app.store.leases import LeaseLost
 from ipea.backends.base import Provider, ProviderError, ProviderUnavailable
-from ipea.core.amounts import as_number
+from ipea.core.amounts import as_number, exact
 from ipea.core.tags import tag_of
 from ipea.engine.course import Course
 from ipea.engine.plan import chart
@@ -46,11 +47,11 @@ def _attempt(claim: Claim, settings: Settings) -> None:
         _advance(claim, settings)
     except ProviderUnavailable as error:
         reason = f"The provider cannot be reached; trying again. {error}"
-        claim.wait(settings.ibm_poll_seconds, error.code, reason)
+        claim.wait(settings.poll_seconds, error.code, reason)
     except (InputError, ProviderError) as error:
         if error.code == "hardware_not_configured":
             # Another worker may have the account, or this one may be given it.
-            claim.wait(settings.ibm_poll_seconds, error.code, f"A worker cannot go on. {error}")
+            claim.wait(settings.poll_seconds, error.code, f"A worker cannot go on. {error}")
         else:
             _give_up(claim, error.code, str(error))
     except (LeaseLost, *OUTAGES):
@@ -71,18 +72,24 @@ def _advance(claim: Claim, settings: Settings) -> None:
         course = Course.model_validate_json(course_text)
     job = PlannedJob(claim, experiment, course)
     if isinstance(experiment.backend, Provider):
-        HardwareStep(job, experiment.backend, settings).take()
+        HardwareStep(job, experiment.backend).take()
     else:
         simulate(job)
 
 
 def _plan(claim: Claim, spec: JobSpec, experiment: Experiment) -> Course:
+    lease = claim.lease
     # A job that failed here for want of money may have been resumed with more.
-    spec = spec.model_copy(update={"budget": as_number(claim.lease.budget)})
-    course = chart(spec, experiment)
+    budget = as_number(lease.budget) if lease.budget else spec.budget
+    course = chart(spec.model_copy(update={"budget": budget}), experiment)
+    planned = {"strategy": course.plan.strategy, "budget": exact(course.plan.budget)}
     with claim.database.write() as connection:
-        leases.write(connection, claim.lease, status="running", **NO_REASON)
-        leases.save_course(connection, claim.lease, course.model_dump_json())
+        # A copy, because the project's cap may yet refuse a budget that the plan chose.
+        leases.write(connection, replace(lease), status="running", **planned, **NO_REASON)
+        leases.save_course(connection, lease, course.model_dump_json())
+        if budget is None:
+            allowances.commit(connection, lease.project, {lease.unit: exact(course.plan.budget)})
+    lease.status, lease.budget = "running", exact(course.plan.budget)
     return course
 
 

@@ -13,7 +13,8 @@ from app.backends import backend_named, hardware_names
 from app.store import intake, projects
 from app.store.intake import Idempotency, NewJob
 from app.store.refusals import Forbidden
-from ipea.backends.base import Backend, is_hardware
+from ipea.backends.base import Backend
+from ipea.backends.catalogue import is_paid
 from ipea.documents.plan import Plan
 from ipea.engine.plan import chart, preview, screen
 from ipea.engine.prepare import Experiment
@@ -36,7 +37,7 @@ def admit_job(caller: Caller, body: bytes, key: str | None) -> str:
         return earlier
     spec = JobSpec.read(given)
     course = chart(spec, Experiment.of(spec, _backend(caller, spec.backend)))
-    job = NewJob(spec, course.model_dump_json())
+    job = NewJob(spec, course)
     created = _store(caller, request, job.id, lambda c: intake.add_jobs(c, caller.project, [job]))
     caller.service.wake(1)
     log.info("accepted", extra={"job": created, "project": caller.project})
@@ -66,7 +67,7 @@ def _screened(caller: Caller, items: list[Any]) -> list[JobSpec]:
     @functools.cache
     def backend(name: str) -> Backend:
         found = _backend(caller, name)
-        if is_hardware(name) and name not in devices():
+        if is_paid(name) and name not in devices():
             message = f"is not a device of this account; use one of {', '.join(devices())}"
             raise InputError("backend", message, code="unknown_backend")
         return found
@@ -95,7 +96,7 @@ def _screened(caller: Caller, items: list[Any]) -> list[JobSpec]:
 
 def _backend(caller: Caller, name: str) -> Backend:
     backend = backend_named(name, caller.service.settings)
-    if is_hardware(name):
+    if is_paid(name):
         with caller.service.database.read() as connection:
             projects.require_hardware(connection, caller.project)
     return backend

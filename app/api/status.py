@@ -11,7 +11,8 @@ from app.backends import hardware_names
 from app.store import clocks, projects
 from ipea.backends import catalogue
 from ipea.backends.base import ProviderError
-from ipea.documents.service import BackendInfo, Backends, Project
+from ipea.documents.service import Backends, Project, Strategies
+from ipea.strategies.registry import strategies
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,6 @@ _LEAST_SILENCE_SECONDS = 6
 @router.get("/v1/backends", responses=_GUARDED)
 def list_backends(caller: CallerOf) -> Backends:
     """The simulators, and the hardware that this project may use."""
-    items = [BackendInfo(**catalogue.describe(name)) for name in catalogue.simulator_names()]
     with caller.service.database.read() as connection:
         granted = projects.has_hardware(connection, caller.project)
     try:
@@ -32,9 +32,13 @@ def list_backends(caller: CallerOf) -> Backends:
     except ProviderError as error:
         log.warning("hardware could not be listed: %s", error)
         names = []
-    description = "IBM hardware, billed in qpu_seconds."
-    items += [BackendInfo(name=name, kind="hardware", description=description) for name in names]
-    return Backends(items=items)
+    return Backends(items=[catalogue.describe(n) for n in [*catalogue.simulator_names(), *names]])
+
+
+@router.get("/v1/strategies", responses=_GUARDED)
+def list_strategies(_: CallerOf) -> Strategies:
+    """The strategies that a job may name, each in its own words."""
+    return Strategies(items=[strategy.info() for strategy in strategies()])
 
 
 @router.get("/v1/project", responses=_GUARDED)

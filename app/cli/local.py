@@ -28,12 +28,12 @@ def plan(
     """
     from app.cli import live, terminal
     from app.cli.views import plans
-    from ipea.backends.base import is_hardware
+    from ipea.backends.catalogue import is_paid
 
     job = _only_job(file)
     with live.Display() as display:
         display.working("planning")
-        if is_hardware(str(job.get("backend"))):
+        if is_paid(str(job.get("backend"))):
             from app.cli.remote import Remote
 
             with Remote() as service:
@@ -76,7 +76,7 @@ def backends(as_json: options.Json = False) -> None:
     from app.cli import terminal
     from app.cli.remote import Remote
     from app.cli.views import lists
-    from ipea.documents.service import BackendInfo, Backends
+    from ipea.documents.service import Backends
 
     with Remote(retries=0) as service:
         try:
@@ -86,7 +86,7 @@ def backends(as_json: options.Json = False) -> None:
                 raise
             from ipea.backends import catalogue
 
-            found = [BackendInfo(**catalogue.describe(n)) for n in catalogue.simulator_names()]
+            found = [catalogue.describe(n) for n in catalogue.simulator_names()]
             terminal.note(f"No service answers at {service.url}, so no hardware is listed.")
     terminal.answer(Backends(items=found), lists.backends(found), as_json)
 

@@ -16,9 +16,10 @@ from app.store.columns import Now
 from app.store.database import insert_if_new
 from app.store.refusals import Conflict
 from app.store.schema import batches, idempotency_keys, job_tags, job_texts, jobs
-from ipea.backends.base import is_hardware
+from ipea.backends.catalogue import is_paid
 from ipea.core.amounts import exact
 from ipea.core.seeds import fresh_seed
+from ipea.engine.course import Course
 from ipea.spec.job import JobSpec
 
 
@@ -28,11 +29,15 @@ def new_id() -> str:
 
 @dataclass(frozen=True)
 class NewJob:
-    """`course` is the engine's, as JSON; None leaves planning to the first step."""
+    """No `course` leaves planning to the first step, and with it any budget that was left out."""
 
     spec: JobSpec
-    course: str | None = None
+    course: Course | None = None
     id: str = field(default_factory=new_id)
+
+    @property
+    def budget(self) -> Fraction:
+        return exact(self.course.plan.budget if self.course else self.spec.budget or 0)
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,12 @@ def add_jobs(
     added = insert(jobs).values(created_at=Now(), due_at=Now()).returning(jobs.c.id, jobs.c.seq)
     seq_of = {job_id: seq for job_id, seq in connection.execute(added, rows)}  # noqa: C416
     texts = [
-        {"job": seq_of[job.id], "spec": _spec_text(job.spec), "course": job.course} for job in new
+        {
+            "job": seq_of[job.id],
+            "spec": _spec_text(job.spec),
+            "course": job.course and job.course.model_dump_json(),
+        }
+        for job in new
     ]
     connection.execute(insert(job_texts), texts)
     tags = [
@@ -96,7 +106,7 @@ def add_jobs(
     # Last, because it locks a row that every ending job of the project needs.
     budgets: defaultdict[str, Fraction] = defaultdict(Fraction)
     for job in new:
-        budgets[job.spec.cost.unit] += exact(job.spec.budget)
+        budgets[job.spec.cost.unit] += job.budget
     allowances.commit(connection, project, budgets)
 
 
@@ -140,12 +150,12 @@ def _row(job: NewJob, project: str) -> dict[str, Any]:
         "name": spec.name,
         "tags": json.dumps(spec.tags),
         "backend": spec.backend,
-        "paid": is_hardware(spec.backend),
-        "strategy": spec.strategy,
+        "paid": is_paid(spec.backend),
+        "strategy": job.course.plan.strategy if job.course else spec.strategy,
         "bits": spec.bits,
         "seed": fresh_seed() if spec.seed is None else spec.seed,
         "unit": spec.cost.unit,
-        "budget": exact(spec.budget),
+        "budget": job.budget,
         "spent": Fraction(0),
         "reserved": Fraction(0),
         "status": "queued",

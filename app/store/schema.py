@@ -171,6 +171,8 @@ ledger = Table(
     Column("shots", Integer, nullable=False),
     Column("ones", Integer),
     Column("bit", Integer),
+    # JSON, for a round that is more than the one circuit that the columns above describe.
+    Column("circuits", Text),
     Column("estimate", Money, nullable=False),
     Column("reserved", Money, nullable=False),
     Column("amount", Money, nullable=False),

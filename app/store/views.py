@@ -27,7 +27,6 @@ from ipea.documents.job import (
     Status,
     Submission,
 )
-from ipea.documents.result import Iteration
 
 _MINE = (jobs.c.id == bindparam("id")) & (jobs.c.project == bindparam("project"))
 _JOB = select(jobs, job_texts.c.course).join(job_texts).where(_MINE)
@@ -54,18 +53,7 @@ def job(connection: Connection, project: str, job_id: str) -> tuple[int, Job]:
     """The job and its version."""
     row = _one_job(connection, _JOB, project, job_id)
     # Rounds settled since the row was read are left out, so the document agrees with itself.
-    iterations = [
-        Iteration(
-            k=e.k,
-            shots=e.shots,
-            ones=e.ones,
-            feedback=e.feedback,
-            bit=e.bit,
-            cost=as_number(e.amount),
-        )
-        for e in ledger.settlements(connection, row.seq, row.rounds)
-        if e.ones is not None
-    ]
+    iterations = ledger.iterations(connection, row.seq, row.rounds)
     submission = None
     if row.stage not in (None, "reserved"):
         submission = Submission(tag=tag_of(row.id, row.rounds + 1), provider_id=row.provider_id)
@@ -92,7 +80,10 @@ def job_ledger(connection: Connection, project: str, job_id: str) -> Ledger:
         spent=as_number(sum((row.amount for row in rows), Fraction(0))),
         reserved=as_number(sum((row.reserved for row in rows), Fraction(0))),
         entries=[
-            LedgerEntry(**_plain(row), tag=tag_of(job_id, row.round) if owner.paid else None)
+            LedgerEntry(
+                **_plain(row) | {"circuits": len(ledger.entry_of(row).asked)},
+                tag=tag_of(job_id, row.round) if owner.paid else None,
+            )
             for row in rows
         ],
     )

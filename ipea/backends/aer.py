@@ -30,8 +30,8 @@ class Aer(IdealSimulator):
 
         check_depth(oracle, fits, "aer")
 
-    def signal(self, oracle: Oracle, k: int) -> complex:
-        return oracle.cached(("aer", k), lambda: _simulate(oracle, k))
+    def signal(self, oracle: Oracle, power: int) -> complex:
+        return oracle.cached(("aer", power), lambda: _simulate(oracle, power))
 
 
 def _by_matrix(gates: int, repeats: int, width: int) -> bool:
@@ -40,15 +40,15 @@ def _by_matrix(gates: int, repeats: int, width: int) -> bool:
     return repeats > 1 and width <= _MAX_MATRIX_QUBITS and affordable
 
 
-def _simulate(oracle: Oracle, k: int) -> complex:
+def _simulate(oracle: Oracle, power: int) -> complex:
     load_qiskit()
     from ipea.backends import simulation
     from ipea.circuits.iteration import iteration
 
-    circuits = iteration(oracle, k)
+    circuits = iteration(oracle, power)
     block, width = circuits.block, oracle.problem.qubits + 1
     circuit = simulation.with_native_preparation(circuits.head)
-    gates = min(block.num_nonlocal_gates(), recipes(oracle, k)[0].gates)
+    gates = min(block.num_nonlocal_gates(), recipes(oracle, power)[0].gates)
     if _by_matrix(gates, circuits.repeats, width):
         _, step = oracle.cached(
             ("aer block", id(block)), lambda: (block, diagonalise(simulation.unitary(block)))

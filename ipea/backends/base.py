@@ -6,16 +6,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Literal
 
-from ipea.core.rounds import Round
-from ipea.core.task import MAX_SHOTS
+from ipea.core.limits import Limits
+from ipea.core.rounds import Circuit, Round
+from ipea.documents.plan import Built
 from ipea.errors import IpeaError
 
 if TYPE_CHECKING:
     from ipea.circuits.oracle import Oracle
-
-
-def is_hardware(name: str) -> bool:
-    return name.startswith("ibm_")
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,14 +22,49 @@ class Compiled:
     `seconds` is per shot, with the wait between shots.
     """
 
+    built: Built
     two_qubit_gates: int
+    depth: int
     q: float | None = None
     seconds: float | None = None
 
 
+class Margin:
+    """What is kept back where a round's bill is known only afterwards. Here, nothing."""
+
+    def reservation(self, estimate: Fraction) -> Fraction:
+        """What is set aside for a round."""
+        return estimate
+
+    def spendable(self, budget: Fraction) -> Fraction:
+        """The largest estimate whose reservation is sure to fit in `budget`."""
+        return budget
+
+    def budget_for(self, estimate: Fraction) -> Fraction:
+        """A budget of which at least `estimate` is spendable."""
+        return estimate
+
+
+@dataclass(frozen=True, slots=True)
+class Pace:
+    """How often a provider may be given work and asked about it.
+
+    `doubt_seconds` is how long a submission with no clear reply is looked for before a person is.
+    """
+
+    per_minute: float
+    poll_seconds: float
+    doubt_seconds: float
+
+
 class Backend(ABC):
+    """A backend describes itself here, so that nothing else needs to know it by name."""
+
     name: str
-    max_shots: int = MAX_SHOTS
+    # The unit that it bills in, at its own prices. None leaves both to the job.
+    unit: str | None = None
+    limits: Limits = Limits()
+    margin: Margin = Margin()
     # Whether `compile` gives q and seconds.
     calibrated: bool = False
     # A device's fixed charge for each submission.
@@ -43,15 +75,15 @@ class Backend(ABC):
         """Raise InputError, quickly and without compiling, if the problem cannot run here."""
 
     @abstractmethod
-    def compile(self, oracle: "Oracle", k: int) -> Compiled:
-        """Transpile power k, once for each oracle. The same inputs give the same circuit."""
+    def compile(self, oracle: "Oracle", power: int) -> Compiled:
+        """Transpile a power, once for each oracle. The same inputs give the same circuit."""
 
 
 class Simulator(Backend):
     """A backend whose rounds are free to repeat: the same seed gives the same counts."""
 
     @abstractmethod
-    def sample(self, oracle: "Oracle", asked: Round, q: float, seed: int) -> int:
+    def sample(self, oracle: "Oracle", asked: Circuit, q: float, seed: int) -> int:
         """How many shots read 1. A calibrated device has its own noise and ignores `q`."""
 
 
@@ -65,10 +97,13 @@ class Usage:
 
 @dataclass(frozen=True, slots=True)
 class Progress:
-    """`usage` is None until the job has ended and its bill is final; `ones` comes with `done`."""
+    """`usage` is None until the job has ended and its bill is final; `counts` come with `done`.
+
+    They are the shots that ran and how many read 1, for each circuit in the order sent.
+    """
 
     state: Literal["queued", "running", "done", "failed", "cancelled"]
-    ones: int | None = None
+    counts: tuple[tuple[int, int], ...] | None = None
     usage: Usage | None = None
     reason: str | None = None
 
@@ -100,12 +135,15 @@ class SubmissionInDoubt(ProviderError):
 class Provider(Backend):
     """A backend that charges for each submission. Every call returns within a bounded time."""
 
+    pace: Pace
+
     @abstractmethod
     def prepare(
-        self, oracle: "Oracle", asked: Round, tag: str, max_seconds: int
+        self, oracle: "Oracle", asked: Round, tag: str, limit: Fraction
     ) -> Callable[[], str]:
-        """Do all that is free: compile, bind, and check the circuit against the target.
+        """Do all that is free: compile, bind, and check the circuits against the target.
 
+        `limit` is the most that the provider is allowed to bill.
         The function returned submits, with one post and no retry, and gives the provider's id.
         """
 

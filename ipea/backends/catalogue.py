@@ -1,13 +1,14 @@
-"""The simulators, by name. Listing them loads neither Qiskit nor any calibration."""
+"""The backends, by name. Listing them loads neither Qiskit nor any calibration."""
 
 import difflib
 import threading
-from typing import Any
 
+from ipea.backends import ibm
 from ipea.backends.aer import MAX_QUBITS, Aer
 from ipea.backends.base import Simulator
 from ipea.backends.model import Model
 from ipea.core.qiskit_loader import load_qiskit
+from ipea.documents.service import BackendInfo
 from ipea.errors import InputError
 
 # Snapshots in qiskit-ibm-runtime with a usable calibration, by processor and qubit count.
@@ -38,13 +39,23 @@ def simulator_names() -> list[str]:
     return list(_SIMULATORS)
 
 
-def describe(name: str) -> dict[str, Any]:
-    """`name`, `kind`, `qubits` (None where the limit is not one of width) and `description`."""
+def describe(name: str) -> BackendInfo:
+    if ibm.is_device(name):
+        return ibm.describe(name)
     kind, qubits, description = _SIMULATORS[_known(name)]
-    return {"name": name, "kind": kind, "qubits": qubits, "description": description}
+    return BackendInfo(name=name, kind=kind, qubits=qubits, description=description)
+
+
+def is_paid(name: str) -> bool:
+    """Whether its rounds cost real money, and so need the service and its ledger."""
+    return ibm.is_device(name)
 
 
 def simulator(name: str) -> Simulator:
+    if ibm.is_device(name):
+        rehearsal = ibm.rehearsal(name)
+        message = f"hardware needs the service and its ledger; submit the job, or use {rehearsal}"
+        raise InputError("backend", message)
     if _known(name) not in _made:
         with _lock:
             if name not in _made:

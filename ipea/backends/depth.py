@@ -19,7 +19,7 @@ def check_width(oracle: Oracle, most: int, where: str, cure: str) -> None:
 def check_depth(oracle: Oracle, fits: Callable[[Recipe], bool], where: str) -> None:
     """Raise for the first power whose smallest recipe does not fit."""
     for k in range(1, oracle.bits + 1):
-        recipe = recipes(oracle, k)[0]
+        recipe = recipes(oracle, 1 << (k - 1))[0]
         if fits(recipe):
             continue
         cures = [f"ask for {k - 1} bits or fewer" if k > 1 else "use a smaller problem"]
@@ -27,7 +27,7 @@ def check_depth(oracle: Oracle, fits: Callable[[Recipe], bool], where: str) -> N
             cures.append("allow problem.synthesis")
         if recipe.method == "gates" and recipe.repeats > 1:
             cures.append("give problem.powers")
-        if oracle.signal(k) is not None:
+        if oracle.signal(1) is not None:
             cures.append("use the model backend")
         raise InputError(
             "bits" if k > 1 else "problem",

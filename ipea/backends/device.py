@@ -13,10 +13,10 @@ from ipea.backends.fringe import Fringe
 from ipea.backends.noise import NoisyCircuit, estimated_contrast, feedback_gates, simulation_work
 from ipea.backends.patches import Chip, Patch
 from ipea.backends.routing import Routed, route_repeatable, route_whole
-from ipea.circuits.iteration import Iteration, iteration, lowered, two_qubit_gates
+from ipea.circuits.iteration import CLOSING_DEPTH, Iteration, iteration, lowered, two_qubit_gates
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import Recipe, preparation_size, recipes
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 
 # Limits on two-qubit gates before routing: in what is transpiled, and with repeats written out.
 MAX_ROUTED_GATES = 20_000
@@ -59,34 +59,35 @@ class Device:
 
         check_depth(oracle, fits, "a device")
 
-    def compile(self, oracle: Oracle, k: int) -> Compiled:
-        return oracle.cached((self._key, "compiled", k), lambda: self._compile(oracle, k))
+    def compile(self, oracle: Oracle, power: int) -> Compiled:
+        return oracle.cached((self._key, "compiled", power), lambda: self._compile(oracle, power))
 
-    def circuit(self, oracle: Oracle, asked: Round) -> QuantumCircuit:
-        """The round's circuit in the device's own gates, measuring into the one-bit register c."""
+    def circuit(self, oracle: Oracle, asked: Circuit) -> QuantumCircuit:
+        """The circuit in the device's own gates, measuring into the one-bit register c."""
         template = oracle.cached(
-            (self._key, "circuit", asked.k), lambda: self._template(oracle, asked.k)
+            (self._key, "circuit", asked.power), lambda: self._template(oracle, asked.power)
         )
         return template.assign_parameters([2 * math.pi * asked.feedback])
 
-    def fringe(self, oracle: Oracle, k: int) -> Fringe:
+    def fringe(self, oracle: Oracle, power: int) -> Fringe:
         """What `circuit` reads under this calibration, by simulating the qubits it uses."""
 
         def simulate() -> Fringe:
-            routed, repeats = self._routed(oracle, k)
+            routed, repeats = self._routed(oracle, power)
             return oracle.cached(routed, lambda: NoisyCircuit(routed)).fringe(repeats)
 
-        return oracle.cached((self._key, "fringe", k), simulate)
+        return oracle.cached((self._key, "fringe", power), simulate)
 
-    def _routed(self, oracle: Oracle, k: int) -> tuple[Routed, int]:
+    def _routed(self, oracle: Oracle, power: int) -> tuple[Routed, int]:
         """The routed iteration, and how often its block runs."""
         patch = oracle.cached((self._key, "patch"), lambda: self._best_patch(oracle))
-        circuits = iteration(oracle, k)
+        circuits = iteration(oracle, power)
         return _route(oracle, circuits, patch), circuits.repeats if circuits.repeats > 1 else 0
 
     def _best_patch(self, oracle: Oracle) -> Patch:
         """Where the deepest iteration keeps the most contrast. All the others run there too."""
-        deepest = max(range(1, oracle.bits + 1), key=lambda k: recipes(oracle, k)[0].total)
+        powers = (1 << digit for digit in range(oracle.bits))
+        deepest = max(powers, key=lambda power: recipes(oracle, power)[0].total)
         circuits = iteration(oracle, deepest)
         repeats = min(circuits.repeats, _TYPICAL_REPEATS)
         gates = max(two_qubit_gates(oracle, replace(circuits, repeats=1)), 1)
@@ -96,8 +97,8 @@ class Device:
             key=lambda patch: estimated_contrast(_route(oracle, circuits, patch), repeats),
         )
 
-    def _compile(self, oracle: Oracle, k: int) -> Compiled:
-        routed, repeats = self._routed(oracle, k)
+    def _compile(self, oracle: Oracle, power: int) -> Compiled:
+        routed, repeats = self._routed(oracle, power)
         target = routed.patch.target
         head, block = routed.head.num_nonlocal_gates(), routed.block.num_nonlocal_gates()
         seconds = (
@@ -107,16 +108,22 @@ class Device:
         )
         width = len(routed.patch.qubits)
         work = simulation_work(head, 1, width) + simulation_work(block, repeats, width)
-        ideal = oracle.signal(k) if work <= _MAX_WORK_FOR_Q else None
+        ideal = oracle.signal(power) if work <= _MAX_WORK_FOR_Q else None
         if ideal is not None and abs(ideal) > 0.5:
-            contrast = _usable_contrast(self.fringe(oracle, k).signal / ideal)
+            contrast = _usable_contrast(self.fringe(oracle, power).signal / ideal)
         else:
             contrast = estimated_contrast(routed, repeats)
         q = min(max(round(1 - contrast, 9), 0.0), _MAX_Q)
-        return Compiled(head + block * repeats, q, seconds + self._between_shots)
+        return Compiled(
+            built=iteration(oracle, power).recipe.built,
+            two_qubit_gates=head + block * repeats,
+            depth=_depth(routed.head) + _depth(routed.block) * repeats + CLOSING_DEPTH,
+            q=q,
+            seconds=seconds + self._between_shots,
+        )
 
-    def _template(self, oracle: Oracle, k: int) -> QuantumCircuit:
-        routed, repeats = self._routed(oracle, k)
+    def _template(self, oracle: Oracle, power: int) -> QuantumCircuit:
+        routed, repeats = self._routed(oracle, power)
         qubits = routed.patch.qubits
         circuit = QuantumCircuit(QuantumRegister(self._qubits, "q"), ClassicalRegister(1, "c"))
         circuit.compose(routed.head, qubits, inplace=True)
@@ -126,6 +133,10 @@ class Device:
             circuit.append(gate, [qubits[routed.ancilla]])
         circuit.measure(qubits[routed.ancilla], 0)
         return circuit
+
+
+def _depth(circuit: QuantumCircuit) -> int:
+    return int(circuit.depth(lambda gate: gate.name != "delay"))
 
 
 def _usable_contrast(kept: complex) -> float:

@@ -1,16 +1,17 @@
 """Aer with a snapshot of a real device's calibration."""
 
-from fractions import Fraction
+from dataclasses import replace
 
 from qiskit_ibm_runtime import fake_provider
 
+from ipea.backends import ibm
 from ipea.backends.base import Compiled, Simulator
 from ipea.backends.depth import check_depth, check_width
 from ipea.backends.device import Device
 from ipea.backends.noise import simulation_work
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import Recipe, preparation_size
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 
 MAX_SIMULATED_QUBITS = 11
 # Several seconds for one power, once routing has doubled or tripled the gates.
@@ -19,7 +20,7 @@ _MAX_WORK = 2**27
 
 class Fake(Simulator):
     calibrated = True
-    overhead_seconds = Fraction(2)
+    overhead_seconds = ibm.OVERHEAD_SECONDS
 
     def __init__(self, name: str) -> None:
         snapshot_class = "Fake" + name.removeprefix("fake_").title()
@@ -29,7 +30,7 @@ class Fake(Simulator):
         )()
         configuration = snapshot.configuration()
         self.name = name
-        self.max_shots = configuration.max_shots
+        self.limits = replace(ibm.LIMITS, shots=configuration.max_shots, price=None)
         self.device = Device(snapshot.target, configuration.default_rep_delay)
 
     def check(self, oracle: Oracle) -> None:
@@ -44,8 +45,8 @@ class Fake(Simulator):
 
         check_depth(oracle, fits, where)
 
-    def compile(self, oracle: Oracle, k: int) -> Compiled:
-        return self.device.compile(oracle, k)
+    def compile(self, oracle: Oracle, power: int) -> Compiled:
+        return self.device.compile(oracle, power)
 
-    def sample(self, oracle: Oracle, asked: Round, q: float, seed: int) -> int:
-        return self.device.fringe(oracle, asked.k).sample(asked, seed)
+    def sample(self, oracle: Oracle, asked: Circuit, q: float, seed: int) -> int:
+        return self.device.fringe(oracle, asked.power).sample(asked, seed)

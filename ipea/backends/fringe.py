@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +22,7 @@ class Fringe:
     def chance(self, feedback: float) -> float:
         return self.mean - (self.signal * cmath.exp(-2j * cmath.pi * feedback)).real / 2
 
-    def sample(self, asked: Round, seed: int) -> int:
-        # Rounded, so that the last digits of one machine's linear algebra cannot change the draw.
+    def sample(self, asked: Circuit, seed: int) -> int:
+        # Circuited, so that the last digits of one machine's linear algebra cannot change the draw.
         chance = min(max(round(self.chance(asked.feedback), 10), 0.0), 1.0)
         return int(np.random.default_rng(seed).binomial(asked.shots, chance))

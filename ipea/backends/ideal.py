@@ -7,7 +7,7 @@ from ipea.backends.fringe import Fringe
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import preparation_size, recipes
 from ipea.core.qiskit_loader import load_qiskit
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 from ipea.errors import InputError
 
 # The most two-qubit gates that are ever written out, not counting repeats.
@@ -16,11 +16,11 @@ MAX_BUILT_GATES = 300_000
 
 class IdealSimulator(Simulator):
     @abstractmethod
-    def signal(self, oracle: Oracle, k: int) -> complex:
-        """⟨ψ|U^(2^(k-1))|ψ⟩, as this simulator finds it."""
+    def signal(self, oracle: Oracle, power: int) -> complex:
+        """⟨ψ|U^power|ψ⟩, as this simulator finds it."""
 
-    def compile(self, oracle: Oracle, k: int) -> Compiled:
-        gates = recipes(oracle, k)[0].gates + preparation_size(oracle)
+    def compile(self, oracle: Oracle, power: int) -> Compiled:
+        gates = recipes(oracle, power)[0].gates + preparation_size(oracle)
         if gates > MAX_BUILT_GATES:
             raise InputError(
                 "cost.unit",
@@ -29,9 +29,12 @@ class IdealSimulator(Simulator):
                 code="too_large",
             )
         load_qiskit()
-        from ipea.circuits.iteration import iteration, two_qubit_gates
+        from ipea.circuits.iteration import depth, iteration, two_qubit_gates
 
-        return Compiled(two_qubit_gates(oracle, iteration(oracle, k)))
+        circuits = iteration(oracle, power)
+        return Compiled(
+            circuits.recipe.built, two_qubit_gates(oracle, circuits), depth(oracle, circuits)
+        )
 
-    def sample(self, oracle: Oracle, asked: Round, q: float, seed: int) -> int:
-        return Fringe((1 - q) * self.signal(oracle, asked.k)).sample(asked, seed)
+    def sample(self, oracle: Oracle, asked: Circuit, q: float, seed: int) -> int:
+        return Fringe((1 - q) * self.signal(oracle, asked.power)).sample(asked, seed)

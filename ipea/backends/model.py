@@ -12,8 +12,8 @@ class Model(IdealSimulator):
     def check(self, oracle: Oracle) -> None:
         self.signal(oracle, 1)
 
-    def signal(self, oracle: Oracle, k: int) -> complex:
-        signal = oracle.signal(k)
+    def signal(self, oracle: Oracle, power: int) -> complex:
+        signal = oracle.signal(power)
         if signal is None:
             raise InputError(
                 "problem",

@@ -1,6 +1,7 @@
 """The circuit of one iteration, up to the feedback rotation, for any pair of qubits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import groupby
 
 import numpy as np
@@ -12,8 +13,12 @@ from ipea.circuits.eigenbasis import eigenbasis
 from ipea.circuits.lowering import lower
 from ipea.circuits.oracle import CircuitOracle, HamiltonianOracle, Oracle
 from ipea.circuits.recipes import Recipe, recipes
-from ipea.circuits.spectrum import Reals
+from ipea.circuits.spectrum import Reals, raised
 from ipea.circuits.trotter import STAGES
+from ipea.core.rounds import binary_digits
+
+# The feedback rotation, the turn into the measured basis, and the measurement.
+CLOSING_DEPTH = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +31,20 @@ class Iteration:
     head: QuantumCircuit
     block: QuantumCircuit
     repeats: int
+    recipe: Recipe
 
 
-def iteration(oracle: Oracle, k: int) -> Iteration:
-    """Iteration k, by whichever recipe takes the fewest two-qubit gates."""
+def iteration(oracle: Oracle, power: int) -> Iteration:
+    """The circuit of U^power, by whichever recipe takes the fewest two-qubit gates."""
 
     def shallowest() -> Iteration:
-        first, *others = recipes(oracle, k)
+        first, *others = recipes(oracle, power)
         # Rough counts can be several times too high, but not a hundred.
         close = [recipe for recipe in others if recipe.total < 100 * first.total]
         built = [_build(oracle, recipe) for recipe in [first, *close]]
         return min(built, key=lambda one: two_qubit_gates(oracle, one)) if close else built[0]
 
-    return oracle.cached(("iteration", k), shallowest)
+    return oracle.cached(("iteration", power), shallowest)
 
 
 def two_qubit_gates(oracle: Oracle, circuits: Iteration) -> int:
@@ -46,6 +52,12 @@ def two_qubit_gates(oracle: Oracle, circuits: Iteration) -> int:
         lowered(oracle, part).count_ops().get("cx", 0) for part in (circuits.head, circuits.block)
     )
     return int(head + block * circuits.repeats)
+
+
+def depth(oracle: Oracle, circuits: Iteration) -> int:
+    """Layers of CX and one-qubit gates, with repeats laid end to end."""
+    head, block = (lowered(oracle, part).depth() for part in (circuits.head, circuits.block))
+    return int(head + block * circuits.repeats) + CLOSING_DEPTH
 
 
 def lowered(oracle: Oracle, circuit: QuantumCircuit) -> QuantumCircuit:
@@ -57,8 +69,12 @@ def lowered(oracle: Oracle, circuit: QuantumCircuit) -> QuantumCircuit:
 def _build(oracle: Oracle, recipe: Recipe) -> Iteration:
     rotate = recipe.method == "diagonalised" and recipe.repeats == 1
     head = oracle.cached(("head", rotate), lambda: _head(oracle, rotate))
+    if recipe.odd_step:
+        start, step = head, replace(recipe, method="rotations")
+        head = oracle.cached("odd head", lambda: start.compose(_block(oracle, step)))
     key = ("block", recipe.method, recipe.exponent, rotate)
-    return Iteration(head, oracle.cached(key, lambda: _block(oracle, recipe)), recipe.repeats)
+    block = oracle.cached(key, lambda: _block(oracle, recipe))
+    return Iteration(head, block, recipe.repeats, recipe)
 
 
 def _head(oracle: Oracle, into_eigenbasis: bool) -> QuantumCircuit:
@@ -85,7 +101,7 @@ def _eigenbasis(oracle: Oracle) -> tuple[QuantumCircuit, Reals]:
 def _block(oracle: Oracle, recipe: Recipe) -> QuantumCircuit:
     if recipe.method == "diagonalised":
         change, phases = _eigenbasis(oracle)
-        kicks = phase_kicks(phases * float(recipe.exponent) % 1)
+        kicks = phase_kicks(raised(phases, recipe.exponent))
         if recipe.repeats == 1:
             return kicks  # Turning the system back afterwards would change nothing measured.
         return kicks.compose(change, front=True).compose(change.inverse())
@@ -94,9 +110,12 @@ def _block(oracle: Oracle, recipe: Recipe) -> QuantumCircuit:
         both_ways = recipe.method == "both_ways"
         return controlled_rotations(oracle.problem.qubits, rotations, both_ways=both_ways)
     assert isinstance(oracle, CircuitOracle)
-    powers = oracle.problem.powers
-    given = powers[recipe.exponent.bit_length() - 1] if powers else oracle.problem.unitary
-    return lower(controlled(given))
+    given = oracle.problem.powers or (oracle.problem.unitary,)
+
+    def factor(digit: int) -> QuantumCircuit:
+        return oracle.cached(("controlled", digit), lambda: lower(controlled(given[digit])))
+
+    return reduce(QuantumCircuit.compose, map(factor, binary_digits(recipe.exponent)))
 
 
 def _rotations(oracle: HamiltonianOracle, recipe: Recipe) -> list[tuple[str, float]]:

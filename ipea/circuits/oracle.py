@@ -12,6 +12,7 @@ from ipea.circuits import dense
 from ipea.circuits.evolution import Evolution
 from ipea.circuits.precision import phase_rounding
 from ipea.circuits.spectrum import Amplitudes, Eigensystem, Spectrum, diagonalise, orbit_spectrum
+from ipea.core.rounds import binary_digits
 from ipea.documents.base import Notice
 from ipea.documents.plan import EnergyScale
 from ipea.problems.forms import Hamiltonian, KnownPhase, Problem, UnitaryCircuit, UnitaryMatrix
@@ -61,10 +62,16 @@ class Oracle(ABC):
         """All of U, for a problem that is narrow enough to write out."""
         return self.cached("eigensystem", self._eigensystem)
 
-    def signal(self, k: int) -> complex | None:
-        """⟨ψ|U^(2^(k-1))|ψ⟩, which is all that a noiseless iteration k depends on."""
-        spectrum = self.spectrum
-        return None if spectrum is None else self.cached(("signal", k), lambda: spectrum.signal(k))
+    @property
+    def composed(self) -> bool:
+        """Whether other powers are run as products of given powers of two."""
+        return False
+
+    def signal(self, power: int) -> complex | None:
+        """⟨ψ|U^power|ψ⟩, which is all that a noiseless circuit of that power depends on."""
+        if (spectrum := self.spectrum) is None:
+            return None
+        return self.cached(("signal", power), lambda: spectrum.signal(power))
 
     def energy_of(self, phase: float) -> float:
         """The energy in the window that has this phase."""
@@ -131,17 +138,23 @@ class CircuitOracle(Oracle):
         if problem.powers:
             self.warnings = self._check_powers()
 
-    def signal(self, k: int) -> complex | None:
-        if not self.problem.powers:
-            return super().signal(k)
-        signals = self.cached("given signals", self._given_signals)
-        return signals[k - 1] if signals else None
+    @property
+    def composed(self) -> bool:
+        return bool(self.problem.powers)
 
-    def _given_signals(self) -> list[complex]:
-        powers, state = self.problem.powers or (), dense.start_state(self.problem)
+    def signal(self, power: int) -> complex | None:
+        if not self.composed:
+            return super().signal(power)
+        return self.cached(("given signal", power), lambda: self._given_signal(power))
+
+    def _given_signal(self, power: int) -> complex | None:
+        powers = self.problem.powers or ()
+        start = state = self.cached("start state", lambda: dense.start_state(self.problem))
         if state is None or not dense.affordable_runs(sum(map(len, powers)), len(state)):
-            return []
-        return [complex(np.vdot(state, dense.evolve(state, power))) for power in powers]
+            return None
+        for digit in binary_digits(power):
+            state = dense.evolve(state, powers[digit])
+        return complex(np.vdot(cast(Amplitudes, start), state))
 
     def _check_powers(self) -> tuple[Notice, ...]:
         if self.spectrum is None or self.signal(1) is None:
@@ -149,9 +162,10 @@ class CircuitOracle(Oracle):
             return (Notice(code="powers_unchecked", message=message),)
         for k in range(1, self.bits + 1):
             tolerance = _POWER_TOLERANCE + 2 * math.pi * math.ldexp(self.rounding, k - 1)
-            if abs(cast(complex, self.signal(k)) - self.spectrum.signal(k)) > tolerance:
+            power = 1 << (k - 1)
+            if abs(cast(complex, self.signal(power)) - self.spectrum.signal(power)) > tolerance:
                 message = (
-                    f"problem.powers[{k - 1}] does not act as U^{2 ** (k - 1)} on this state, so "
+                    f"problem.powers[{k - 1}] does not act as U^{power} on this state, so "
                     "the bits may not be those of U's phase. Check the order of the list (U, U^2, "
                     "U^4, ...) and each circuit's global phase."
                 )

@@ -7,11 +7,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ipea.core.rounds import binary_digits
+
 Reals: TypeAlias = NDArray[np.float64]
 Amplitudes: TypeAlias = NDArray[np.complex128]
 
 # The largest matrix that is ever diagonalised.
 MAX_DIMENSION = 1024
+# Levels past these are too many or too light to bear on a plan.
+_MOST_LEVELS, _LIGHTEST_LEVEL = 64, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,17 +25,37 @@ class Spectrum:
     phases: Reals
     weights: Reals
 
-    def signal(self, k: int) -> complex:
-        """⟨ψ|U^(2^(k-1))|ψ⟩."""
-        turns = np.ldexp(self.phases, k - 1) % 1
-        return complex(self.weights @ np.exp(2j * np.pi * turns))
+    def signal(self, power: int) -> complex:
+        """⟨ψ|U^power|ψ⟩."""
+        return complex(self.weights @ np.exp(2j * np.pi * raised(self.phases, power)))
+
+    def levels(self, bits: int) -> list[tuple[float, float]]:
+        """Phases and weights, heaviest first. Phases too close for `bits` bits are one level."""
+        count = len(self.phases)
+        levels: list[tuple[float, float]] = []
+        around = np.concatenate([self.phases, self.phases + 1])
+        ends = np.searchsorted(around, self.phases + 2.0**-bits / 4, side="right")
+        left = self.weights.copy()
+        while len(levels) < _MOST_LEVELS:
+            totals = np.cumsum(np.concatenate([[0], left, left]))
+            held = totals[ends] - totals[:count]
+            first = int(held.argmax())
+            if levels and held[first] < _LIGHTEST_LEVEL:
+                break
+            members = np.arange(first, ends[first])
+            phase = np.average(around[members], weights=left[members % count])
+            levels.append((float(phase) % 1, min(float(held[first]), 1.0)))
+            left[members % count] = 0
+        return levels
 
     def overlap(self, bits: int) -> float:
-        """The most weight on phases too close for `bits` bits to tell apart."""
-        around = np.concatenate([self.phases, self.phases + 1])
-        totals = np.cumsum(np.concatenate([[0], self.weights, self.weights]))
-        ends = np.searchsorted(around, self.phases + 2.0**-bits / 4, side="right")
-        return min(float((totals[ends] - totals[: len(ends)]).max()), 1.0)
+        """The weight of the heaviest level."""
+        return self.levels(bits)[0][1]
+
+
+def raised(phases: Reals, power: int) -> Reals:
+    """The eigenphases of U^power. Doubling is exact, where a long multiplication is not."""
+    return np.asarray(sum(np.ldexp(phases, digit) % 1 for digit in binary_digits(power)) % 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +69,7 @@ class Eigensystem:
     vectors: NDArray[Any]
 
     def power(self, exponent: int) -> "Eigensystem":
-        return Eigensystem(self.phases * float(exponent) % 1, self.vectors)
+        return Eigensystem(raised(self.phases, exponent), self.vectors)
 
     def matrix(self) -> Amplitudes:
         scaled = self.vectors * np.exp(2j * np.pi * self.phases)

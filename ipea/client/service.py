@@ -13,8 +13,8 @@ import httpx
 from ipea.client.transport import Model, Transport
 from ipea.core.tags import job_of
 from ipea.documents.job import Batch, BatchSummary, Job, JobSummary, Ledger, Page, Status
-from ipea.documents.plan import Plan
-from ipea.documents.service import BackendInfo, Backends
+from ipea.documents.plan import Plan, StrategyInfo
+from ipea.documents.service import BackendInfo, Backends, Strategies
 from ipea.errors import InputError, ServiceError
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -219,6 +219,10 @@ class Client:
     def backends(self) -> list[BackendInfo]:
         """The simulators, and the hardware that this project may use."""
         return self._call(Backends, "GET", "/v1/backends").items
+
+    def strategies(self) -> list[StrategyInfo]:
+        """The strategies that the service offers."""
+        return self._call(Strategies, "GET", "/v1/strategies").items
 
     def _call(self, model: type[Model], method: str, path: str, **options: Any) -> Model:
         return self._transport.read(model, self._transport.send(method, path, **options))

@@ -1,7 +1,9 @@
 """Money: exact fractions in code, exact decimal text in storage, plain numbers in JSON."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
+from itertools import accumulate, pairwise
 from numbers import Integral
 
 
@@ -41,3 +43,16 @@ def as_text(amount: Fraction) -> str:
     digits = str(scaled.numerator).rjust(places + 1, "0")
     text = f"{digits[:-places]}.{digits[-places:]}" if places else digits
     return f"-{text}" if amount < 0 else text
+
+
+def apportion(amount: Fraction, weights: Sequence[Fraction | int]) -> list[Fraction]:
+    """Shares in proportion to `weights`, each a finite decimal, that add up to `amount` exactly."""
+    total = sum(weights)
+    if total == amount or len(weights) == 1:
+        return [amount] if len(weights) == 1 else list(map(Fraction, weights))
+    if not total:
+        return apportion(amount, [1] * len(weights))
+    # Rounding the running total, not each share, keeps every share within one step of its due.
+    step = Fraction(1, 10**9 * amount.denominator)
+    marks = [amount * upto / total // step * step for upto in accumulate(weights, initial=0)]
+    return [high - low for low, high in pairwise(marks)]

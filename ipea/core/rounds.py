@@ -1,40 +1,97 @@
-"""What is asked of a backend, and what comes back."""
+"""What is asked of a backend, what comes back, and what a strategy makes of it."""
 
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Self, TypeAlias
 
 
 @dataclass(frozen=True, slots=True)
-class Round:
-    """One submission: `shots` runs of the circuit with U^(2^(k-1)).
+class Circuit:
+    """`shots` runs of the Hadamard test of U^`power`, less a `feedback` angle in turns.
 
-    `feedback` is in turns. A shot reads 1 with probability
-    1/2 - (1 - q_k)/2 · cos(2π(2^(k-1)·φ - feedback)).
+    On an eigenstate, a shot reads 1 with probability 1/2 - (1 - q)/2 · cos(2π(power·φ - feedback)).
     """
 
-    k: int
+    power: int
     feedback: float
     shots: int
 
+    @classmethod
+    def of_bit(cls, k: int, feedback: float, shots: int) -> "Circuit":
+        return Circuit(1 << (k - 1), feedback, shots)
+
+    @property
+    def k(self) -> int:
+        """The bit that this power reads; between two powers of two, that of the lower."""
+        return self.power.bit_length()
+
+    def counted(self, ones: int, shots: int | None = None) -> "Counts":
+        """Give `shots` if the backend ran another number than was asked for."""
+        return Counts(self.power, self.feedback, self.shots if shots is None else shots, ones)
+
 
 @dataclass(frozen=True, slots=True)
-class Measured(Round):
-    """A round and how many of its shots read 1."""
+class Counts(Circuit):
+    """A circuit that has run: the `shots` that really ran, and how many of them read 1."""
 
     ones: int
+
+
+# A round is one submission.
+Round: TypeAlias = tuple[Circuit, ...]
+Measured: TypeAlias = tuple[Counts, ...]
+
+
+@dataclass(frozen=True)
+class History:
+    """A job so far: the rounds that gave counts, in the order run, and the money left.
+
+    On hardware, `remaining` can be above or below the budget less the rounds' prices, and
+    `surcharge` is what the provider has been billing for each round beyond its price.
+    """
+
+    seed: int
+    rounds: tuple[Measured, ...]
+    remaining: Fraction
+    surcharge: Fraction = Fraction(0)
+
+    @cached_property
+    def counts(self) -> Measured:
+        return tuple(counts for measured in self.rounds for counts in measured)
+
+    def spendable(self, rounds: int = 1) -> Fraction:
+        """What the next `rounds` may be priced at in all, with room left for their surcharges."""
+        return max(Fraction(0), self.remaining - self.surcharge * rounds)
 
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
     """A strategy's last word: the bits, most significant first.
 
-    `cut_short` means that the budget ended the job before the strategy's own rule did.
+    `cut_short` means that the budget ended the job before the strategy's own rule did. `estimate`
+    is the phase that the bits round, for a strategy that is not bound to whole bits.
     """
 
     bits: str
     cut_short: bool = False
+    estimate: float | None = None
+
+    @classmethod
+    def at(cls, phase: float, bits: int, cut_short: bool = False) -> Self:
+        # A tiny negative number modulo 1 rounds to 1, hence the second reduction.
+        phase = float(phase) % 1 % 1
+        return cls(f"{round(phase * 2**bits) % 2**bits:0{bits}b}", cut_short, phase)
 
     @property
     def phase(self) -> float:
+        if self.estimate is not None:
+            return self.estimate
         # Bits past a double's 53 are dropped, not rounded, so the phase stays below 1.
         kept = self.bits[:53]
         return int(kept, 2) / (1 << len(kept))
+
+
+def binary_digits(power: int) -> list[int]:
+    """The exponents of the powers of two that add up to `power`."""
+    return [digit for digit in range(power.bit_length()) if power >> digit & 1]

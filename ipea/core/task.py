@@ -1,18 +1,48 @@
-"""A job reduced to what planning needs: prices, noise and a goal."""
+"""A job reduced to what a strategy may know: prices, noise, limits, the state and a goal."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Literal
+
+from ipea.core.limits import Limits
+from ipea.core.rounds import Circuit, Round, binary_digits
 
 MAX_BITS = 64
-MAX_SHOTS = 10**7
+
+Level = Literal["heaviest", "lowest"]
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    """What is known of the start state's weights. It says nothing of where any level lies.
+
+    `overlap` is a lower bound on the wanted level's weight. `weights` are those of all the levels
+    that the job's bits can tell apart, heaviest first, where they were computed; very light ones
+    may be left out. `source` says where `overlap` came from.
+    """
+
+    overlap: float = 1.0
+    weights: tuple[float, ...] = ()
+    source: Literal["given", "computed", "presumed"] = "presumed"
+    level: Level = "heaviest"
+
+    @property
+    def wants_heaviest(self) -> bool:
+        """With over half of the weight, the lowest level is the heaviest too."""
+        return self.level == "heaviest" or self.overlap > 0.5
 
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    """Per-bit tuples run k = 1..L. At least one of `budget` and `target` is set.
+    """Per-bit tuples run k = 1..L, for the powers 2^(k-1). Any power up to the last may be run.
 
-    `max_shots` bounds one round. The value is hashable, so results may be cached on it.
+    `gates` are a shot's two-qubit gates, where a limit counts them. `shots` are the user's own.
+    `on_device` means that q is estimated from a calibration, so the fringe may be shifted too.
+    `composed` means that any other power runs as a product of the powers of two.
+    `lowest_at` is the phase at which energy is least; energy rises as the phase falls from there.
+    The value is hashable, so results may be cached on it.
     """
 
     per_shot: tuple[Fraction, ...]
@@ -20,20 +50,108 @@ class Task:
     budget: Fraction | None = None
     target: float | None = None
     per_submission: Fraction = Fraction(0)
-    max_shots: int = MAX_SHOTS
+    limits: Limits = field(default_factory=Limits)
+    state: State = field(default_factory=State)
+    gates: tuple[int, ...] = ()
+    shots: tuple[int, ...] | None = None
+    on_device: bool = False
+    composed: bool = False
+    lowest_at: float | None = None
 
     @property
     def bits(self) -> int:
         return len(self.per_shot)
 
+    @property
+    def deepest(self) -> int:
+        return 1 << (self.bits - 1)
+
     def leading(self, bits: int) -> "Task":
         """The same task for its most significant bits alone."""
-        return replace(self, per_shot=self.per_shot[:bits], q=self.q[:bits])
+        return replace(
+            self, per_shot=self.per_shot[:bits], q=self.q[:bits], gates=self.gates[:bits]
+        )
 
-    def price(self, k: int, shots: int) -> Fraction:
-        """The cost of one round of bit k."""
+    def shot_price(self, power: int) -> Fraction:
+        return Fraction(self._at(self.per_shot, power))
+
+    def noise(self, power: int) -> float:
+        """q. Between powers of two the contrast 1 - q falls exponentially, as gate errors add."""
+        k, share = _place(power)
+        if not share:
+            return self.q[k - 1]
+        if self.composed:
+            return 1 - math.prod(1 - self.q[digit] for digit in binary_digits(power))
+        below, above = 1 - max(self.q[:k]), 1 - max(self.q[: k + 1])
+        return float(1 - below * (above / below) ** float(share))
+
+    def most_shots(self, power: int) -> int:
+        """The most that a round of this one circuit may have. Never less than 1."""
+        most = min(self.limits.shots, self.limits.executions)
+        if self.limits.price is not None:
+            most = min(most, (self.limits.price - self.per_submission) // self.shot_price(power))
+        return max(most, 1)
+
+    def price(self, circuits: Iterable[Circuit]) -> Fraction:
+        """The cost of one round."""
+        return sum((self.shot_price(c.power) * c.shots for c in circuits), self.per_submission)
+
+    def bit_price(self, k: int, shots: int) -> Fraction:
+        """The cost of a round that reads bit k alone."""
         return self.per_submission + self.per_shot[k - 1] * shots
 
     def cost(self, shots: Sequence[int]) -> Fraction:
         """The cost of a schedule with one round for each bit."""
-        return sum((self.price(k, n) for k, n in enumerate(shots, 1)), Fraction(0))
+        return sum((self.bit_price(k, n) for k, n in enumerate(shots, 1)), Fraction(0))
+
+    def rounds_of(self, circuits: Iterable[Circuit]) -> list[Round]:
+        """The circuits in as few rounds as the limits allow, keeping their order.
+
+        A circuit with too many shots is run in parts. Under `same_shots`, each number of shots
+        takes rounds of its own, so give one number and list a circuit twice for twice as many.
+        """
+        limits = self.limits
+        groups: dict[int, list[Circuit]] = {}
+        for circuit in circuits:
+            for part in self._parts(circuit):
+                groups.setdefault(part.shots if limits.same_shots else 0, []).append(part)
+        most = (limits.circuits, limits.executions, limits.gates, limits.price)
+        rounds: list[list[Circuit]] = []
+        for group in groups.values():
+            used: list[int | Fraction] = []
+            for part in group:
+                gates = self._at(self.gates, part.power) if self.gates else 0
+                load = (1, part.shots, gates, self.shot_price(part.power) * part.shots)
+                used = [before + more for before, more in zip(used, load, strict=False)]
+                if not used or any(
+                    m is not None and u > m for u, m in zip(used, most, strict=True)
+                ):
+                    rounds.append([])
+                    used = [*load[:-1], load[-1] + self.per_submission]
+                rounds[-1].append(part)
+        return [tuple(circuits) for circuits in rounds]
+
+    def _parts(self, circuit: Circuit) -> list[Circuit]:
+        most = self.most_shots(circuit.power)
+        full, rest = divmod(circuit.shots, most)
+        return [replace(circuit, shots=shots) for shots in [most] * full + [rest] * (rest > 0)]
+
+    def _at(self, by_bit: Sequence[Fraction] | Sequence[int], power: int) -> Fraction | int:
+        """A size that is known at the powers of two, on a straight line between them.
+
+        A power of two can be cheap by luck, as when it is the identity, so the line joins the
+        largest values so far.
+        """
+        k, share = _place(power)
+        if not share:
+            return by_bit[k - 1]
+        if self.composed:
+            return sum(by_bit[digit] for digit in binary_digits(power))
+        below, above = max(by_bit[:k]), max(by_bit[: k + 1])
+        return below + (above - below) * share
+
+
+def _place(power: int) -> tuple[int, Fraction]:
+    """The k of the power of two at or below `power`, and how far on it is towards the next."""
+    k = power.bit_length()
+    return k, Fraction(power, 1 << (k - 1)) - 1 if power & (power - 1) else Fraction(0)

@@ -65,7 +65,8 @@ class Job(JobSummary):
 class LedgerEntry(Document):
     """Each round has a `reserve`, then a `settle` or a `release`.
 
-    `amount` is what was charged, and `reserved` the change in what is set aside.
+    `amount` is what was charged, and `reserved` the change in what is set aside. `shots` and
+    `ones` are totals over the round's `circuits`, and `k` is the deepest one's.
     """
 
     round: int
@@ -73,6 +74,7 @@ class LedgerEntry(Document):
     k: int
     shots: int
     ones: int | None
+    circuits: int = 1
     amount: Amount
     reserved: Amount
     estimate: Amount

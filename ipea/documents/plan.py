@@ -6,11 +6,57 @@ from pydantic import JsonValue
 
 from ipea.documents.base import Amount, Document, Notice
 
+Aim = Literal["every_bit", "tolerance", "every_level"]
+Built = Literal["repeated", "scaled", "synthesised", "given"]
+
+
+class StrategyInfo(Document):
+    """A strategy in its own words.
+
+    `aim` is what `target` is the chance of: `every_bit` right, landing within 2^-bits
+    (`tolerance`), or `every_level` doing so. One that `votes` reads the bits one by one, least
+    significant first. An `adaptive` one lets the counts steer it, so its plan gives means.
+    """
+
+    name: str
+    summary: str
+    aim: Aim
+    votes: bool
+    adaptive: bool
+    takes_shots: bool
+    max_bits: int
+
+
+class StartState(Document):
+    """The wanted level's weight in the start state, as the plan's probabilities count it.
+
+    `source` is `given` for `problem.overlap`, `computed`, or `presumed` where there is neither.
+    """
+
+    overlap: float
+    source: str
+    level: str
+    mean_energy: float | None = None
+
+
+class PlannedCircuit(Document):
+    """One power's circuit. Where it was not compiled, its sizes are `estimated`, and rough.
+
+    It is `built` by U `repeated`, with its angles `scaled`, from the powers `given`, or
+    `synthesised` from a classical diagonalisation of U, which no large problem allows.
+    """
+
+    power: int
+    built: Built
+    two_qubit_gates: int
+    depth: int
+    estimated: bool = False
+
 
 class Failure(Document):
-    """Failure probabilities, for an eigenstate under the plan's `q`.
+    """Failure probabilities, under the plan's `q` and `state`.
 
-    `any_bit`: some bit is wrong, given a phase of exactly `bits` bits (null for `bayesian`).
+    `any_bit`: some bit is wrong, given a phase of exactly `bits` bits (null without votes).
     `outside_tolerance`: the answer is more than 2^-bits from a uniformly drawn phase.
     """
 
@@ -76,7 +122,8 @@ class EnergyScale(Document):
 class Plan(Document):
     """Per-bit lists run k = 1..L, most significant bit first.
 
-    For `sequential` and `bayesian`, `shots` are rounded means and `cost` is the mean spend.
+    Where `about.adaptive`, `shots` are rounded means and `cost` is the mean spend. A power between
+    two powers of two has its shots counted with the lower. `curve_of` is the strategy of `curve`.
     """
 
     strategy: str
@@ -101,5 +148,9 @@ class Plan(Document):
     reachable_bits: int | None = None
     cheapest: Advice | None = None
     curve: list[CurvePoint] | None = None
+    curve_of: str | None = None
+    about: StrategyInfo | None = None
+    state: StartState | None = None
+    circuits: list[PlannedCircuit] = []
     problem: dict[str, JsonValue] | None = None
     energy: EnergyScale | None = None

@@ -1,13 +1,15 @@
 """The rounds of a job and its answer."""
 
 from ipea.documents.base import Amount, Document, Notice
-from ipea.documents.plan import Plan
+from ipea.documents.plan import Plan, StartState
 
 
 class Iteration(Document):
-    """One settled round. `feedback` is in turns.
+    """One circuit that has run. `round` numbers its submission; `feedback` is in turns.
 
-    `bit` is the vote on bit k over its rounds so far, and null for `bayesian`, which casts none.
+    `k` is the bit that `power` reads, or between two powers of two that of the lower. `bit` is the
+    vote on bit k so far, and null for a strategy that casts none. `cost` is the circuit's share of
+    its round, by the price of its shots.
     """
 
     k: int
@@ -16,6 +18,8 @@ class Iteration(Document):
     feedback: float
     bit: int | None
     cost: Amount
+    power: int | None = None
+    round: int | None = None
 
 
 class Energy(Document):
@@ -36,14 +40,31 @@ class Posterior(Document):
     density: list[float]
 
 
+class Level(Document):
+    """An eigenphase of the start state, and its weight there."""
+
+    phase: float
+    interval: tuple[float, float]
+    weight: float
+    energy: Energy | None = None
+
+
 class Result(Document):
-    """`bits` is most significant first. An interval with low > high wraps through 0."""
+    """`bits` is most significant first. An interval with low > high wraps through 0.
+
+    `phase` is the bits as a fraction or, where the strategy can tell more, what they round.
+    `levels` are heaviest first, from a strategy that looks for several. `built` lists the ways in
+    which the plan's circuits were built.
+    """
 
     bits: str
     phase: float
     interval: tuple[float, float]
     confidence: float
     energy: Energy | None = None
+    levels: list[Level] | None = None
+    state: StartState | None = None
+    built: list[str] = []
     posterior: Posterior | None = None
     warnings: list[Notice] = []
 

@@ -1,32 +1,25 @@
 """What planning decided about a job, as it is stored."""
 
-from functools import cached_property
 from typing import Any
 
-from ipea.core.amounts import exact
 from ipea.core.task import Task
-from ipea.documents.base import Amount, Document
+from ipea.documents.base import Document
 from ipea.documents.plan import Plan
+from ipea.strategies.base import Strategy
+from ipea.strategies.registry import strategy_named
 
 
 class Course(Document):
-    """All that planning decided. With the seed and the rounds, it replays a job. Stored as JSON.
+    """With the seed and the rounds so far, it replays a job. Its JSON is a stored format.
 
-    `spendable` is the budget that was planned with: on hardware, the job's less the margin.
+    `plan` is for people; the strategy goes by `task` and `policy`. The task's budget is the one
+    that was planned with: on hardware, the job's less the margin.
     """
 
     plan: Plan
-    spendable: Amount
-    max_shots: int
-    policy: dict[str, Any] | None = None
+    task: Task
+    policy: dict[str, Any]
 
-    @cached_property
-    def task(self) -> Task:
-        return Task(
-            per_shot=tuple(map(exact, self.plan.per_shot)),
-            q=tuple(self.plan.q),
-            budget=exact(self.spendable),
-            target=self.plan.target,
-            per_submission=exact(self.plan.per_submission),
-            max_shots=self.max_shots,
-        )
+    @property
+    def strategy(self) -> Strategy:
+        return strategy_named(self.plan.strategy)

@@ -2,13 +2,15 @@
 
 import functools
 from dataclasses import dataclass
+from itertools import starmap
 
 from pydantic import TypeAdapter
 
 from ipea.backends.base import Backend, Provider, Simulator
 from ipea.circuits.oracle import Oracle, oracle_of
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit, Counts, Measured, Round
 from ipea.core.seeds import derive_seed
+from ipea.core.task import Task
 from ipea.problems import read_problem
 from ipea.spec.job import PlanSpec
 from ipea.spec.problem import ProblemSpec
@@ -33,18 +35,17 @@ class Experiment:
     def paid(self) -> bool:
         return isinstance(self.backend, Provider)
 
-    @property
-    def overlap(self) -> float | None:
-        """The start state's weight on its dominant eigenphase, where that can be computed."""
-        if self.oracle is None or self.oracle.spectrum is None:
-            return None
-        return self.oracle.spectrum.overlap(self.oracle.bits)
+    def simulate(self, asked: Round, task: Task, seed: int, index: int) -> Measured:
+        """The counts of a job's round `index`: the same wherever and however often it runs."""
+        backend, oracle = self.backend, self.oracle
+        assert isinstance(backend, Simulator)
+        assert oracle is not None
 
-    def simulate(self, asked: Round, q: float, seed: int, index: int) -> int:
-        """The ones of a job's round number `index`: the same wherever and however often it runs."""
-        assert isinstance(self.backend, Simulator)
-        assert self.oracle is not None
-        return self.backend.sample(self.oracle, asked, q, derive_seed(seed, "shots", index))
+        def run(place: int, circuit: Circuit) -> Counts:
+            own = derive_seed(seed, f"shots/{place}" if place else "shots", index)
+            return circuit.counted(backend.sample(oracle, circuit, task.noise(circuit.power), own))
+
+        return tuple(starmap(run, enumerate(asked)))
 
 
 # An oracle holds its compiled circuits, so a job's later steps and its siblings reuse them.

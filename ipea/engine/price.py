@@ -1,49 +1,69 @@
 """From a spec and its experiment to the prices and noise that planning works with."""
 
+from dataclasses import replace
 from fractions import Fraction
 
-from ipea.backends.base import Compiled
-from ipea.backends.ibm import margin
+from ipea.backends.base import Backend, Compiled, Provider
 from ipea.core.amounts import exact, round_up
 from ipea.core.task import Task
+from ipea.engine import state
 from ipea.engine.prepare import Experiment
 from ipea.errors import InputError
 from ipea.planning import exponential_cost, polynomial_cost
 from ipea.spec.fields import MAX_AMOUNT, MIN_PRICE
-from ipea.spec.job import CostLaw, PlanSpec
+from ipea.spec.job import TIME_UNIT, CostLaw, JobSpec, PlanSpec
 
 
 def task_of(spec: PlanSpec, experiment: Experiment) -> Task:
     """Compiles the circuits if prices or noise depend on them."""
-    check_pricing(spec, experiment)
-    budget = None if spec.budget is None else exact(spec.budget)
-    if budget is not None and experiment.paid:
-        budget = margin.spendable(budget)
-    return Task(
-        per_shot=stated_prices(spec) or _compiled_prices(spec, experiment),
+    backend, oracle = experiment.backend, experiment.oracle
+    rough, stated = rough_task(spec, backend), stated_prices(spec)
+    on_device = backend.calibrated and oracle is not None
+    return replace(
+        rough,
+        per_shot=stated or _compiled_prices(spec, experiment),
         q=_noise(spec, experiment),
-        budget=budget,
-        target=spec.target,
-        per_submission=submission_price(spec, experiment),
-        max_shots=experiment.backend.max_shots,
+        state=state.state_of(spec.problem, oracle),
+        gates=tuple(c.two_qubit_gates for c in _compiled(spec, experiment)) if on_device else (),
+        composed=oracle is not None and oracle.composed and (on_device or stated is None),
+        lowest_at=state.lowest_at(oracle),
     )
 
 
-def check_pricing(spec: PlanSpec, experiment: Experiment) -> None:
+def rough_task(spec: PlanSpec, backend: Backend) -> Task:
+    """What is known without reading the problem. Prices and noise that are not are 0."""
+    _check_pricing(spec, backend)
+    shots = (spec.shots,) * spec.bits if isinstance(spec.shots, int) else spec.shots
+    return Task(
+        per_shot=stated_prices(spec) or (Fraction(0),) * spec.bits,
+        q=(0.0,) * spec.bits,
+        budget=None if spec.budget is None else backend.margin.spendable(exact(spec.budget)),
+        target=spec.target,
+        per_submission=_submission_price(spec, backend),
+        limits=backend.limits,
+        shots=None if shots is None else tuple(shots),
+        on_device=backend.calibrated,
+    )
+
+
+def _check_pricing(spec: PlanSpec, backend: Backend) -> None:
     """Refuse a unit that the backend cannot count in, and prices that hardware would ignore."""
-    backend, cost = experiment.backend, spec.cost
-    if experiment.paid:
-        if cost.unit != "qpu_seconds":
-            message = f'{backend.name} bills time: set it to "qpu_seconds", and the budget too'
+    cost = spec.cost
+    if backend.unit is not None:
+        if cost.unit != backend.unit:
+            message = f'{backend.name} bills in "{backend.unit}": set that, and the budget in it'
             raise InputError("cost.unit", message)
         if cost.per_shot is not None:
-            raise InputError("cost.per_shot", "hardware sets its own prices; leave it out")
-        if submission_price(spec, experiment) < backend.overhead_seconds:
+            raise InputError("cost.per_shot", f"{backend.name} sets its own prices; leave it out")
+        if _submission_price(spec, backend) < backend.overhead_seconds:
             message = f"{backend.name} charges {backend.overhead_seconds} s; give at least that"
             raise InputError("cost.per_submission", message)
-    if cost.unit == "qpu_seconds" and cost.per_shot is None and not backend.calibrated:
+    if cost.unit == TIME_UNIT and cost.per_shot is None and not backend.calibrated:
         message = f"{backend.name} has no timings; use a fake_ device, or give cost.per_shot"
         raise InputError("cost.unit", message)
+    if isinstance(spec, JobSpec) and spec.budget is None and isinstance(backend, Provider):
+        message = f"is required on {backend.name}, which spends real money; plan the job for one"
+        raise InputError("budget", message, code="missing_field")
 
 
 def stated_prices(spec: PlanSpec) -> tuple[Fraction, ...] | None:
@@ -58,10 +78,10 @@ def stated_prices(spec: PlanSpec) -> tuple[Fraction, ...] | None:
     return (Fraction(1),) * bits if spec.cost.unit == "shots" else None
 
 
-def submission_price(spec: PlanSpec, experiment: Experiment) -> Fraction:
+def _submission_price(spec: PlanSpec, backend: Backend) -> Fraction:
     if spec.cost.per_submission is not None:
         return exact(spec.cost.per_submission)
-    return experiment.backend.overhead_seconds if spec.cost.unit == "qpu_seconds" else Fraction(0)
+    return backend.overhead_seconds if spec.cost.unit == TIME_UNIT else Fraction(0)
 
 
 def _law_prices(law: CostLaw, bits: int) -> tuple[Fraction, ...]:
@@ -99,4 +119,4 @@ def _compiled(spec: PlanSpec, experiment: Experiment) -> list[Compiled]:
     if experiment.oracle is None:
         message = "is needed to work out prices and noise; give it, or cost.per_shot and noise.q"
         raise InputError("problem", message, code="missing_field")
-    return [experiment.backend.compile(experiment.oracle, k) for k in range(1, spec.bits + 1)]
+    return [experiment.backend.compile(experiment.oracle, 1 << digit) for digit in range(spec.bits)]

@@ -1,49 +1,56 @@
 """From a verdict and its counts to the result."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 from ipea.circuits.oracle import Oracle
 from ipea.core.rounds import Measured, Verdict
 from ipea.documents.base import Notice
-from ipea.documents.plan import Plan
 from ipea.documents.result import Energy, Result
 from ipea.engine.cautions import problem_warnings
+from ipea.engine.course import Course
 from ipea.engine.prepare import Experiment
-from ipea.inference import infer
-from ipea.planning import any_bit_failure, tolerance_failure
-from ipea.strategies.adaptive import ADAPTIVE
+from ipea.engine.state import computed_state
 
 _WIDE_IN_LAST_BITS = 8
-_CARRIED_OVER = ("no_signal", "target_unreachable", "fringe_shift")
+_CARRIED_OVER = ("no_signal", "target_unreachable", "fringe_shift", "classical_shortcut")
+_CUT_SHORT = Notice(
+    code="budget_exhausted",
+    message="The budget ran out before the strategy was sure. Go by the interval, not the bits.",
+)
 
 
-def conclude(
-    plan: Plan, experiment: Experiment, measured: Sequence[Measured], verdict: Verdict
-) -> Result:
-    found = infer(
-        measured,
-        plan.q,
-        verdict.phase,
-        bits=plan.bits,
-        calibrated=experiment.backend.calibrated,
-        overlap=experiment.overlap,
-    )
-    warnings = [
-        *problem_warnings(experiment),
-        *(notice for notice in plan.warnings if notice.code in _CARRIED_OVER),
-        *found.warnings,
-        *_width_warning(found.interval, plan.bits),
-        *_departures(plan, measured, verdict),
+def conclude(course: Course, experiment: Experiment, counts: Measured, verdict: Verdict) -> Result:
+    plan, task, strategy, oracle = course.plan, course.task, course.strategy, experiment.oracle
+    assert oracle is not None
+    if plan.state is None:
+        # Format 0001 did not store the state's weights.
+        task = replace(task, state=computed_state(oracle, "heaviest"))
+    found = strategy.infer(task, course.policy, counts, verdict)
+    levels = found.levels and [
+        level.model_copy(update={"energy": _energy(oracle, level.phase, level.interval)})
+        for level in found.levels
     ]
-    assert experiment.oracle is not None
     return Result(
         bits=verdict.bits,
         phase=verdict.phase,
         interval=found.interval,
         confidence=found.confidence,
-        energy=_energy(experiment.oracle, verdict.phase, found.interval),
+        energy=_energy(oracle, verdict.phase, found.interval),
+        levels=levels,
+        state=plan.state,
+        built=sorted({circuit.built for circuit in plan.circuits}),
         posterior=found.posterior,
-        warnings=warnings,
+        warnings=[
+            *problem_warnings(experiment, task, strategy),
+            *(notice for notice in plan.warnings if notice.code in _CARRIED_OVER),
+            *found.warnings,
+            *_width_warning(found.interval, plan.bits),
+            *(
+                [_CUT_SHORT]
+                if verdict.cut_short
+                else strategy.departures(task, course.policy, counts)
+            ),
+        ],
     )
 
 
@@ -78,21 +85,3 @@ def _energy(oracle: Oracle, phase: float, interval: tuple[float, float]) -> Ener
         interval=(lowest - scale.bias, highest + scale.bias),
         window=scale.window,
     )
-
-
-def _departures(plan: Plan, measured: Sequence[Measured], verdict: Verdict) -> list[Notice]:
-    """Where the run left its plan, and the plan's probabilities with it."""
-    if verdict.cut_short:
-        message = (
-            "The budget ran out before the strategy was sure. Go by the interval, not the bits."
-        )
-        return [Notice(code="budget_exhausted", message=message)]
-    shots = [m.shots for m in reversed(measured)]
-    if plan.strategy in ADAPTIVE or shots == plan.shots:
-        return []
-    message = (
-        "Shots were planned again as the money left changed. For the shots run, any_bit is "
-        f"{any_bit_failure(shots, plan.q):.3g} and outside_tolerance "
-        f"{tolerance_failure(shots, plan.q):.3g}."
-    )
-    return [Notice(code="replanned", message=message)]

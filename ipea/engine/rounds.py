@@ -1,59 +1,53 @@
-"""The pure engine: from a job and its rounds so far to the next round, or the verdict."""
+"""The middle of a job's life: from its rounds so far to the next one, or the verdict. No I/O."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
-from typing import cast
 
-from ipea.core.rounds import Measured, Round, Verdict
+from ipea.core.amounts import apportion, as_number
+from ipea.core.rounds import Counts, History, Measured, Round, Verdict
+from ipea.documents.result import Iteration
 from ipea.engine.course import Course
-from ipea.planning.schedules import replan
-from ipea.spec.job import FixedStrategy
-from ipea.strategies import fixed
-from ipea.strategies.adaptive import ADAPTIVE
 from ipea.strategies.votes import majority
 
 
-def next_round(
-    course: Course,
-    seed: int,
-    measured: Sequence[Measured],
-    remaining: Fraction,
-    surcharge: Fraction = Fraction(0),
-) -> Round | Verdict | None:
-    """A round whose price plus `surcharge` is at most `remaining`, or the verdict.
+def next_round(course: Course, history: History) -> Round | Verdict | None:
+    """A round that the money left covers, with its surcharge, or the verdict.
 
-    `surcharge` is what a provider has been billing for each round beyond its price.
     None means that the money has run out with no answer.
     """
-    task = course.task
-    if course.policy is not None:
-        unread_bits = task.bits - len({m.k for m in measured})
-        remaining = max(Fraction(0), remaining - surcharge * (unread_bits + 1))
-        return ADAPTIVE[course.plan.strategy].decide(task, course.policy, measured, remaining, seed)
-    shots: Sequence[int] | None = course.plan.shots
-    if len(measured) < task.bits and (surcharge or not _on_plan(course, measured, remaining)):
-        shots = replan(
-            replace(task, per_submission=task.per_submission + surcharge),
-            cast(FixedStrategy, course.plan.strategy),
-            tuple(course.plan.shots),
-            {m.k: m.shots for m in measured},
-            remaining,
-        )
-    return None if shots is None else fixed.decide(shots, measured, seed)
-
-
-def _on_plan(course: Course, measured: Sequence[Measured], remaining: Fraction) -> bool:
-    priced = sum(course.task.price(m.k, m.shots) for m in measured)
-    return priced + remaining == course.task.budget and all(
-        m.shots == course.plan.shots[m.k - 1] for m in measured
-    )
-
-
-def vote(course: Course, seed: int, measured: Sequence[Measured]) -> int | None:
-    """Where the vote on the last round's bit stands; None for a strategy that casts none."""
-    if course.plan.strategy == "bayesian":
+    step = course.strategy.next_round(course.task, course.policy, history)
+    if isinstance(step, tuple) and course.task.price(step) > history.spendable():
         return None
-    k = measured[-1].k
-    of_bit = [m for m in measured if m.k == k]
-    return majority(sum(m.ones for m in of_bit), sum(m.shots for m in of_bit), seed, k)
+    return step
+
+
+def iterations(
+    course: Course, seed: int, rounds: Sequence[Measured], cost: Fraction
+) -> list[Iteration]:
+    """The record of the last of `rounds`, which cost `cost`."""
+    prices = [course.task.shot_price(counts.power) * counts.shots for counts in rounds[-1]]
+    return [
+        Iteration(
+            k=counts.k,
+            power=counts.power,
+            round=len(rounds),
+            shots=counts.shots,
+            ones=counts.ones,
+            feedback=counts.feedback,
+            bit=_vote(seed, rounds, counts) if course.strategy.votes else None,
+            cost=as_number(share),
+        )
+        for counts, share in zip(rounds[-1], apportion(cost, prices), strict=True)
+    ]
+
+
+def progress(course: Course, rounds: Sequence[Measured], spent: Fraction) -> float:
+    """Roughly how much of the job is done. It never reaches 1."""
+    if course.strategy.votes:
+        return min(0.99, len({measured[-1].k for measured in rounds}) / course.task.bits)
+    return min(0.95, float(spent) / course.plan.expected.cost)
+
+
+def _vote(seed: int, rounds: Sequence[Measured], latest: Counts) -> int:
+    of_bit = [counts for measured in rounds for counts in measured if counts.power == latest.power]
+    return majority(sum(c.ones for c in of_bit), sum(c.shots for c in of_bit), seed, latest.k)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ipea.core.rounds import Measured
+from ipea.core.rounds import Counts
 from ipea.inference.scenarios import Floats, Scenarios
 
 _FEWEST_CELLS_LOG2 = 5
@@ -33,7 +33,7 @@ class Tally:
     starts: NDArray[np.intp]
 
 
-def tally(measured: Sequence[Measured], origin: float) -> Tally:
+def tally(measured: Sequence[Counts], origin: float) -> Tally:
     """Pool the rounds that ran the same circuit, and measure their angles from `origin`."""
     deepest = max((round_.k for round_ in measured), default=1)
     counts: Counter[tuple[int, float]] = Counter()

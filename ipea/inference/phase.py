@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipea.core.rounds import Measured
+from ipea.core.rounds import Counts
+from ipea.core.task import Task
 from ipea.documents.base import Notice
-from ipea.documents.result import Posterior
+from ipea.documents.result import Level, Posterior
 from ipea.inference.interval import confident_arc, curve, on_circle
 from ipea.inference.likelihood import log_likelihood, tally
 from ipea.inference.posterior import posterior
@@ -25,28 +26,21 @@ class Inference:
 
     interval: tuple[float, float]
     confidence: float
-    posterior: Posterior
+    posterior: Posterior | None
     warnings: tuple[Notice, ...]
+    levels: tuple[Level, ...] | None = None
 
 
-def infer(
-    measured: Sequence[Measured],
-    q: Sequence[float],
-    answer: float,
-    *,
-    bits: int,
-    calibrated: bool,
-    overlap: float | None,
-) -> Inference:
+def infer(task: Task, measured: Sequence[Counts], answer: float) -> Inference:
     """Bound the dominant eigenphase, from the likelihood of all the counts.
 
-    `q` is the stated noise for k = 1..bits. It is treated as uncertain, and more so when it is
-    `calibrated`, that is, estimated for a device. `answer` is the strategy's phase, and `overlap`
-    the weight of the dominant eigenphase in the state, where that is known.
+    The task's q is treated as uncertain, and more so on a device. `answer` is the strategy's phase.
     """
+    bits, state = task.bits, task.state
+    overlap = None if state.source == "presumed" else state.overlap
     counts = tally(measured, answer)
-    noise = np.array(q[: len(counts.starts)], dtype=float)
-    model = scenarios(noise, calibrated=calibrated, overlap=overlap)
+    noise = np.array(task.q[: len(counts.starts)], dtype=float)
+    model = scenarios(noise, calibrated=task.on_device, overlap=overlap)
     distribution, weights = posterior(log_likelihood(counts, model, bits), model.log_prior)
     low, high = confident_arc(distribution, CONFIDENCE)
     warnings = (

@@ -36,10 +36,10 @@ class Allocation:
         common = math.gcd(*scaled)
         prices = [price // common for price in scaled]
         return cls(
-            price=np.array(prices, np.int64 if sum(prices) * task.max_shots < 2**61 else object),
+            price=np.array(prices, np.int64 if sum(prices) * task.limits.shots < 2**61 else object),
             q=np.array(task.q, dtype=float),
             low=np.ones(task.bits, np.int64),
-            high=np.full(task.bits, task.max_shots, np.int64),
+            high=np.array([task.most_shots(1 << digit) for digit in range(task.bits)], np.int64),
             unit=Fraction(common, denominator),
             overhead=task.per_submission * task.bits,
             hurried=hurried,

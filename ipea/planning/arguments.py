@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ipea.core.task import MAX_BITS, MAX_SHOTS
+from ipea.core.limits import MAX_SHOTS
+from ipea.core.task import MAX_BITS
 from ipea.errors import InputError
 from ipea.spec import fields
 

@@ -1,7 +1,8 @@
-"""What each fixed strategy does with a budget, a target or both."""
+"""What each method of planning a schedule does with a budget, a target or both."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Literal
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from ipea.planning import failure, optimal, tolerance
 from ipea.planning.allocation import Allocation, Choice
 from ipea.planning.binomial import Ints, decay_rates, quorum_of
 from ipea.planning.families import Family, kkt_shape, proportional_shape
-from ipea.spec.job import FixedStrategy
+
+Method = Literal["optimal", "kkt", "rule_of_thumb", "uniform", "manual", "tolerance"]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -22,7 +24,7 @@ class Outcome:
 
 
 def choose(
-    allocation: Allocation, strategy: FixedStrategy, budget: Fraction | None, target: float | None
+    allocation: Allocation, strategy: Method, budget: Fraction | None, target: float | None
 ) -> Outcome:
     """The cheapest schedule that reaches `target` within `budget`, or else the best within it."""
     money = allocation.money(budget)
@@ -38,7 +40,7 @@ def choose(
 
 
 def can_reach(
-    allocation: Allocation, strategy: FixedStrategy, budget: Fraction | None, target: float
+    allocation: Allocation, strategy: Method, budget: Fraction | None, target: float
 ) -> bool:
     """As `choose(...).reached`, stopping as soon as that is known."""
     money = allocation.money(budget)
@@ -52,16 +54,16 @@ def can_reach(
     return needed is not None and allocation.cost(needed.shots) <= money
 
 
-def _aims_to_land(allocation: Allocation, strategy: FixedStrategy) -> bool:
+def _aims_to_land(allocation: Allocation, strategy: Method) -> bool:
     """Without noise one shot gets every bit right, so the aim becomes landing within 2^-L."""
     return strategy == "tolerance" or not allocation.q.any()
 
 
-def _searches_to_land(allocation: Allocation, strategy: FixedStrategy) -> bool:
+def _searches_to_land(allocation: Allocation, strategy: Method) -> bool:
     return _aims_to_land(allocation, strategy) and strategy not in ("uniform", "manual")
 
 
-def _cheapest(allocation: Allocation, strategy: FixedStrategy, target: float) -> Choice | None:
+def _cheapest(allocation: Allocation, strategy: Method, target: float) -> Choice | None:
     if _searches_to_land(allocation, strategy):
         return tolerance.cheapest(allocation, target)
     if strategy == "optimal":
@@ -69,7 +71,7 @@ def _cheapest(allocation: Allocation, strategy: FixedStrategy, target: float) ->
     return _family(allocation, strategy).cheapest(target)
 
 
-def _best_within(allocation: Allocation, strategy: FixedStrategy, money: int) -> Choice:
+def _best_within(allocation: Allocation, strategy: Method, money: int) -> Choice:
     if _searches_to_land(allocation, strategy):
         return tolerance.best_within(allocation, money)
     if strategy == "manual" and money >= allocation.cost(allocation.high):
@@ -85,7 +87,7 @@ def _best_within(allocation: Allocation, strategy: FixedStrategy, money: int) ->
     return replace(choice, shots=tolerance.best_within(allocation.pinning(noisy), money).shots)
 
 
-def _family(allocation: Allocation, strategy: FixedStrategy) -> Family:
+def _family(allocation: Allocation, strategy: Method) -> Family:
     match strategy:
         case "kkt":
             shape = kkt_shape(allocation.price.astype(float), allocation.q)
@@ -98,7 +100,7 @@ def _family(allocation: Allocation, strategy: FixedStrategy) -> Family:
     return Family(allocation, shape)
 
 
-def _as_reported(choice: Choice, allocation: Allocation, strategy: FixedStrategy) -> Choice:
+def _as_reported(choice: Choice, allocation: Allocation, strategy: Method) -> Choice:
     """Only `optimal` has a gap, and only `kkt` a continuous solution.
 
     Without noise every schedule is optimal, and the KKT solution is no shots at all.

@@ -19,8 +19,8 @@ from ipea.planning import methods
 from ipea.planning.allocation import Allocation, Choice, allowed_hazard
 from ipea.planning.failure import failure_of
 from ipea.planning.families import whole_shots
+from ipea.planning.methods import Method
 from ipea.planning.paper import regime_for
-from ipea.spec.job import FixedStrategy
 
 # Beyond this, the affordable bits are found in a hurry, to keep a plan under a second.
 _HURRY_ABOVE_BITS = 12
@@ -60,9 +60,7 @@ def _require_budget(task: Task, needed: Fraction, what: str, fewer: str) -> None
         )
 
 
-def plan_schedule(
-    task: Task, strategy: FixedStrategy, shots: Sequence[int] | None = None
-) -> Schedule:
+def plan_schedule(task: Task, strategy: Method, shots: Sequence[int] | None = None) -> Schedule:
     """The strategy's schedule for the task. Only `manual` reads `shots`."""
     if strategy != "manual":
         return _planned(task, strategy)
@@ -73,9 +71,10 @@ def plan_schedule(
 
 @lru_cache(maxsize=256)
 def _manual(task: Task, shots: tuple[int, ...]) -> Schedule:
-    if max(shots) > task.max_shots:
-        message = f"this backend runs at most {task.max_shots} shots a bit; ask for no more"
-        raise InputError("shots", message, max_shots=task.max_shots)
+    for k, count in enumerate(shots, 1):
+        if count > (most := task.most_shots(1 << (k - 1))):
+            message = f"this backend runs at most {most} shots a round of bit {k}; ask for no more"
+            raise InputError("shots", message, max_shots=most)
     _require_budget(task, task.cost(shots), "these shots", "shots")
     schedule = _schedule(task, Choice(np.array(shots)))
     missed = schedule.failure.any_bit or 0.0
@@ -89,7 +88,7 @@ def _manual(task: Task, shots: tuple[int, ...]) -> Schedule:
 
 
 @lru_cache(maxsize=1024)
-def _planned(task: Task, strategy: FixedStrategy) -> Schedule:
+def _planned(task: Task, strategy: Method) -> Schedule:
     require_minimum_budget(task)
     outcome = methods.choose(Allocation.of(task), strategy, task.budget, task.target)
     schedule = _schedule(task, outcome.choice)
@@ -120,7 +119,7 @@ def _schedule(task: Task, choice: Choice) -> Schedule:
     )
 
 
-def _bits_affordable(task: Task, strategy: FixedStrategy, target: float) -> int:
+def _bits_affordable(task: Task, strategy: Method, target: float) -> int:
     """The most leading bits, fewer than were asked for, that reach the target."""
 
     def out_of_reach(bits: int) -> bool:
@@ -132,7 +131,7 @@ def _bits_affordable(task: Task, strategy: FixedStrategy, target: float) -> int:
 
 def _unreachable(task: Task, shortfall: Shortfall) -> Notice:
     if shortfall.budget_needed is None:
-        cure = f"No budget reaches it with at most {task.max_shots} shots a bit"
+        cure = f"No budget reaches it with at most {task.most_shots(1)} shots a bit"
     else:
         cure = f"A budget of {shortfall.budget_needed} would reach it"
     bits = shortfall.bits_affordable
@@ -152,7 +151,7 @@ def comparison(task: Task, budget: Fraction) -> dict[str, Alternative]:
         return {}
     same_money = replace(task, budget=budget, target=None)
 
-    def alternative(strategy: FixedStrategy) -> Alternative:
+    def alternative(strategy: Method) -> Alternative:
         other = _planned(same_money, strategy)
         return Alternative(
             shots=list(other.shots), cost=as_number(other.cost), failure=other.failure
@@ -161,14 +160,14 @@ def comparison(task: Task, budget: Fraction) -> dict[str, Alternative]:
     return {"uniform": alternative("uniform"), "kkt": alternative("kkt")}
 
 
-def curve(task: Task, strategy: FixedStrategy, points: int = 12) -> list[CurvePoint]:
+def curve(task: Task, strategy: Method, points: int = 12) -> list[CurvePoint]:
     """Failure against budget: the plan itself, and from a quarter to four times its cost, or on
     to the budget that its target needs. `manual` has no other schedules, so shows `optimal`."""
     return list(_curve(task, "optimal" if strategy == "manual" else strategy, points))
 
 
 @lru_cache(maxsize=64)
-def _curve(task: Task, strategy: FixedStrategy, points: int) -> tuple[CurvePoint, ...]:
+def _curve(task: Task, strategy: Method, points: int) -> tuple[CurvePoint, ...]:
     least = minimum_budget(task)
     if task.budget is None and task.target is None:
         task = replace(task, budget=4 * least)
@@ -195,7 +194,7 @@ def regime_of(task: Task, budget: Fraction) -> Literal["abundant", "scarce"]:
 
 def replan(
     task: Task,
-    strategy: FixedStrategy,
+    strategy: Method,
     planned_shots: Sequence[int],
     settled_shots: Mapping[int, int],
     remaining: Fraction,
@@ -208,7 +207,7 @@ def replan(
     if strategy == "manual":
         allocation = replace(allocation, high=np.array(planned_shots))
     allocation = allocation.pinning(settled_shots)
-    budget = remaining + sum(task.price(k, shots) for k, shots in settled_shots.items())
+    budget = remaining + sum(task.bit_price(k, shots) for k, shots in settled_shots.items())
     if len(settled_shots) == task.bits:
         return tuple(allocation.low.tolist())
     if task.cost(allocation.low.tolist()) > budget:

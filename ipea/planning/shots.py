@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import get_args
 
 from ipea.core.amounts import exact
-from ipea.core.task import MAX_SHOTS, Task
+from ipea.core.limits import MAX_SHOTS, Limits
+from ipea.core.task import Task
 from ipea.errors import InputError
 from ipea.planning.arguments import PerBit, checked, per_bit
+from ipea.planning.methods import Method
 from ipea.planning.schedules import Schedule, plan_schedule
-from ipea.spec.job import FixedStrategy
 
-_PLANNED = tuple(name for name in get_args(FixedStrategy) if name != "manual")
+_PLANNED = tuple(name for name in get_args(Method) if name != "manual")
 
 
 def plan_shots(
@@ -19,7 +20,7 @@ def plan_shots(
     budget: float | None = None,
     *,
     target: float | None = None,
-    strategy: FixedStrategy = "optimal",
+    strategy: Method = "optimal",
     per_submission: float = 0,
     max_shots: int = MAX_SHOTS,
 ) -> Schedule:
@@ -39,6 +40,6 @@ def plan_shots(
         budget=None if budget is None else exact(checked("budget", budget)),
         target=None if target is None else checked("target", target),
         per_submission=exact(checked("per_submission", per_submission)),
-        max_shots=checked("max_shots", max_shots),
+        limits=Limits(shots=checked("max_shots", max_shots)),
     )
     return plan_schedule(task, strategy)

@@ -16,7 +16,8 @@ from pydantic import (
 )
 from pydantic_core import from_json, to_json
 
-from ipea.core.task import MAX_BITS, MAX_SHOTS
+from ipea.core.limits import MAX_SHOTS
+from ipea.core.task import MAX_BITS
 
 MAX_AMOUNT = 1e30
 MIN_PRICE = 1e-12

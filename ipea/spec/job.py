@@ -14,12 +14,11 @@ from ipea.errors import InputError
 from ipea.spec import fields
 from ipea.spec.base import Spec
 from ipea.spec.problem import ProblemSpec
+from ipea.strategies import registry
 
-FixedStrategy = Literal["optimal", "kkt", "rule_of_thumb", "uniform", "manual", "tolerance"]
-Strategy = Literal[FixedStrategy, "sequential", "bayesian"]
 Unit = Literal["oracle_calls", "shots", "two_qubit_gates", "qpu_seconds"]
 UNITS: tuple[str, ...] = get_args(Unit)
-_BUDGET = "The most to spend, in cost.unit."
+TIME_UNIT: Unit = "qpu_seconds"
 
 
 class CostLaw(Spec):
@@ -67,11 +66,17 @@ class PlanSpec(Spec):
     tags: list[fields.Tag] = Field([], max_length=16)
     problem: ProblemSpec | None = None
     bits: fields.Bits = Field(description="How many bits of the phase to read.")
-    budget: fields.Cost | None = Field(None, description=_BUDGET)
+    budget: fields.Cost | None = Field(
+        None, description="The most to spend, in cost.unit. With a target, a simulator needs none."
+    )
     target: fields.Chance | None = Field(
         None, description="Spend the least that reaches this success probability."
     )
-    strategy: Strategy = Field("optimal", description="How the shots are chosen.")
+    strategy: Annotated[str, BeforeValidator(registry.known)] = Field(
+        "optimal",
+        description="How the shots are chosen.",
+        json_schema_extra=lambda schema: schema.update(enum=list(registry.REGISTRY)),
+    )
     shots: fields.Shots | None = Field(None, description="For the manual strategy.")
     backend: fields.Tag = Field("aer", description="model, aer, fake_<device> or ibm_<device>.")
     cost: CostSpec = CostSpec()
@@ -90,12 +95,16 @@ class PlanSpec(Spec):
             if isinstance(values, list) and len(values) != self.bits:
                 message = f"has {len(values)} entries; give one for each of the {self.bits} bits"
                 raise InputError(name, message, code="wrong_length")
-        if self.strategy == "manual" and self.shots is None:
-            raise InputError("shots", "is required by the manual strategy", code="missing_field")
-        if self.strategy != "manual" and self.shots is not None:
+        if registry.strategy_named(self.strategy).takes_shots:
+            if self.shots is None:
+                message = f"is required by the {self.strategy} strategy"
+                raise InputError("shots", message, code="missing_field")
+        elif self.shots is not None:
             raise InputError("shots", 'is read only with "strategy": "manual"; set that or drop it')
         if self.budget is None and self.target is None and self.shots is None:
-            raise InputError("budget", "give a budget, a target or both", code="missing_field")
+            raise InputError(
+                "budget", "give a number to spend, a target, or both", code="missing_field"
+            )
         return self
 
 
@@ -103,4 +112,3 @@ class JobSpec(PlanSpec):
     """A job to run."""
 
     problem: ProblemSpec
-    budget: fields.Cost = Field(description=_BUDGET)

@@ -1,14 +1,127 @@
-"""One round a bit, least significant first, each vote fed forward."""
+"""The paper's algorithm on a schedule that is fixed beforehand: one round and one vote a bit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from ipea.core.rounds import Measured, Round, Verdict
-from ipea.strategies.votes import feedback, majority
+from ipea.core.rounds import Circuit, History, Measured, Round, Verdict
+from ipea.core.task import Task
+from ipea.documents.base import Notice
+from ipea.documents.plan import Aim, CurvePoint, Shortfall
+from ipea.planning import schedules
+from ipea.planning.failure import failure_of
+from ipea.planning.methods import Method
+from ipea.strategies import votes
+from ipea.strategies.base import Forecast, Policy, Strategy
 
 
-def decide(shots: Sequence[int], measured: Sequence[Measured], seed: int) -> Round | Verdict:
-    later_bits = [majority(m.ones, m.shots, seed, m.k) for m in reversed(measured)]
-    k = len(shots) - len(measured)
-    if k == 0:
-        return Verdict("".join(map(str, later_bits)))
-    return Round(k, feedback(later_bits), shots[k - 1])
+class Fixed(Strategy):
+    """Each is named for its method in `ipea.planning`."""
+
+    name: Method
+    aim: Aim = "every_bit"
+    votes = True
+
+    def check(self, task: Task) -> None:
+        super().check(task)
+        schedules.require_minimum_budget(task)
+
+    def aim_in(self, task: Task) -> Aim:
+        # Without noise no bit of an exact phase is ever wrong, which leaves nothing to aim at.
+        return self.aim if any(task.q) else "tolerance"
+
+    def forecast(self, task: Task) -> Forecast:
+        schedule = schedules.plan_schedule(task, self.name, task.shots)
+        return Forecast(
+            policy={"shots": list(schedule.shots)},
+            budget=schedule.cost if task.budget is None else task.budget,
+            shots=schedule.shots,
+            cost=schedule.cost,
+            rounds=task.bits,
+            outside_tolerance=schedule.failure.outside_tolerance,
+            any_bit=schedule.failure.any_bit,
+            method="exact",
+            reached=schedule.shortfall is None,
+            warnings=schedule.warnings,
+            continuous=schedule.continuous,
+            gap=schedule.gap,
+        )
+
+    def shortfall(self, task: Task) -> Shortfall:
+        found = schedules.plan_schedule(task, self.name, task.shots).shortfall
+        assert found is not None
+        return found
+
+    def curve(self, task: Task) -> tuple[str, list[CurvePoint]]:
+        return self.name, schedules.curve(task, self.name)
+
+    def next_round(self, task: Task, policy: Policy, history: History) -> Round | Verdict | None:
+        shots: Sequence[int] | None = policy["shots"]
+        if len(history.counts) < task.bits and not _on_plan(task, policy["shots"], history):
+            shots = schedules.replan(
+                replace(task, per_submission=task.per_submission + history.surcharge),
+                self.name,
+                tuple(policy["shots"]),
+                {counts.k: counts.shots for counts in history.counts},
+                history.remaining,
+            )
+        step = None if shots is None else votes.next_vote(shots, history.counts, history.seed)
+        return (step,) if isinstance(step, Circuit) else step
+
+    def departures(self, task: Task, policy: Policy, counts: Measured) -> tuple[Notice, ...]:
+        shots = [each.shots for each in reversed(counts)]
+        if shots == policy["shots"]:
+            return ()
+        failure = failure_of(shots, task.q)
+        message = (
+            "Shots were planned again as the money left changed. For the shots run, any_bit is "
+            f"{failure.any_bit:.3g} and outside_tolerance {failure.outside_tolerance:.3g}."
+        )
+        return (Notice(code="replanned", message=message),)
+
+
+def _on_plan(task: Task, shots: Sequence[int], history: History) -> bool:
+    return (
+        not history.surcharge
+        and sum(map(task.price, history.rounds), history.remaining) == task.budget
+        and all(counts.shots == shots[counts.k - 1] for counts in history.counts)
+    )
+
+
+class Optimal(Fixed):
+    name = "optimal"
+    summary = "The fixed schedule least likely to get any bit wrong."
+
+
+class Kkt(Fixed):
+    name = "kkt"
+    summary = "The paper's continuous optimum, rounded down."
+
+
+class RuleOfThumb(Fixed):
+    name = "rule_of_thumb"
+    summary = "The paper's rule of thumb: more shots where a vote settles more slowly."
+
+
+class Uniform(Fixed):
+    name = "uniform"
+    summary = "The same number of shots for every bit."
+
+
+class Tolerance(Fixed):
+    name = "tolerance"
+    summary = "The fixed schedule that best lands within one last bit of a real phase."
+    aim = "tolerance"
+
+
+class Manual(Fixed):
+    name = "manual"
+    summary = "Your own shots for each bit."
+    takes_shots = True
+
+    def check(self, task: Task) -> None:
+        if all(task.per_shot):
+            self.forecast(task)
+        super().check(task)
+
+    def curve(self, task: Task) -> tuple[str, list[CurvePoint]]:
+        return Optimal().curve(task)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ipea.core.rounds import Circuit, Counts, Verdict
 from ipea.core.seeds import derive_seed
 
 
@@ -18,3 +19,12 @@ def feedback(later_bits: Sequence[int]) -> float:
     for bit in reversed(later_bits):
         angle = (angle + bit) / 2
     return angle / 2
+
+
+def next_vote(shots: Sequence[int], counts: Sequence[Counts], seed: int) -> Circuit | Verdict:
+    """One circuit a bit, least significant first, each vote fed forward."""
+    later_bits = [majority(c.ones, c.shots, seed, c.k) for c in reversed(counts)]
+    k = len(shots) - len(counts)
+    if k == 0:
+        return Verdict("".join(map(str, later_bits)))
+    return Circuit.of_bit(k, feedback(later_bits), shots[k - 1])

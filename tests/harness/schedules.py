@@ -9,20 +9,22 @@ from pathlib import Path
 import numpy as np
 
 from ipea.core.amounts import exact
+from ipea.core.limits import MAX_SHOTS, Limits
 from ipea.core.task import Task
 
 _CASES = Path(__file__).parents[1] / "ipea" / "planning" / "plans.json"
 CASES = {case["name"]: case for case in json.loads(_CASES.read_text())}
 
 
-def make_task(per_shot, q, budget=None, target=None, per_submission=0, **limits):
+def make_task(per_shot, q, budget=None, target=None, per_submission=0, max_shots=MAX_SHOTS, **more):
     return Task(
         per_shot=tuple(map(exact, per_shot)),
         q=tuple(map(float, q if isinstance(q, list | tuple) else [q] * len(per_shot))),
         budget=None if budget is None else exact(budget),
         target=target,
         per_submission=exact(per_submission),
-        **limits,
+        limits=Limits(shots=max_shots),
+        **more,
     )
 
 
@@ -47,7 +49,7 @@ def some_vote_wrong(shots, q):
 def affordable_schedules(task, budget, step=1):
     """Every schedule within `budget` and the cap; with step 2, the odd ones."""
     spare = Fraction(budget) - task.cost([1] * task.bits)
-    counts = [range(1, min(1 + spare // w, task.max_shots) + 1, step) for w in task.per_shot]
+    counts = [range(1, min(1 + spare // w, task.limits.shots) + 1, step) for w in task.per_shot]
     return [shots for shots in itertools.product(*counts) if task.cost(shots) <= budget]
 
 

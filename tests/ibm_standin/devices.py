@@ -40,24 +40,28 @@ def properties(name):
 
 
 def run(name, params):
-    """Runs an executor program of one circuit. The counts depend on circuit and shots alone."""
+    """Runs an executor program. The counts depend on its circuits and shots alone."""
     with _one_at_a_time:
         program = ParamsModel.model_validate(params).quantum_program
-        [circuit] = program.circuits.to_python()
-        device = _device(name)
-        if error := is_isa_circuit(circuit, device.target):
-            return Run(program.shots, error=error)
-        each = circuit.estimate_duration(device.target) + device.configuration().default_rep_delay
-        bits = _sample(circuit, program.shots)
-    [register] = circuit.cregs
-    tensor = CompressedTensorModel.from_numpy(bits.reshape(-1, 1))
+        circuits, device = program.circuits.to_python(), _device(name)
+        for circuit in circuits:
+            if error := is_isa_circuit(circuit, device.target):
+                return Run(program.shots, error=error)
+        delay = device.configuration().default_rep_delay
+        each = sum(circuit.estimate_duration(device.target) + delay for circuit in circuits)
+        reads = [_sample(circuit, program.shots, place) for place, circuit in enumerate(circuits)]
+    tensors = [CompressedTensorModel.from_numpy(bits.reshape(-1, 1)) for bits in reads]
     result = QuantumProgramResultModel(
-        data=[{"results": {register.name: tensor}, "metadata": {}}],
+        data=[
+            {"results": {circuit.cregs[0].name: tensor}, "metadata": {}}
+            for circuit, tensor in zip(circuits, tensors, strict=True)
+        ],
         metadata={"chunk_timing": []},
         passthrough_data=program.passthrough_data,
         semantic_role=program.semantic_role,
     )
-    return Run(program.shots, each * program.shots, int(bits.sum()), result.model_dump_json())
+    ones = sum(int(bits.sum()) for bits in reads)
+    return Run(program.shots, each * program.shots, ones, result.model_dump_json())
 
 
 def _recorded(name, filename):
@@ -75,12 +79,12 @@ def _aer():
     return AerSimulator(method="statevector", max_parallel_threads=1)
 
 
-def _sample(circuit, shots):
+def _sample(circuit, shots, place_in_job):
     steps = [step for step in circuit.data if step.name not in ("barrier", "delay")]
     active = sorted({circuit.find_bit(qubit).index for step in steps for qubit in step.qubits})
     place = {circuit.qubits[index]: i for i, index in enumerate(active)}
     small = QuantumCircuit(len(active), 1)
-    digest = hashlib.blake2b(str(shots).encode(), digest_size=4)
+    digest = hashlib.blake2b(f"{shots}{'/' * place_in_job}".encode(), digest_size=4)
     for step in steps:
         qubits = [place[qubit] for qubit in step.qubits]
         small.append(step.operation, qubits, [0] * len(step.clbits), copy=False)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ipea.backends.ibm import margin
+from ipea.backends.ibm.terms import MARGIN
 from ipea.core.amounts import as_number, as_text, exact
 
 
@@ -26,5 +26,5 @@ def test_a_third_is_not_money():
 
 @given(st.fractions(min_value=3, max_value=10**5))
 def test_what_is_spendable_can_be_reserved(amount):
-    assert margin.reservation(margin.spendable(amount)) <= amount
-    assert margin.spendable(Fraction(margin.with_margin(amount))) >= amount
+    assert MARGIN.reservation(MARGIN.spendable(amount)) <= amount
+    assert MARGIN.spendable(Fraction(MARGIN.budget_for(amount))) >= amount

@@ -2,5 +2,16 @@
 
 from ipea.backends.ibm.account import Account
 from ipea.backends.ibm.hardware import close, device_names, provider
+from ipea.backends.ibm.terms import LIMITS, OVERHEAD_SECONDS, describe, is_device, rehearsal
 
-__all__ = ["Account", "close", "device_names", "provider"]
+__all__ = [
+    "LIMITS",
+    "OVERHEAD_SECONDS",
+    "Account",
+    "close",
+    "describe",
+    "device_names",
+    "is_device",
+    "provider",
+    "rehearsal",
+]

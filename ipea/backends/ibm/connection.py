@@ -107,16 +107,16 @@ class Connection:
         return self.ask(f"read the calibration of {name}", fetch)
 
     def submission(
-        self, backend: Any, circuit: Any, shots: int, tag: str, max_seconds: int
+        self, backend: Any, circuits: list[Any], shots: int, tag: str, max_seconds: int
     ) -> Callable[[], str]:
         """A function that posts the job once, in job mode, and gives its id."""
         options = {"max_execution_time": max_seconds, "environment": {"job_tags": [tag]}}
-        return partial(self._submit, Sampler(backend, options=options), circuit, shots)
+        return partial(self._submit, Sampler(backend, options=options), circuits, shots)
 
-    def _submit(self, sampler: Sampler, circuit: Any, shots: int) -> str:
+    def _submit(self, sampler: Sampler, circuits: list[Any], shots: int) -> str:
         sent = self._transport.watch()
         try:
-            job_id = sampler.run([circuit], shots=shots).job_id()
+            job_id = sampler.run(circuits, shots=shots).job_id()
             if not (isinstance(job_id, str) and job_id):
                 raise Failure("the reply has no job id")
             return job_id

@@ -6,7 +6,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from ipea.backends.base import Compiled, Progress, Provider, ProviderRefused
+from ipea.backends.base import Compiled, Pace, Progress, Provider, ProviderRefused
+from ipea.backends.ibm import terms
 from ipea.backends.ibm.account import Account
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.core.rounds import Round
@@ -14,10 +15,8 @@ from ipea.core.rounds import Round
 if TYPE_CHECKING:
     from ipea.circuits.oracle import Oracle
 
-# IBM's limits on a job's QPU time and on a tag.
-_MAX_SECONDS = 3 * 3600
-_MAX_TAG = 86
 _MAX_ACCOUNTS = 8
+_USUAL_PACE = Pace(per_minute=5, poll_seconds=5, doubt_seconds=60)
 
 
 class _Link:
@@ -49,34 +48,40 @@ def _link(account: Account) -> _Link:
 
 class _Hardware(Provider):
     calibrated = True
-    overhead_seconds = Fraction(2)
+    unit = terms.UNIT
+    overhead_seconds = terms.OVERHEAD_SECONDS
+    limits = terms.LIMITS
+    margin = terms.MARGIN
 
-    def __init__(self, account: Account, name: str) -> None:
-        self.name = name
+    def __init__(self, account: Account, name: str, pace: Pace) -> None:
+        self.name, self.pace = name, pace
         self._account = account
 
     def check(self, oracle: "Oracle") -> None:
         _link(self._account).calibrations.of(self.name).device.check(oracle)
 
-    def compile(self, oracle: "Oracle", k: int) -> Compiled:
-        return _link(self._account).calibrations.of(self.name).device.compile(oracle, k)
+    def compile(self, oracle: "Oracle", power: int) -> Compiled:
+        return _link(self._account).calibrations.of(self.name).device.compile(oracle, power)
 
     def prepare(
-        self, oracle: "Oracle", asked: Round, tag: str, max_seconds: int
+        self, oracle: "Oracle", asked: Round, tag: str, limit: Fraction
     ) -> Callable[[], str]:
-        if max_seconds < 1:
-            raise ProviderRefused("A job's time limit must be at least 1 s: to IBM, 0 is no limit")
-        if not 0 < len(tag) <= _MAX_TAG:
-            raise ProviderRefused(f"A job's tag must have 1 to {_MAX_TAG} characters")
-        if not 0 < asked.shots <= self.max_shots:
-            raise ProviderRefused(f"A job must have 1 to {self.max_shots} shots")
+        if not 1 <= limit <= terms.MAX_SECONDS:
+            # To IBM, 0 is no limit at all.
+            raise ProviderRefused(f"A job's time limit must be 1 to {terms.MAX_SECONDS} s")
+        if not 0 < len(tag) <= terms.MAX_TAG:
+            raise ProviderRefused(f"A job's tag must have 1 to {terms.MAX_TAG} characters")
+        shots, *others = {circuit.shots for circuit in asked}
+        if others or not 0 < shots * len(asked) <= self.limits.executions:
+            most = self.limits.executions
+            raise ProviderRefused(f"A job must have 1 to {most} shots, split evenly by circuit")
         link = _link(self._account)
         calibration = link.calibrations.of(self.name)
-        circuit = calibration.device.circuit(oracle, asked)
-        calibration.validate(circuit)
-        return link.connection.submission(
-            calibration.backend, circuit, asked.shots, tag, min(max_seconds, _MAX_SECONDS)
-        )
+        circuits = [calibration.device.circuit(oracle, circuit) for circuit in asked]
+        # Circuits of one power differ only in an angle.
+        for circuit in {c.power: built for c, built in zip(asked, circuits, strict=True)}.values():
+            calibration.validate(circuit)
+        return link.connection.submission(calibration.backend, circuits, shots, tag, int(limit))
 
     def find(self, tag: str) -> list[str]:
         return _link(self._account).jobs.find(tag)
@@ -92,9 +97,9 @@ class _Hardware(Provider):
 
 
 @lru_cache(maxsize=64)
-def provider(account: Account, name: str) -> Provider:
-    """The device `name`, such as `ibm_torino`. Whether it exists shows when it is first used."""
-    return _Hardware(account, name)
+def provider(account: Account, name: str, pace: Pace = _USUAL_PACE) -> Provider:
+    """The device `name`, such as `ibm_fez`. Whether it exists shows when it is first used."""
+    return _Hardware(account, name, pace)
 
 
 def device_names(account: Account) -> list[str]:

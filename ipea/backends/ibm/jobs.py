@@ -71,18 +71,18 @@ class Jobs:
             "read the job's bill", lambda: dict(self._ibm.api.job_metadata(path)), absent=(404,)
         )
         usage, unbilled = _bill(metrics or {}, self._ibm.account.seconds_per_resource_unit)
-        ones, reason = None, None
+        counts, reason = None, None
         if state == "done":
             result = self._ibm.ask("read the job's result", lambda: self._result(path), (404,))
             if result is None and not _long_finished(metrics or {}):
                 return Progress("running", reason="IBM ran the job; its result has not come yet")
-            if result is None or (ones := _ones(result)) is None:
+            if result is None or (counts := _counts(result)) is None:
                 state, reason = "failed", "IBM ran the job but gave no result that can be read"
         elif (status.get("reason_code") or status.get("reasonCode")) == _RAN_TOO_LONG:
             state, reason = "failed", "IBM stopped the job at its time limit"
         else:
             reason = self._ibm.quote(f"IBM reports '{word}': {status.get('reason') or 'no reason'}")
-        return Progress(state, ones, usage, "; ".join(filter(None, (reason, unbilled))) or None)
+        return Progress(state, counts, usage, "; ".join(filter(None, (reason, unbilled))) or None)
 
     def _result(self, path: str) -> str | None:
         text: str = self._ibm.api.job_results(path)
@@ -113,10 +113,10 @@ def _amount(stated: Any) -> Fraction | None:
     return amount if amount >= 0 else None
 
 
-def _ones(result: str) -> int | None:
+def _counts(result: str) -> tuple[tuple[int, int], ...] | None:
     try:
-        [pub] = ClientSideSamplerResultDecoder.decode(ExecutorResultDecoder.decode(result))
-        return int(pub.data.c.bitcount().sum())
+        pubs = ClientSideSamplerResultDecoder.decode(ExecutorResultDecoder.decode(result))
+        return tuple((pub.data.c.num_shots, int(pub.data.c.bitcount().sum())) for pub in pubs)
     except (AttributeError, KeyError, TypeError, ValueError):
         return None
 

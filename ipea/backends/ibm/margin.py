@@ -1,21 +1,21 @@
-"""The margin kept on paid hardware, where a round's bill is known only afterwards."""
+"""The margin kept on IBM's hardware, whose bill can pass our estimate."""
 
 import math
 from fractions import Fraction
 
+from ipea.backends.base import Margin
+
 _FACTOR = Fraction(11, 10)
 
 
-def reservation(estimate: Fraction) -> int:
-    """Seconds set aside for a round, and its `max_execution_time`, which must be whole."""
-    return math.ceil(estimate * _FACTOR + 1)
+class TimeMargin(Margin):
+    """A tenth and a second. A reservation is also `max_execution_time`, so it must be whole."""
 
+    def reservation(self, estimate: Fraction) -> Fraction:
+        return Fraction(math.ceil(estimate * _FACTOR + 1))
 
-def spendable(budget: Fraction) -> Fraction:
-    """The largest estimate whose reservation is sure to fit in `budget`."""
-    return max(Fraction(0), Fraction(math.floor((budget - 2) / _FACTOR * 1000), 1000))
+    def spendable(self, budget: Fraction) -> Fraction:
+        return max(Fraction(0), Fraction(math.floor((budget - 2) / _FACTOR * 1000), 1000))
 
-
-def with_margin(estimate: Fraction) -> int:
-    """A budget of which at least `estimate` is spendable."""
-    return math.ceil((estimate + Fraction(1, 1000)) * _FACTOR + 2)
+    def budget_for(self, estimate: Fraction) -> Fraction:
+        return Fraction(math.ceil((estimate + Fraction(1, 1000)) * _FACTOR + 2))

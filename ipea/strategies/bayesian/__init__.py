@@ -1,6 +1,33 @@
 """Choose each round's power, angle and size from the posterior, and stop when it is sure."""
 
-from ipea.strategies.bayesian.play import decide
-from ipea.strategies.bayesian.tuning import MAX_BITS, check, forecast
+from ipea.core.rounds import Circuit, History, Round, Verdict
+from ipea.core.task import Task
+from ipea.documents.plan import Shortfall
+from ipea.strategies import shortfall
+from ipea.strategies.base import Forecast, Policy, Strategy
+from ipea.strategies.bayesian import play, tuning
+from ipea.strategies.bayesian.shift import with_shift
 
-__all__ = ["MAX_BITS", "check", "decide", "forecast"]
+
+class Bayesian(Strategy):
+    name = "bayesian"
+    summary = "Chooses each power and angle from the posterior, and stops when it is sure."
+    adaptive = True
+    max_bits = 32
+
+    def check(self, task: Task) -> None:
+        super().check(task)
+        tuning.require_minimum_budget(task)
+
+    def forecast(self, task: Task) -> Forecast:
+        self.check(task)
+        return with_shift(task, tuning.forecast(task))
+
+    def next_round(self, task: Task, policy: Policy, history: History) -> Round | Verdict | None:
+        unread = task.bits - len({counts.k for counts in history.counts})
+        spendable = history.spendable(unread + 1)
+        step = play.decide(task, policy, history.counts, spendable, history.seed)
+        return (step,) if isinstance(step, Circuit) else step
+
+    def shortfall(self, task: Task) -> Shortfall:
+        return shortfall.with_fallback(self.forecast, task)

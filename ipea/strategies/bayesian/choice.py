@@ -34,12 +34,14 @@ class Menu:
     per_shot: Floats
     per_submission: float
     contrast: Floats
+    most_shots: Ints
 
 
 @lru_cache(maxsize=256)
 def menu_for(task: Task) -> Menu:
     prices = np.array([float(price) for price in task.per_shot])
-    return Menu(prices, float(task.per_submission), noise.contrasts(task.q))
+    most = np.array([task.most_shots(1 << digit) for digit in range(task.bits)])
+    return Menu(prices, float(task.per_submission), noise.contrasts(task.q), most)
 
 
 def max_rounds(bits: int) -> int:

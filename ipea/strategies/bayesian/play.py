@@ -6,21 +6,21 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ipea.core.rounds import Measured, Round, Verdict
+from ipea.core.rounds import Circuit, Counts, Verdict
 from ipea.core.seeds import derive_seed
 from ipea.core.task import Task
-from ipea.strategies import fixed
+from ipea.strategies import votes
+from ipea.strategies.base import Policy
 from ipea.strategies.bayesian.belief import Belief
 from ipea.strategies.bayesian.choice import Menu, choose, max_rounds, menu_for
-from ipea.strategies.forecast import Policy
 
 # Without a target the budget is there to be spent, and only an answer less sure than this is news.
 _SURE = 0.99
 
 
 def decide(
-    task: Task, policy: Policy, measured: Sequence[Measured], remaining: Fraction, seed: int
-) -> Round | Verdict | None:
+    task: Task, policy: Policy, measured: Sequence[Counts], remaining: Fraction, seed: int
+) -> Circuit | Verdict | None:
     """The next round, priced at most `remaining`, or the answer; None if it allows neither."""
     if "shots" in policy:
         return _on_schedule(task, policy["shots"], measured, remaining, seed)
@@ -33,14 +33,16 @@ def decide(
     if measured and (doubt <= policy["threshold"] or len(measured) >= max_rounds(task.bits)):
         return Verdict(bits)
 
-    allowed = np.array([[_allowed(task, price, remaining) for price in task.per_shot]], float)
+    spare = max(remaining - task.per_submission, Fraction(0))
+    affordable = np.array([[spare // price for price in task.per_shot]], float)
+    allowed = np.minimum(affordable, menu.most_shots)
     (k,), (feedback,), (shots,) = choose(menu, belief, len(measured), taken, allowed)
     if not shots:
         return Verdict(bits, cut_short=doubt > 1 - (task.target or _SURE)) if measured else None
     if not measured:
         # All angles are alike at first; a random one leaves no phase harder than its neighbours.
         feedback = derive_seed(seed, "feedback", 0) / 2**63
-    return Round(int(k), round(float(feedback), 9) % 1, int(shots))
+    return Circuit.of_bit(int(k), round(float(feedback), 9) % 1, int(shots))
 
 
 @cache
@@ -49,28 +51,24 @@ def _prior(bits: int) -> Belief:
 
 
 @lru_cache(maxsize=2048)
-def _after(belief: Belief, done: Measured, menu: Menu, leak: float) -> Belief:
+def _after(belief: Belief, done: Counts, menu: Menu, leak: float) -> Belief:
     """Beliefs hash by identity, so a replay walks the cached chain and computes only its end."""
     k, shots, ones = np.array([[done.k], [done.shots], [done.ones]])
     return belief.updated(k, np.array([done.feedback]), shots, ones, menu.contrast, leak)
 
 
-def _allowed(task: Task, per_shot: Fraction, remaining: Fraction) -> int:
-    return max(0, min((remaining - task.per_submission) // per_shot, task.max_shots))
-
-
 def _on_schedule(
-    task: Task, shots: Sequence[int], measured: Sequence[Measured], remaining: Fraction, seed: int
-) -> Round | Verdict | None:
+    task: Task, shots: Sequence[int], measured: Sequence[Counts], remaining: Fraction, seed: int
+) -> Circuit | Verdict | None:
     """The fixed schedule, with what is left of it scaled down if the money no longer covers it."""
-    step = fixed.decide(shots, measured, seed)
+    step = votes.next_vote(shots, measured, seed)
     if isinstance(step, Verdict):
         return Verdict(step.bits, cut_short=any(m.shots < shots[m.k - 1] for m in measured))
     unread = range(1, step.k + 1)
-    spare = remaining - sum(task.price(k, 1) for k in unread)
+    spare = remaining - sum(task.bit_price(k, 1) for k in unread)
     wanted = sum(task.per_shot[k - 1] * (shots[k - 1] - 1) for k in unread)
     if spare < 0:
         return None
     if spare >= wanted:
         return step
-    return Round(step.k, step.feedback, 1 + (step.shots - 1) * spare // wanted)
+    return Circuit.of_bit(step.k, step.feedback, 1 + (step.shots - 1) * spare // wanted)

@@ -134,7 +134,7 @@ def simulate(task: Task, leak: float, threshold: float, *, rough: bool = False) 
 
     for rounds in range(max_rounds(task.bits)):
         affordable = (budget - spent[live, None] - menu.per_submission) / menu.per_shot
-        allowed = affordable.clip(0, task.max_shots)
+        allowed = affordable.clip(0, menu.most_shots)
         k, feedback, shots = choose(menu, belief, rounds, taken[live], allowed)
         if rounds == 0:
             feedback = rng.random(count)

@@ -13,11 +13,9 @@ from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.planning import schedules
+from ipea.strategies.base import Forecast
 from ipea.strategies.bayesian.choice import max_rounds, menu_for
 from ipea.strategies.bayesian.trials import Outcome, Trials, simulate
-from ipea.strategies.forecast import Forecast
-
-MAX_BITS = 32
 
 # Without a target, this failure is as good as none.
 _NEGLIGIBLE = 1e-9
@@ -36,20 +34,17 @@ _FIXED_ADVANTAGE = 1.02
 @lru_cache(maxsize=256)
 def forecast(task: Task) -> Forecast:
     """Tune the strategy by simulation, and say what it will then spend and achieve."""
-    check(task)
+    require_minimum_budget(task)
     best = _adaptive(task)
     if task.budget is None or task.budget >= schedules.minimum_budget(task):
         best = _better(task, best, _fixed(task))
     if task.target is None or best.outside_tolerance <= 1 - task.target:
         return best
-    return replace(best, warnings=(*best.warnings, _unreachable(task, best)))
+    return replace(best, reached=False, warnings=(*best.warnings, _unreachable(task, best)))
 
 
-def check(task: Task) -> None:
-    """Refuse, at once, too many bits or too small a budget."""
-    if task.bits > MAX_BITS:
-        message = f"bayesian reads at most {MAX_BITS} bits; ask for fewer, or use sequential"
-        raise InputError("bits", message, max_bits=MAX_BITS)
+def require_minimum_budget(task: Task) -> None:
+    """Refuse, at once, too small a budget."""
     if task.budget is not None and task.budget < _minimum_budget(task):
         minimum = sufficient(_minimum_budget(task))
         message = (

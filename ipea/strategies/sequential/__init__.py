@@ -3,7 +3,33 @@
 docs/strategies.md describes the method.
 """
 
-from ipea.strategies.sequential.play import decide
-from ipea.strategies.sequential.promise import forecast
+from ipea.core.rounds import Circuit, History, Round, Verdict
+from ipea.core.task import Task
+from ipea.documents.plan import Shortfall
+from ipea.planning.schedules import require_minimum_budget
+from ipea.strategies import shortfall
+from ipea.strategies.base import Forecast, Policy, Strategy
+from ipea.strategies.sequential import play, promise
 
-__all__ = ["decide", "forecast"]
+
+class Sequential(Strategy):
+    name = "sequential"
+    summary = "Stops measuring a bit once its vote is decided."
+    votes = True
+    adaptive = True
+
+    def check(self, task: Task) -> None:
+        super().check(task)
+        require_minimum_budget(task)
+
+    def forecast(self, task: Task) -> Forecast:
+        return promise.forecast(task)
+
+    def next_round(self, task: Task, policy: Policy, history: History) -> Round | Verdict | None:
+        unread = task.bits - len({counts.k for counts in history.counts})
+        spendable = history.spendable(unread + 1)
+        step = play.decide(task, policy, history.counts, spendable, history.seed)
+        return (step,) if isinstance(step, Circuit) else step
+
+    def shortfall(self, task: Task) -> Shortfall:
+        return shortfall.with_fallback(self.forecast, task)

@@ -40,7 +40,7 @@ def menus(task: Task, failure: float) -> list[list[Rule]]:
 def _centres(task: Task, signals: Array, failure: float) -> Array:
     """The leads at which a little more money buys as much on each bit."""
     drift = np.arctanh(signals)
-    full_round = task.per_submission / task.max_shots
+    full_round = task.per_submission / task.limits.shots
     prices = np.array([float(price + full_round) for price in task.per_shot])
     price_of_odds = prices / (signals * drift)
     money = math.inf if task.budget is None else float(task.budget - task.cost([0] * task.bits))
@@ -53,7 +53,7 @@ def _centres(task: Task, signals: Array, failure: float) -> Array:
         low, high = (low, middle) if enough else (middle, high)
     # However cheap a bit is, its errors stop mattering once they are far below the others'.
     leads = np.minimum(odds, odds.min() + 8) / (2 * drift)
-    most = task.max_shots * _allowed_rounds(task)
+    most = task.most_shots(1) * _allowed_rounds(task)
     return np.asarray(np.minimum(leads, signals * most + math.sqrt(most)))
 
 
@@ -68,26 +68,26 @@ def _rules(task: Task, k: int, signal: float, centre: float) -> Iterator[Rule]:
         step = math.sqrt(mean * shots_a_submission)
         if step < max(1.5, mean / 10):
             for length in (1.5, 2.5, 4.5):
-                yield _fitted(task, 1, 1, length * mean + 1, lead)
+                yield _fitted(task, k, 1, 1, length * mean + 1, lead)
         if step > max(0.5, mean / 20):
             step = min(max(1.3 * step, 2), 1.5 * mean + 1)
             # A large round overshoots the lead that it waits for, which can then be smaller.
             for first, part in ((0.8, 0.8), (1.3, 0.6), (2.0, 0.45)):
-                yield _fitted(task, first * mean, step, 4 * mean + 1, math.ceil(part * lead))
+                yield _fitted(task, k, first * mean, step, 4 * mean + 1, math.ceil(part * lead))
         for shots in (1.5 * mean, 3 * mean):
-            yield _fitted(task, shots, shots, shots, 2 * lead + 2 * math.isqrt(int(shots)))
+            yield _fitted(task, k, shots, shots, shots, 2 * lead + 2 * math.isqrt(int(shots)))
 
 
-def _fitted(task: Task, first: float, step: float, most: float, lead: int) -> Rule:
+def _fitted(task: Task, k: int, first: float, step: float, most: float, lead: int) -> Rule:
     """The nearest rule within the limits on a round's shots and a job's rounds."""
     most = max(first, most)
-    allowed = _allowed_rounds(task)
+    allowed, cap = _allowed_rounds(task), task.most_shots(1 << (k - 1))
     if step > 1 or most > min(allowed, _SINGLE_SHOTS):
         step = max(step, most / _LARGER_ROUNDS, 2)
         first = max(first, step)
     # Odd totals cannot tie, and a last shot that makes a total even is wasted.
-    opening = min(_rung(first) | 1, (task.max_shots - 1) | 1)
-    size = min(2 * _rung(step / 2), task.max_shots & ~1) if min(step, task.max_shots) > 1 else 1
+    opening = min(_rung(first) | 1, (cap - 1) | 1)
+    size = min(2 * _rung(step / 2), cap & ~1) if min(step, cap) > 1 else 1
     further = min(round((_rung(most) - opening) / size), allowed - 1)
     further -= further * size % 2
     if further <= 0:

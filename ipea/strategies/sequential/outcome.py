@@ -78,7 +78,7 @@ class _Bit:
         rule = book.rules[k - 1]
         self._vote = vote(rule, signal(task.q[k - 1], angles))
         self._kept = sum(book.shares[: k - 1])
-        price = task.price(k, rule.step)
+        price = task.bit_price(k, rule.step)
         self._draws = [book.draw(price * index) for index in range(len(rule.totals))]
 
     def nearer(self, state: Array) -> Array:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ipea.core.rounds import Measured, Round, Verdict
+from ipea.core.rounds import Circuit, Counts, Verdict
 from ipea.core.task import Task
 from ipea.strategies import votes
-from ipea.strategies.forecast import Policy
+from ipea.strategies.base import Policy
 from ipea.strategies.sequential.rules import Playbook
 
 
@@ -25,8 +25,8 @@ class _Tally:
 
 
 def decide(
-    task: Task, policy: Policy, measured: Sequence[Measured], remaining: Fraction, seed: int
-) -> Round | Verdict | None:
+    task: Task, policy: Policy, measured: Sequence[Counts], remaining: Fraction, seed: int
+) -> Circuit | Verdict | None:
     """The next round, priced at most `remaining`, or the answer; None if it allows neither."""
     book = Playbook.from_policy(policy)
     tallies = _count(measured)
@@ -42,17 +42,17 @@ def decide(
             draws += book.draw(cost) if done != k else 0
         # Taken from what really remains, the pool follows a bill that differs from the prices.
         spare = remaining - book.first_rounds(task, k - 1)
-        if spare >= task.price(k, shots) and spare + paid >= draws * book.unit:
-            return Round(k, votes.feedback(bits[1:]), shots)
+        if spare >= task.bit_price(k, shots) and spare + paid >= draws * book.unit:
+            return Circuit.of_bit(k, votes.feedback(bits[1:]), shots)
 
     if k == 1:
         short = any(_cut_short(task, book, *entry) for entry in tallies.items())
         return Verdict("".join(map(str, bits)), short)
     shots = _opening(task, book, k - 1, remaining)
-    return Round(k - 1, votes.feedback(bits), shots) if shots else None
+    return Circuit.of_bit(k - 1, votes.feedback(bits), shots) if shots else None
 
 
-def _count(measured: Sequence[Measured]) -> dict[int, _Tally]:
+def _count(measured: Sequence[Counts]) -> dict[int, _Tally]:
     """The tallies by k, in the order run."""
     tallies: dict[int, _Tally] = {}
     for done in measured:
@@ -76,7 +76,7 @@ def _wanted(book: Playbook, k: int, tally: _Tally) -> int:
 
 
 def _draw_after(task: Task, book: Playbook, k: int, tally: _Tally, shots: int) -> int:
-    return book.draw(tally.further_cost(task, k) + task.price(k, shots))
+    return book.draw(tally.further_cost(task, k) + task.bit_price(k, shots))
 
 
 def _opening(task: Task, book: Playbook, k: int, remaining: Fraction) -> int:

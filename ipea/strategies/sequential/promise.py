@@ -8,7 +8,7 @@ from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.plan import Shortfall
 from ipea.planning.schedules import Schedule, plan_schedule
-from ipea.strategies.forecast import Forecast
+from ipea.strategies.base import Forecast
 from ipea.strategies.sequential import outcome
 from ipea.strategies.sequential.rules import Playbook, Rule
 from ipea.strategies.sequential.tuning import tune
@@ -29,7 +29,7 @@ def forecast(task: Task) -> Forecast:
     )
     if fixed.shortfall is None or best.outside_tolerance <= allowed:
         return best
-    return replace(best, warnings=(_unreachable(task, best, fixed.shortfall),))
+    return replace(best, reached=False, warnings=(_unreachable(task, best, fixed.shortfall),))
 
 
 def _tuned(task: Task, allowed: float) -> Forecast:
@@ -64,7 +64,7 @@ def _unreachable(task: Task, best: Forecast, of_fixed: Shortfall) -> Notice:
     enough = of_fixed.budget_needed
     if enough is None and task.budget is not None:
         unlimited = forecast(replace(task, budget=None))
-        enough = None if unlimited.warnings else as_number(unlimited.budget)
+        enough = as_number(unlimited.budget) if unlimited.reached else None
     cure = (
         "No budget reaches it within the limits on shots and rounds; ask for fewer bits"
         if enough is None

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple, Self
 
 from ipea.core.task import Task
-from ipea.strategies.forecast import Policy
+from ipea.strategies.base import Policy
 
 
 class Rule(NamedTuple):

@@ -64,7 +64,7 @@ def _funded(
     pool = task.budget - book.first_rounds(task, task.bits)
     if pool < 0:
         return None
-    prices = [task.price(k, rule.step) for k, rule in enumerate(rules, 1)]
+    prices = [task.bit_price(k, rule.step) for k, rule in enumerate(rules, 1)]
     # A unit that divides the prices, where one is large enough, loses nothing to rounding.
     common = _common_divisor([p for p, r in zip(prices, rules, strict=True) if r.most > r.first])
     unit = common * max(1, math.ceil(pool / common / (16 * max(task.bits, 16))))

@@ -1,9 +1,8 @@
 import re
-from typing import get_args
 
 from playwright.sync_api import expect
 
-from ipea.spec.job import Strategy
+from ipea.strategies.registry import REGISTRY
 from tests.harness.jobs import phase_job
 
 
@@ -52,7 +51,7 @@ def test_the_plan_is_previewed_before_anything_is_submitted(embedded, page, tag)
 def test_every_kind_starts_from_a_valid_example(embedded, page):
     page.goto(f"{embedded.url}/#/new")
     strategies = page.get_by_label("Strategy").locator("option").all_inner_texts()
-    assert sorted(strategies) == sorted(get_args(Strategy))
+    assert sorted(strategies) == sorted(REGISTRY)
     for kind in ("hamiltonian", "circuit", "matrix", "phase"):
         page.get_by_label("Kind").select_option(kind)
         planned(page)

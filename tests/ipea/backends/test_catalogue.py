@@ -1,7 +1,7 @@
 import pytest
 
 from ipea.backends.catalogue import describe, simulator, simulator_names
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 from ipea.errors import InputError
 from tests.harness.oracles import oracle
 
@@ -10,11 +10,11 @@ from tests.harness.oracles import oracle
 def test_every_listed_device_is_as_described_and_reads_a_phase(name):
     backend, made = simulator(name), oracle("phase", 1, phase=0.5)
     backend.check(made)
-    asked = Round(1, 0.0, 1000)
+    asked = Circuit.of_bit(1, 0.0, 1000)
     assert backend.sample(made, asked, 0.0, 1) > 900
     assert 0 < backend.compile(made, 1).q < 0.2
-    assert backend.device.circuit(made, asked).num_qubits == describe(name)["qubits"]
-    assert (backend.name, backend.overhead_seconds, backend.max_shots) == (name, 2, 100_000)
+    assert backend.device.circuit(made, asked).num_qubits == describe(name).qubits
+    assert (backend.name, backend.overhead_seconds, backend.limits.shots) == (name, 2, 100_000)
     assert simulator(name) is backend
 
 

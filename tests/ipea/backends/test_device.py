@@ -12,7 +12,7 @@ from qiskit_ibm_runtime.utils.validations import validate_isa_circuits
 
 from ipea.backends.catalogue import simulator
 from ipea.backends.device import Device
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 from ipea.errors import InputError
 from tests.harness.oracles import h2, ising, oracle, random_state, tangled
 
@@ -50,10 +50,13 @@ def edit(target, name, qubits, error):
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_circuit_sent_is_right_without_noise(nairobi, name):
-    made, rounds = PROBLEMS[name](), [Round(1, 0.1, 1), Round(3, 0.1, 1), Round(3, 0.35, 1)]
+    made, rounds = (
+        PROBLEMS[name](),
+        [Circuit.of_bit(1, 0.1, 1), Circuit.of_bit(3, 0.1, 1), Circuit.of_bit(3, 0.35, 1)],
+    )
     circuits = [nairobi[0].circuit(made, asked) for asked in rounds]
     expected = [
-        0.5 - (made.signal(asked.k) * np.exp(-2j * np.pi * asked.feedback)).real / 2
+        0.5 - (made.signal(asked.power) * np.exp(-2j * np.pi * asked.feedback)).real / 2
         for asked in rounds
     ]
     assert chances(AerSimulator(), circuits, 40_000) == pytest.approx(expected, abs=0.01)
@@ -62,23 +65,23 @@ def test_the_circuit_sent_is_right_without_noise(nairobi, name):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_fringe_has_the_statistics_of_stock_aer(nairobi, name):
     (device, stock), made = nairobi, PROBLEMS[name]()
-    rounds = [Round(k, feedback, 1) for k in (1, 2) for feedback in (0.1, 0.35)]
+    rounds = [Circuit.of_bit(k, feedback, 1) for k in (1, 2) for feedback in (0.1, 0.35)]
     found = chances(stock, [device.circuit(made, asked) for asked in rounds], 100_000)
-    expected = [device.fringe(made, asked.k).chance(asked.feedback) for asked in rounds]
+    expected = [device.fringe(made, asked.power).chance(asked.feedback) for asked in rounds]
     assert found == pytest.approx(expected, abs=4 * 0.5 / math.sqrt(100_000))
 
 
 def test_q_is_the_contrast_that_stock_aer_loses(nairobi):
     (device, stock), made = nairobi, oracle("phase", 2, phase=0.3)
-    circuits = [device.circuit(made, Round(2, feedback, 1)) for feedback in (0.6, 0.1)]
+    circuits = [device.circuit(made, Circuit.of_bit(2, feedback, 1)) for feedback in (0.6, 0.1)]
     trough, peak = chances(stock, circuits, 200_000)
     assert device.compile(made, 2).q == pytest.approx(1 - (peak - trough), abs=0.003)
 
 
 def test_q_from_fidelities_is_close_to_simulation(nairobi, monkeypatch):
-    simulated = nairobi[0].compile(h2(3), 3).q
+    simulated = nairobi[0].compile(h2(3), 4).q
     monkeypatch.setattr("ipea.backends.device._MAX_WORK_FOR_Q", 0)
-    assert 0 < abs(nairobi[0].compile(h2(3), 3).q - simulated) < 0.02
+    assert 0 < abs(nairobi[0].compile(h2(3), 4).q - simulated) < 0.02
 
 
 @pytest.mark.parametrize("snapshot", [FakeTorino, FakeSherbrooke])
@@ -88,7 +91,10 @@ def test_circuits_are_in_the_devices_gates_and_priced_as_sent(snapshot):
     for name in ("synthesised", "with swaps"):
         made = PROBLEMS[name]()
         device.check(made)
-        circuit, compiled = device.circuit(made, Round(3, 0.25, 1)), device.compile(made, 3)
+        circuit, compiled = (
+            device.circuit(made, Circuit.of_bit(3, 0.25, 1)),
+            device.compile(made, 4),
+        )
         validate_isa_circuits([circuit], target)
         assert [(register.name, register.size) for register in circuit.cregs] == [("c", 1)]
         assert not circuit.parameters
@@ -99,12 +105,12 @@ def test_circuits_are_in_the_devices_gates_and_priced_as_sent(snapshot):
 
 
 def test_h2_takes_at_most_13_cz_on_torino():
-    assert simulator("fake_torino").compile(h2(5), 5).two_qubit_gates <= 13
+    assert simulator("fake_torino").compile(h2(5), 16).two_qubit_gates <= 13
 
 
 @pytest.mark.parametrize("fault", ["dead link", "unknown link", "dead qubit", "bad readout"])
 def test_faults_on_the_favourite_qubits_are_avoided(fault):
-    target, asked = FakeNairobiV2().target, Round(1, 0.0, 1)
+    target, asked = FakeNairobiV2().target, Circuit.of_bit(1, 0.0, 1)
     before = Device(target, REP_DELAY).circuit(oracle("phase", 1, phase=0.3), asked)
     pair = tuple(used_qubits(before))
     measured = before.find_bit(before[-1].qubits[0]).index
@@ -136,9 +142,11 @@ def test_a_dead_link_narrows_the_device():
 def test_deep_powers_lose_their_signal_without_being_written_out():
     fake, made = simulator("fake_torino"), h2(36, synthesis=False, trotter_steps=2)
     fake.check(made)
-    q = [fake.compile(made, k).q for k in (2, 4, 6, 36)]
+    q = [fake.compile(made, 2 ** (k - 1)).q for k in (2, 4, 6, 36)]
     assert q[0] < q[1] < q[2] < 0.99 < q[3] < 1
-    assert fake.sample(made, Round(36, 0.0, 10**5), 0.0, 1) == pytest.approx(50_000, abs=1000)
+    assert fake.sample(made, Circuit.of_bit(36, 0.0, 10**5), 0.0, 1) == pytest.approx(
+        50_000, abs=1000
+    )
     with pytest.raises(InputError, match=r"allow problem\.synthesis") as caught:
         fake.device.check(made)
     assert caught.value.code == "too_deep"
@@ -156,15 +164,15 @@ def test_a_problem_too_wide_to_simulate_still_has_a_price_on_the_device():
 def test_another_process_gets_the_same_circuits_and_counts():
     script = """
 from ipea.backends.catalogue import simulator
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 from tests.harness.oracles import h2
 found = []
 for name in ("model", "aer", "fake_torino"):
     for made in (h2(4), h2(4, synthesis=False)):
         for k in POWERS:
             backend = simulator(name)
-            ones = backend.sample(made, Round(k, 0.2, 10**5), 0.1, 7)
-            found.append(repr((name, k, backend.compile(made, k), ones)))
+            ones = backend.sample(made, Circuit.of_bit(k, 0.2, 10**5), 0.1, 7)
+            found.append(repr((name, k, backend.compile(made, 2 ** (k - 1)), ones)))
 """
     here = {"POWERS": (1, 4)}
     exec(script, here)

@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 from ipea.backends.catalogue import simulator
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 from ipea.errors import InputError
 from tests.harness.oracles import exact_signal, h2, ising, oracle, random_state, tangled
 
@@ -25,7 +25,7 @@ def test_every_six_bit_phase_is_read_without_error(backend):
     for numerator in range(64):
         made, feedback, read = oracle("phase", 6, phase=numerator / 64), 0.0, 0
         for k in range(6, 0, -1):
-            ones = backend.sample(made, Round(k, feedback, 1000), 0.0, k)
+            ones = backend.sample(made, Circuit.of_bit(k, feedback, 1000), 0.0, k)
             assert ones in (0, 1000)
             read |= (ones // 1000) << 6 - k
             feedback = feedback / 2 + ones / 4000
@@ -38,13 +38,13 @@ def test_ten_million_shots_of_a_mixture_follow_the_papers_formula(backend, k, fe
     phases, weights = np.array([0.95, 0.85, 0.55, 0.1]), np.array([0.4, 0.3, 0.3, 0])
     made = oracle("matrix", 4, matrix=np.diag(np.exp(2j * np.pi * phases)), state=weights**0.5)
     chance = weights @ (0.5 - (1 - q) / 2 * np.cos(2 * np.pi * (2 ** (k - 1) * phases - feedback)))
-    ones = backend.sample(made, Round(k, feedback, 10**7), q, 5)
+    ones = backend.sample(made, Circuit.of_bit(k, feedback, 10**7), q, 5)
     assert ones / 10**7 == pytest.approx(chance, abs=5 * 0.5 / math.sqrt(10**7))
 
 
 @both
 def test_the_seed_alone_decides_the_draw(backend):
-    draws = [backend.sample(h2(4), Round(2, 0.1, 10**6), 0.2, seed) for seed in (1, 1, 2)]
+    draws = [backend.sample(h2(4), Circuit.of_bit(2, 0.1, 10**6), 0.2, seed) for seed in (1, 1, 2)]
     assert draws[0] == draws[1] != draws[2]
 
 
@@ -53,8 +53,10 @@ def test_aer_squares_its_way_to_deep_powers(qubits, bits):
     state = random_state(qubits, 1)
     made = oracle("circuit", bits, unitary=tangled(qubits), state=state, synthesis=False)
     AER.check(made)
-    assert AER.signal(made, 3) == pytest.approx(exact_signal(tangled(qubits), state, 3))
-    assert AER.signal(made, bits) == pytest.approx(MODEL.signal(made, bits), abs=0.01)
+    assert AER.signal(made, 4) == pytest.approx(exact_signal(tangled(qubits), state, 3))
+    assert AER.signal(made, 2 ** (bits - 1)) == pytest.approx(
+        MODEL.signal(made, 2 ** (bits - 1)), abs=0.01
+    )
 
 
 def test_aer_runs_what_is_too_wide_for_the_model():
@@ -71,7 +73,9 @@ def test_aer_agrees_with_the_model_on_four_qubit_h2(shared_data, synthesis):
     made = oracle("hamiltonian", 12, terms=terms, state="0011", synthesis=synthesis)
     AER.check(made)
     for k in (1, 7, 12):
-        assert AER.signal(made, k) == pytest.approx(MODEL.signal(made, k), abs=1e-8)
+        assert AER.signal(made, 2 ** (k - 1)) == pytest.approx(
+            MODEL.signal(made, 2 ** (k - 1)), abs=1e-8
+        )
 
 
 def test_aer_refuses_depth_and_says_how_many_bits_fit():
@@ -90,7 +94,7 @@ def test_aer_refuses_width():
 
 @both
 def test_gates_are_counted_without_a_calibration(backend):
-    compiled = backend.compile(h2(5), 5)
+    compiled = backend.compile(h2(5), 16)
     assert (compiled.two_qubit_gates, compiled.q, compiled.seconds) == (6, None, None)
 
 

@@ -76,7 +76,7 @@ def test_a_small_sum_evolves_exactly(seed):
     terms, state = random_terms(3, 8, seed), random_state(3, seed)
     made = oracle("hamiltonian", 6, terms=terms, state=state)
     expected = exact_signal(evolution(terms, made.energy.time), state, 6)
-    assert made.signal(6) == pytest.approx(expected, abs=1e-10)
+    assert made.signal(32) == pytest.approx(expected, abs=1e-10)
     assert (made.energy.bias, made.energy.trotter_steps) == (0, None)
 
 

@@ -26,12 +26,12 @@ PROBLEMS = {
 
 
 def gate_counts(made):
-    return [two_qubit_gates(made, iteration(made, k)) for k in range(1, made.bits + 1)]
+    return [two_qubit_gates(made, iteration(made, 2 ** (k - 1))) for k in range(1, made.bits + 1)]
 
 
 def circuit_signal(made, k):
     """The ancilla's coherence after the very gates that are counted."""
-    circuits = iteration(made, k)
+    circuits = iteration(made, 2 ** (k - 1))
     block = Operator(lowered(made, circuits.block)).power(circuits.repeats)
     zero, one = Statevector(lowered(made, circuits.head)).evolve(block).data.reshape(2, -1)
     return 2 * np.vdot(zero, one)
@@ -45,13 +45,13 @@ def test_the_gates_apply_the_oracles_unitary(name, synthesis):
         fields = {**fields, "state": STATE, "synthesis": synthesis}
     made = oracle(kind, 4, **fields)
     for k in (1, 2, 4):
-        assert circuit_signal(made, k) == pytest.approx(made.signal(k), abs=1e-7)
+        assert circuit_signal(made, k) == pytest.approx(made.signal(2 ** (k - 1)), abs=1e-7)
 
 
 def test_a_fourth_order_step_is_the_one_whose_bias_was_measured():
     made = h2(14, synthesis=False)
     assert made.energy.trotter_order == 4
-    assert circuit_signal(made, 14) == pytest.approx(made.signal(14), abs=1e-7)
+    assert circuit_signal(made, 14) == pytest.approx(made.signal(8192), abs=1e-7)
 
 
 @pytest.mark.parametrize("state", ["011", tangled(3)])

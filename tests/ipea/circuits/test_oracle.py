@@ -22,7 +22,7 @@ def test_a_known_phase_is_exact_at_64_bits():
     made = oracle("phase", 64, phase=1e-4 / 3)
     for k in (1, 40, 64):
         turns = float(Fraction(1e-4 / 3) * 2 ** (k - 1) % 1)
-        assert made.signal(k) == pytest.approx(np.exp(2j * np.pi * turns), abs=1e-14)
+        assert made.signal(2 ** (k - 1)) == pytest.approx(np.exp(2j * np.pi * turns), abs=1e-14)
 
 
 @pytest.mark.parametrize("qubits", [2, 7])
@@ -30,7 +30,9 @@ def test_a_circuits_signal_is_that_of_its_matrix(qubits):
     state = random_state(qubits, 3)
     made = oracle("circuit", 5, unitary=tangled(qubits), state=state)
     for k in (1, 5):
-        assert made.signal(k) == pytest.approx(exact_signal(tangled(qubits), state, k), abs=1e-10)
+        assert made.signal(2 ** (k - 1)) == pytest.approx(
+            exact_signal(tangled(qubits), state, k), abs=1e-10
+        )
 
 
 def test_a_wide_circuit_has_a_spectrum_when_its_state_has_few_phases():
@@ -69,7 +71,9 @@ def test_bits_past_double_precision_are_refused_and_those_allowed_are_true():
     real, imaginary = 6 * scale // 10, 8 * scale // 10
     for _ in range(most - 1):
         real, imaginary = (real**2 - imaginary**2) // scale, 2 * real * imaginary // scale
-    error = np.angle(oracle("matrix", most, **problem).signal(most) / complex(real, imaginary))
+    error = np.angle(
+        oracle("matrix", most, **problem).signal(2 ** (most - 1)) / complex(real, imaginary)
+    )
     assert abs(error) < math.pi / 8
 
 

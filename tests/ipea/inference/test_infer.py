@@ -8,12 +8,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ipea.core.rounds import Measured, Verdict
-from ipea.inference import infer
+from ipea import inference
+from ipea.core.rounds import Counts, Verdict
+from ipea.core.task import State
 from ipea.strategies.votes import feedback
+from tests.harness.schedules import make_task
 
 DECAYING = [1 - 0.96 * math.exp(-0.008 * 2**k) for k in range(8)]
 THREE_PHASES = {0.95: 0.4, 0.85: 0.3, 0.55: 0.3}
+
+
+def infer(measured, q, answer, *, bits, calibrated, overlap):
+    state = State() if overlap is None else State(overlap, source="computed")
+    task = make_task([1] * bits, list(q), on_device=calibrated, state=state)
+    return inference.infer(task, measured, answer)
 
 
 def measure(rng, state, k, angle, shots, q):
@@ -23,7 +31,7 @@ def measure(rng, state, k, angle, shots, q):
         for phase, weight in state.items()
     )
     chance = min(max(0.5 - (1 - q) / 2 * cosine, 0), 1)
-    return Measured(k, angle, shots, int(rng.binomial(shots, chance)))
+    return Counts(2 ** (k - 1), angle, shots, int(rng.binomial(shots, chance)))
 
 
 def vote(rng, state, shots, q):
@@ -203,8 +211,8 @@ def test_shallow_circuits_can_give_more_bits_than_their_depth():
 
 
 def test_splitting_a_round_changes_nothing():
-    whole = [Measured(2, 0.0, 30, 24), Measured(1, 0.25, 11, 1)]
-    split = [Measured(2, 0.0, 10, 10), Measured(2, 0.0, 20, 14), Measured(1, 0.25, 11, 1)]
+    whole = [Counts(2, 0.0, 30, 24), Counts(1, 0.25, 11, 1)]
+    split = [Counts(2, 0.0, 10, 10), Counts(2, 0.0, 20, 14), Counts(1, 0.25, 11, 1)]
     first, second = (
         infer(measured, [0.1, 0.1], 0.25, bits=2, calibrated=False, overlap=None)
         for measured in (whole, split)
@@ -241,7 +249,7 @@ def any_counts(draw):
     for _ in range(draw(st.integers(1, 12))):
         shots = draw(st.sampled_from([1, 2, 100, 10**7]))
         ones = draw(st.integers(0, shots))
-        measured.append(Measured(draw(st.integers(1, bits)), draw(turns), shots, ones))
+        measured.append(Counts(2 ** (draw(st.integers(1, bits)) - 1), draw(turns), shots, ones))
     return measured, [draw(turns)] * bits, draw(turns)
 
 

@@ -140,7 +140,7 @@ def test_extreme_tasks_keep_every_promise(strategy, seed):
     task = extreme_task(random.Random(seed))
     schedule = plan_schedule(task, strategy)
     assert schedule.cost == task.cost(schedule.shots) <= task.budget
-    assert 1 <= min(schedule.shots) <= max(schedule.shots) <= task.max_shots
+    assert 1 <= min(schedule.shots) <= max(schedule.shots) <= task.limits.shots
     assert 0 <= schedule.failure.outside_tolerance <= 1
     assert schedule.gap <= 1e-3 if strategy == "optimal" else schedule.gap is None
     assert (schedule.continuous is not None) == (strategy == "kkt")
@@ -186,7 +186,7 @@ def test_replanning_follows_the_money_that_remains(strategy, q):
     def spend(remaining):
         shots = replan(task, strategy, planned, settled, Fraction(remaining))
         assert shots[2:] == (2, planned[3])
-        assert task.price(1, shots[0]) + task.price(2, shots[1]) <= remaining
+        assert task.bit_price(1, shots[0]) + task.bit_price(2, shots[1]) <= remaining
         return shots[:2]
 
     assert replan(task, strategy, planned, settled, Fraction(49, 10)) is None
@@ -201,7 +201,7 @@ def test_replanning_follows_the_money_that_remains(strategy, q):
 def test_replanning_with_the_expected_money_does_no_worse(strategy, target):
     task = case_task("decaying", budget=20_000, target=target)
     plan = plan_schedule(task, strategy)
-    remaining = task.budget - task.price(8, plan.shots[7])
+    remaining = task.budget - task.bit_price(8, plan.shots[7])
     shots = replan(task, strategy, plan.shots, {8: plan.shots[7]}, remaining)
     if target is None:
         limit = own_failure(task, strategy, plan.shots) * (1 + 1e-9)

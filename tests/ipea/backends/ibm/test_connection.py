@@ -13,7 +13,7 @@ from ipea.backends.base import (
     SubmissionInDoubt,
 )
 from ipea.backends.ibm.connection import Connection
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 from tests.ibm_standin import POST_FAULTS
 from tests.ibm_standin.routes import API, INSTANCE, TOKEN, error
 from tests.ibm_standin.server import DROP, HANG, Reply
@@ -48,7 +48,7 @@ def test_a_hung_post_times_out_in_doubt(standin, oracle):
     # On a busy machine so short a timeout may also strike the reads before the post.
     while failure is None or isinstance(failure, ProviderUnavailable):
         with pytest.raises(ProviderError) as caught:
-            provider.prepare(oracle, Round(3, 0.0, 1), "tag", 5)()
+            provider.prepare(oracle, (Circuit.of_bit(3, 0.0, 1),), "tag", 5)()
         failure = caught.value
     assert isinstance(failure, SubmissionInDoubt)
     assert "no reply within 0.3 s" in str(failure)

@@ -12,7 +12,7 @@ from ipea.backends import ibm
 from ipea.backends.base import ProviderRefused, ProviderUnavailable
 from ipea.backends.device import Device
 from ipea.backends.ibm import calibration
-from ipea.core.rounds import Round
+from ipea.core.rounds import Circuit
 from ipea.errors import InputError
 from tests.ibm_standin import devices
 from tests.ibm_standin.routes import API, error
@@ -33,21 +33,23 @@ def test_the_rounds_of_a_known_phase_give_its_bits_at_the_estimated_cost(standin
     provider = ibm.provider(standin.account(), name)
     provider.check(oracle)
     for k, feedback, ones in [(3, 0.0, 4000), (2, 0.25, 0), (1, 0.125, 4000)]:
-        progress = provider.poll(provider.prepare(oracle, Round(k, feedback, 4000), f"k{k}", 9)())
-        assert (progress.state, progress.ones, progress.reason) == ("done", ones, None)
+        progress = provider.poll(
+            provider.prepare(oracle, (Circuit.of_bit(k, feedback, 4000),), f"k{k}", 9)()
+        )
+        assert (progress.state, progress.counts, progress.reason) == ("done", ((4000, ones),), None)
         assert progress.usage.seconds == standin.jobs[-1].usage
-        estimate = provider.overhead_seconds + 4000 * provider.compile(oracle, k).seconds
+        estimate = provider.overhead_seconds + 4000 * provider.compile(oracle, 2 ** (k - 1)).seconds
         assert float(progress.usage.seconds) == pytest.approx(estimate, rel=0.02)
     sent = [(job.backend, job.tags, job.shots, job.max_seconds) for job in standin.jobs]
     assert sent == [(name, [f"k{k}"], 4000, 9) for k in (3, 2, 1)]
 
 
 def test_counts_follow_the_fringe_and_depend_on_the_circuit_and_shots_alone(provider, oracle):
-    asked = Round(1, 0.45, 20_000)
-    first, again = (provider.poll(provider.prepare(oracle, asked, tag, 20)()) for tag in "ab")
-    assert first.ones == again.ones
+    asked = Circuit.of_bit(1, 0.45, 20_000)
+    first, again = (provider.poll(provider.prepare(oracle, (asked,), tag, 20)()) for tag in "ab")
+    assert first.counts == again.counts
     expected = (1 - math.cos(2 * math.pi * (0.625 - 0.45))) / 2
-    assert first.ones / asked.shots == pytest.approx(expected, abs=0.015)
+    assert first.counts[0][1] / asked.shots == pytest.approx(expected, abs=0.015)
 
 
 def test_the_package_and_a_provider_load_no_qiskit():

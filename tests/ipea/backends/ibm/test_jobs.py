@@ -17,10 +17,12 @@ def test_a_job_is_followed_to_its_final_bill(standin, provider, prepare, hold):
     job_id = prepare()()
     assert provider.poll(job_id) == Progress(hold.lower())
     standin.release()
-    assert provider.poll(job_id) == Progress("done", 100, None, "IBM's bill is not final yet")
+    assert provider.poll(job_id) == Progress(
+        "done", ((100, 100),), None, "IBM's bill is not final yet"
+    )
     standin.usage_late = False
     bill = Usage(standin.bill(), standin.bill() / SECONDS_PER_RESOURCE_UNIT)
-    assert provider.poll(job_id) == Progress("done", 100, bill)
+    assert provider.poll(job_id) == Progress("done", ((100, 100),), bill)
     assert 2 < bill.seconds < 2.1
 
 
@@ -31,13 +33,13 @@ def test_a_cancelled_job_reports_what_it_consumed(standin, provider, prepare, ho
     provider.cancel(job_id)
     provider.cancel(job_id)
     progress = provider.poll(job_id)
-    assert (progress.state, progress.ones, progress.usage.seconds) == ("cancelled", None, seconds)
+    assert (progress.state, progress.counts, progress.usage.seconds) == ("cancelled", None, seconds)
 
 
 def test_a_cancel_that_comes_too_late_keeps_the_result(provider, prepare):
     job_id = prepare()()
     provider.cancel(job_id)
-    assert provider.poll(job_id).ones == 100
+    assert provider.poll(job_id).counts == ((100, 100),)
 
 
 def test_a_failed_job_has_a_bill_and_a_reason_without_the_instance(standin, provider, prepare):
@@ -121,7 +123,7 @@ def test_an_outage_while_polling_is_not_a_failure(standin, provider, prepare, ro
     with pytest.raises(ProviderUnavailable):
         provider.poll(job_id)
     standin.replies.clear()
-    assert provider.poll(job_id).ones == 100
+    assert provider.poll(job_id).counts == ((100, 100),)
 
 
 def test_an_unknown_id_is_refused(provider):
@@ -161,4 +163,4 @@ def test_jobs_are_found_polled_and_cancelled_without_their_device(standin, provi
     assert provider.find("waiting") == [waiting]
     provider.cancel(waiting)
     assert provider.poll(waiting).state == "cancelled"
-    assert provider.poll(done).ones == 100
+    assert provider.poll(done).counts == ((100, 100),)

@@ -14,13 +14,16 @@ import pytest
 
 import ipea
 from ipea.core.amounts import exact
-from ipea.core.rounds import Measured, Round, Verdict
+from ipea.core.rounds import Circuit, Counts, Verdict
 from ipea.errors import InputError
 from ipea.planning.schedules import plan_schedule
-from ipea.strategies.bayesian import MAX_BITS, decide, forecast, play
+from ipea.strategies.bayesian import Bayesian, play
 from ipea.strategies.bayesian.choice import max_rounds
+from ipea.strategies.bayesian.play import decide
 from ipea.strategies.bayesian.trials import simulate
 from tests.harness.schedules import make_task
+
+MAX_BITS, forecast = Bayesian.max_bits, Bayesian().forecast
 
 
 def doubling(bits):
@@ -53,13 +56,13 @@ class Job:
         budget = promised.budget if remaining is None else remaining
         policy = json.loads(json.dumps(promised.policy, allow_nan=False))
         while isinstance(
-            asked := decide(task, policy, self.rounds, budget - self.spent, self.seed), Round
+            asked := decide(task, policy, self.rounds, budget - self.spent, self.seed), Circuit
         ):
-            self.spent += task.price(asked.k, asked.shots)
+            self.spent += task.bit_price(asked.k, asked.shots)
             ones = int(rng.binomial(asked.shots, chance_of_one(self.q, asked, self.phase)))
-            self.rounds.append(Measured(asked.k, asked.feedback, asked.shots, ones))
+            self.rounds.append(Counts(asked.power, asked.feedback, asked.shots, ones))
             assert self.spent <= budget
-            assert 1 <= asked.shots <= task.max_shots
+            assert 1 <= asked.shots <= task.limits.shots
             assert 0 <= asked.feedback < 1
             assert len(self.rounds) <= max_rounds(task.bits)
         assert len(asked.bits) == task.bits
@@ -231,8 +234,8 @@ def test_a_replay_makes_the_same_choices_with_nothing_cached():
     for count, done in enumerate(job.rounds):
         play._after.cache_clear()
         asked = decide(QUIET, policy, job.rounds[:count], remaining, job.seed)
-        assert asked == Round(done.k, done.feedback, done.shots)
-        remaining -= QUIET.price(done.k, done.shots)
+        assert asked == Circuit.of_bit(done.k, done.feedback, done.shots)
+        remaining -= QUIET.bit_price(done.k, done.shots)
     assert decide(QUIET, policy, job.rounds, remaining, job.seed) == job.verdict
 
 
@@ -241,7 +244,7 @@ def test_money_that_runs_out_cuts_a_job_short_and_more_lets_it_go_on():
     assert decide(QUIET, policy, [], Fraction(1, 2), seed=1) is None
     (job,) = jobs(QUIET, 1, remaining=Fraction(40))
     assert job.verdict.cut_short
-    assert isinstance(decide(QUIET, policy, job.rounds, Fraction(1000), job.seed), Round)
+    assert isinstance(decide(QUIET, policy, job.rounds, Fraction(1000), job.seed), Circuit)
 
 
 def test_the_fixed_schedule_takes_over_where_it_is_cheaper():

@@ -8,24 +8,16 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from ipea.core.amounts import exact
-from ipea.core.rounds import Measured, Verdict
-from ipea.core.task import Task
+from ipea.core.rounds import Counts, Verdict
 from ipea.errors import InputError
 from ipea.planning.schedules import plan_schedule
-from ipea.strategies.sequential import decide, forecast
+from ipea.strategies.sequential.play import decide
+from ipea.strategies.sequential.promise import forecast
+from tests.harness.schedules import make_task
 
 DOUBLING = [2**k for k in range(8)]
 QUIET = [0.04] * 8
 DECAYING = [1 - 0.96 * math.exp(-0.008 * w) for w in DOUBLING]
-
-
-def task_of(prices, q, budget=None, target=None, per_submission=0, **limits):
-    q = q if isinstance(q, list) else [q] * len(prices)
-    budget = None if budget is None else exact(budget)
-    return Task(
-        tuple(map(exact, prices)), tuple(q), budget, target, exact(per_submission), **limits
-    )
 
 
 def chance_of_one(task, asked, phase):
@@ -42,14 +34,14 @@ def every_job(task, promised, phases):
         if isinstance(asked, Verdict):
             yield rounds, asked, chance
             continue
-        left = remaining - task.price(asked.k, asked.shots)
+        left = remaining - task.bit_price(asked.k, asked.shots)
         assert left >= 0
         one = chance_of_one(task, asked, phases)
         for ones in range(asked.shots + 1):
             likelihood = (
                 math.comb(asked.shots, ones) * one**ones * (1 - one) ** (asked.shots - ones)
             )
-            done = Measured(asked.k, asked.feedback, asked.shots, ones)
+            done = Counts(asked.power, asked.feedback, asked.shots, ones)
             waiting.append(((*rounds, done), left, chance * likelihood))
 
 
@@ -57,10 +49,10 @@ def play(task, promised, phase, rng):
     rounds, remaining = [], promised.budget
     seed = int(rng.integers(2**62))
     while not isinstance(asked := decide(task, promised.policy, rounds, remaining, seed), Verdict):
-        assert 1 <= asked.shots <= task.max_shots
-        remaining -= task.price(asked.k, asked.shots)
+        assert 1 <= asked.shots <= task.limits.shots
+        remaining -= task.bit_price(asked.k, asked.shots)
         ones = int(rng.binomial(asked.shots, chance_of_one(task, asked, phase)))
-        rounds.append(Measured(asked.k, asked.feedback, asked.shots, ones))
+        rounds.append(Counts(asked.power, asked.feedback, asked.shots, ones))
     assert remaining >= 0
     assert not asked.cut_short
     return asked, promised.budget - remaining, len(rounds)
@@ -73,12 +65,12 @@ def distance(a, b):
 @pytest.mark.parametrize(
     "task",
     [
-        task_of([1, 1, 1], 0.2, budget=11),
-        task_of([1, 2, 4], [0.1, 0.2, 0.3], budget=20),
-        task_of([0.013, 1.007, 2.3], 0.3, budget=12.5, target=0.8),
-        task_of([1, 1, 1], 0.25, budget=30, target=0.9, per_submission=1.5),
-        task_of([1, 3], 0.1, target=0.97),
-        task_of([1, 1], 0.4, budget=16, per_submission=1, max_shots=2),
+        make_task([1, 1, 1], 0.2, budget=11),
+        make_task([1, 2, 4], [0.1, 0.2, 0.3], budget=20),
+        make_task([0.013, 1.007, 2.3], 0.3, budget=12.5, target=0.8),
+        make_task([1, 1, 1], 0.25, budget=30, target=0.9, per_submission=1.5),
+        make_task([1, 3], 0.1, target=0.97),
+        make_task([1, 1], 0.4, budget=16, per_submission=1, max_shots=2),
     ],
 )
 def test_the_forecast_is_the_sum_over_every_way_a_job_can_go(task):
@@ -100,7 +92,7 @@ def test_the_forecast_is_the_sum_over_every_way_a_job_can_go(task):
         count += mass.sum() * len(rounds)
         for done in rounds:
             shots[done.k - 1] += mass.sum() * done.shots
-            cost += mass.sum() * float(task.price(done.k, done.shots))
+            cost += mass.sum() * float(task.bit_price(done.k, done.shots))
 
     assert promised.method == "exact"
     stated = (promised.outside_tolerance, promised.any_bit, promised.cost, promised.rounds)
@@ -111,9 +103,9 @@ def test_the_forecast_is_the_sum_over_every_way_a_job_can_go(task):
 @pytest.mark.parametrize(
     ("task", "runs"),
     [
-        (task_of(DOUBLING, QUIET, budget=600), 1000),
-        (task_of([1] * 4, 0.995, budget=250_000, per_submission=500), 600),
-        (task_of([1] * 5, 0.6, target=0.8, max_shots=1), 400),
+        (make_task(DOUBLING, QUIET, budget=600), 1000),
+        (make_task([1] * 4, 0.995, budget=250_000, per_submission=500), 600),
+        (make_task([1] * 5, 0.6, target=0.8, max_shots=1), 400),
     ],
 )
 def test_sampled_jobs_bear_out_the_forecast(task, runs):
@@ -131,7 +123,7 @@ def test_sampled_jobs_bear_out_the_forecast(task, runs):
 
 @pytest.mark.parametrize(("q", "paper"), [(QUIET, 1696), (DECAYING, 8975)])
 def test_it_spends_far_less_than_the_papers_schedule(q, paper):
-    promised = forecast(task_of(DOUBLING, q, budget=paper, target=0.99))
+    promised = forecast(make_task(DOUBLING, q, budget=paper, target=0.99))
     assert promised.outside_tolerance <= 0.01
     assert promised.cost < paper / 2.5
     assert promised.warnings == ()
@@ -143,7 +135,7 @@ def test_rounds_grow_with_their_price_and_never_cost_more_than_a_fixed_schedule(
     prices = [law(k) for k in range(1, bits + 1)]
     promises = []
     for dearness in (0, 1, 30, 10**4):
-        task = task_of(prices, 0.3, target=0.99, per_submission=dearness * prices[-1])
+        task = make_task(prices, 0.3, target=0.99, per_submission=dearness * prices[-1])
         promises.append(forecast(task))
         assert promises[-1].outside_tolerance <= 0.01
         assert promises[-1].cost <= float(plan_schedule(task, "tolerance").cost)
@@ -156,20 +148,20 @@ def test_rounds_grow_with_their_price_and_never_cost_more_than_a_fixed_schedule(
 def test_without_a_target_more_budget_buys_more_than_a_fixed_schedule_gets():
     failures = []
     for budget in (40, 80, 160):
-        task = task_of([1] * 10, 0.2, budget=budget)
+        task = make_task([1] * 10, 0.2, budget=budget)
         failures.append(forecast(task).outside_tolerance)
         assert failures[-1] < plan_schedule(task, "tolerance").failure.outside_tolerance / 1.5
     assert failures == sorted(failures, reverse=True)
 
 
 def test_a_budget_that_it_chose_itself_gives_the_same_forecast():
-    task = task_of(DOUBLING, DECAYING, target=0.999, per_submission=10)
+    task = make_task(DOUBLING, DECAYING, target=0.999, per_submission=10)
     promised = forecast(task)
     assert forecast(replace(task, budget=promised.budget)) == promised
 
 
 def test_a_target_out_of_reach_is_approached_and_a_sufficient_budget_named():
-    task = task_of(DOUBLING, QUIET, budget=700, target=0.999)
+    task = make_task(DOUBLING, QUIET, budget=700, target=0.999)
     promised, fixed = forecast(task), plan_schedule(task, "tolerance")
     enough = fixed.shortfall.budget_needed
     [warning] = promised.warnings
@@ -180,25 +172,25 @@ def test_a_target_out_of_reach_is_approached_and_a_sufficient_budget_named():
 
 
 def test_rounds_reach_a_target_that_one_round_a_bit_cannot():
-    task = task_of([1] * 4, 0.5, budget=10, target=0.99, max_shots=1)
+    task = make_task([1] * 4, 0.5, budget=10, target=0.99, max_shots=1)
     enough = forecast(replace(task, budget=None)).budget
     assert f"A budget of {enough} is enough" in forecast(task).warnings[0].message
     assert forecast(replace(task, budget=enough)).outside_tolerance <= 0.01
 
 
 def test_it_says_when_no_budget_would_do():
-    [warning] = forecast(task_of([1] * 16, 0.999, target=0.99, max_shots=1)).warnings
+    [warning] = forecast(make_task([1] * 16, 0.999, target=0.99, max_shots=1)).warnings
     assert "No budget reaches it" in warning.message
 
 
 def test_a_budget_below_one_shot_a_bit_is_refused():
     with pytest.raises(InputError) as refused:
-        forecast(task_of(DOUBLING, QUIET, budget=254))
+        forecast(make_task(DOUBLING, QUIET, budget=254))
     assert (refused.value.field, refused.value.details["minimum_budget"]) == ("budget", 255)
 
 
 def test_without_noise_a_huge_budget_is_spent_only_while_it_buys_something():
-    promised = forecast(task_of(DOUBLING, 0.0, budget=10**30))
+    promised = forecast(make_task(DOUBLING, 0.0, budget=10**30))
     assert promised.any_bit == 0
     assert promised.outside_tolerance <= 1e-15
     assert promised.cost < 10**4
@@ -207,13 +199,13 @@ def test_without_noise_a_huge_budget_is_spent_only_while_it_buys_something():
 @pytest.mark.parametrize(
     "task",
     [
-        task_of([1], 0.5, budget=100),
-        task_of(DOUBLING, QUIET, budget=255),
-        task_of([10**30, 10**15, 1], 0.3, budget=10**30 + 10**15 + 1),
-        task_of([2**k for k in range(64)], 0.1, budget=10**30),
-        task_of([1] * 64, 0.999, target=0.99),
-        task_of([1] * 64, 0.9, budget=10**9, max_shots=1),
-        task_of([1e-12, 1e30, 1], [0.999, 0, 1 - 1e-16], budget=1e31, max_shots=100_000),
+        make_task([1], 0.5, budget=100),
+        make_task(DOUBLING, QUIET, budget=255),
+        make_task([10**30, 10**15, 1], 0.3, budget=10**30 + 10**15 + 1),
+        make_task([2**k for k in range(64)], 0.1, budget=10**30),
+        make_task([1] * 64, 0.999, target=0.99),
+        make_task([1] * 64, 0.9, budget=10**9, max_shots=1),
+        make_task([1e-12, 1e30, 1], [0.999, 0, 1 - 1e-16], budget=1e31, max_shots=100_000),
     ],
 )
 def test_extreme_jobs_finish_within_the_budget_and_the_bound_on_rounds(task):

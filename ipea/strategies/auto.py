@@ -1,0 +1,68 @@
+"""`auto`: the cheapest strategy that reaches the goal."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from ipea.core.rounds import History, Round, Verdict
+from ipea.core.task import Task
+from ipea.errors import InputError
+from ipea.strategies.base import Forecast, Policy, Strategy
+from ipea.strategies.registry import strategies
+
+T = TypeVar("T")
+
+# Without a target, failures below this are all as good as none, and the price decides.
+_NEGLIGIBLE = 1e-6
+
+
+class Auto(Strategy):
+    name = "auto"
+    summary = "Picks the cheapest strategy that reaches the target, or the surest for the budget."
+
+    def competes(self, task: Task) -> bool:
+        return False
+
+    def check(self, task: Task) -> None:
+        _each_able(rivals(task), lambda strategy: strategy.check(task))
+
+    def resolve(self, task: Task) -> Strategy:
+        def rank(forecast: Forecast) -> tuple[bool, float, float]:
+            if task.target is not None and forecast.reached:
+                return False, 0.0, float(forecast.cost)
+            return True, max(forecast.outside_tolerance, _NEGLIGIBLE), float(forecast.cost)
+
+        found = forecasts(rivals(task), task)
+        return min(found, key=lambda strategy: rank(found[strategy]))
+
+    def forecast(self, task: Task) -> Forecast:
+        return self.resolve(task).forecast(task)
+
+    def next_round(self, task: Task, policy: Policy, history: History) -> Round | Verdict | None:
+        return self.resolve(task).next_round(task, policy, history)
+
+
+def rivals(task: Task) -> list[Strategy]:
+    return [strategy for strategy in strategies() if strategy.competes(task)]
+
+
+def forecasts(among: Iterable[Strategy], task: Task) -> dict[Strategy, Forecast]:
+    """Of those that can run the task. If none can, raises the refusal that is easiest to mend."""
+
+    def forecast(strategy: Strategy) -> Forecast:
+        strategy.check(task)
+        return strategy.forecast(task)
+
+    return _each_able(among, forecast)
+
+
+def _each_able(among: Iterable[Strategy], ask: Callable[[Strategy], T]) -> dict[Strategy, T]:
+    answers, refusals = {}, [InputError("strategy", "none can run this job; ask for fewer bits")]
+    for strategy in among:
+        try:
+            answers[strategy] = ask(strategy)
+        except InputError as refusal:
+            refusals.insert(-1, refusal)
+    if not answers:
+        raise min(refusals, key=lambda refusal: refusal.details.get("minimum_budget", math.inf))
+    return answers

@@ -1,0 +1,127 @@
+"""What a strategy is: how it describes itself, what it promises, and how it is played."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, Literal
+
+from ipea.core.rounds import History, Measured, Round, Verdict
+from ipea.core.task import MAX_BITS, Task
+from ipea.documents.base import Notice
+from ipea.documents.plan import Aim, CurvePoint, Shortfall, StrategyInfo
+from ipea.errors import InputError
+from ipea.inference import Inference, infer
+from ipea.planning import schedules
+from ipea.strategies import shortfall
+
+# Every number that steers one job, tuned constants included, so that a job in flight is not
+# changed by an upgrade. It is JSON, stored with the job, and so a stored format.
+Policy = Mapping[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """What a strategy promises: means over uniformly drawn phases and the shot noise.
+
+    `budget` is the task's, or, where it has none, a budget under which the figures hold.
+    `shots` are by bit; a power between two powers of two counts with the lower. `powers` are those
+    that may run, if they are not the powers of two. `cost` is a Fraction where it is certain.
+    `any_bit` is None for a strategy that does not vote. `reached` is False if a target is missed,
+    and then a warning says so. `continuous` and `gap` are as in a `Schedule`.
+    """
+
+    policy: Policy
+    budget: Fraction
+    shots: tuple[float, ...]
+    cost: Fraction | float
+    rounds: float
+    outside_tolerance: float
+    any_bit: float | None
+    method: Literal["exact", "simulated"]
+    reached: bool = True
+    warnings: tuple[Notice, ...] = ()
+    powers: tuple[int, ...] | None = None
+    continuous: tuple[float, ...] | None = None
+    gap: float | None = None
+
+
+class Strategy(ABC):
+    """Every method is pure: the same arguments give the same answer.
+
+    To add a strategy, subclass this in a file of its own and name it in `registry.py`.
+    """
+
+    name: str
+    # One sentence, for lists and forms.
+    summary: str
+    # What `target` is the chance of.
+    aim: Aim = "tolerance"
+    # Whether it reads the bits one by one, least significant first, each by a vote.
+    votes: bool = False
+    # Whether its shots depend on the counts, so that a plan gives means.
+    adaptive: bool = False
+    # Whether it runs the job's own `shots`.
+    takes_shots: bool = False
+    max_bits: int = MAX_BITS
+
+    @abstractmethod
+    def forecast(self, task: Task) -> Forecast:
+        """Tune the strategy. Raises InputError where it cannot run this task at all."""
+
+    @abstractmethod
+    def next_round(self, task: Task, policy: Policy, history: History) -> Round | Verdict | None:
+        """The next round, within the task's limits and `history.spendable()`, or the answer.
+
+        None means that the money allows neither. A backend may have run fewer shots than asked.
+        """
+
+    def check(self, task: Task) -> None:
+        """Refuse at once what `forecast` would refuse. Unknown prices and noise are 0 here."""
+        if task.bits > self.max_bits:
+            message = f"{self.name} reads at most {self.max_bits} bits; ask for fewer, or use auto"
+            raise InputError("bits", message, max_bits=self.max_bits)
+        if self.aim != "every_level" and not task.state.wants_heaviest:
+            message = f'{self.name} finds only the heaviest level; use "strategy": "auto"'
+            raise InputError("problem.level", message)
+
+    def resolve(self, task: Task) -> "Strategy":
+        """The strategy that will run the task."""
+        return self
+
+    def aim_in(self, task: Task) -> Aim:
+        return self.aim
+
+    def competes(self, task: Task) -> bool:
+        """Whether `auto` should weigh this strategy: it can serve the task, and may be cheapest."""
+        return self.aim != "every_bit" and task.state.wants_heaviest
+
+    def shortfall(self, task: Task) -> Shortfall:
+        """For a task that misses its target: a budget that reaches it, and the bits this buys."""
+        return shortfall.by_search(self.forecast, task)
+
+    def curve(self, task: Task) -> tuple[str, list[CurvePoint]]:
+        """Failure against budget, and whose it is: this strategy's, or a stand-in's."""
+        least = schedules.minimum_budget(task)
+        if task.budget is not None and task.budget < least:
+            task = replace(task, budget=least)
+        return "tolerance", schedules.curve(task, "tolerance")
+
+    def infer(self, task: Task, policy: Policy, counts: Measured, verdict: Verdict) -> Inference:
+        """The interval around the verdict, and any levels found."""
+        return infer(task, counts, verdict.phase)
+
+    def departures(self, task: Task, policy: Policy, counts: Measured) -> tuple[Notice, ...]:
+        """Where the run left its plan, and the plan's probabilities with it."""
+        return ()
+
+    def info(self, task: Task | None = None) -> StrategyInfo:
+        return StrategyInfo(
+            name=self.name,
+            summary=self.summary,
+            aim=self.aim if task is None else self.aim_in(task),
+            votes=self.votes,
+            adaptive=self.adaptive,
+            takes_shots=self.takes_shots,
+            max_bits=self.max_bits,
+        )
