@@ -20,7 +20,7 @@ from ipea.spec.job import JobSpec, PlanSpec
 def plan(job: Mapping[str, Any], *, curve: bool = False) -> Plan:
     """What a job would cost and how often it would be right. `curve` adds failure by budget."""
     spec = PlanSpec.read(to_plain(job))
-    return preview(spec, Experiment.of(spec, simulator(spec.backend)), curve=curve)
+    return preview(spec, simulator(spec.backend), curve=curve)
 
 
 def run(job: Mapping[str, Any], *, on_round: Callable[[Iteration], None] | None = None) -> Run:
@@ -30,8 +30,9 @@ def run(job: Mapping[str, Any], *, on_round: Callable[[Iteration], None] | None 
     """
     spec = JobSpec.read(to_plain(job))
     seed = fresh_seed() if spec.seed is None else spec.seed
-    experiment = Experiment.of(spec, simulator(spec.backend))
-    course = chart(spec, experiment)
+    backend = simulator(spec.backend)
+    course = chart(spec, backend)
+    experiment = Experiment.of(spec, backend, course.plan)
     budget = exact(course.plan.budget)
     history, record = History(seed, (), budget), []
     while isinstance(step := next_round(course, history), tuple):

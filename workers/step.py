@@ -8,7 +8,7 @@ from app.settings import Settings
 from app.store import allowances, leases
 from app.store.database import OUTAGES
 from app.store.leases import LeaseLost
-from ipea.backends.base import Provider, ProviderError, ProviderUnavailable
+from ipea.backends.base import Backend, Provider, ProviderError, ProviderUnavailable
 from ipea.core.amounts import as_number, exact
 from ipea.core.tags import tag_of
 from ipea.engine.course import Course
@@ -65,24 +65,28 @@ def _advance(claim: Claim, settings: Settings) -> None:
     with claim.database.read() as connection:
         spec_text, course_text = leases.texts(connection, claim.lease)
     spec = JobSpec.model_validate_json(spec_text)
-    experiment = Experiment.of(spec, backend_named(spec.backend, settings))
+    backend = backend_named(spec.backend, settings)
     if course_text is None:
-        course = _plan(claim, spec, experiment)
+        course = _plan(claim, spec, backend)
     else:
         course = Course.model_validate_json(course_text)
-    job = PlannedJob(claim, experiment, course)
-    if isinstance(experiment.backend, Provider):
-        HardwareStep(job, experiment.backend).take()
+    job = PlannedJob(claim, Experiment.of(spec, backend, course.plan), course)
+    if isinstance(backend, Provider):
+        HardwareStep(job, backend).take()
     else:
         simulate(job)
 
 
-def _plan(claim: Claim, spec: JobSpec, experiment: Experiment) -> Course:
+def _plan(claim: Claim, spec: JobSpec, backend: Backend) -> Course:
     lease = claim.lease
     # A job that failed here for want of money may have been resumed with more.
     budget = as_number(lease.budget) if lease.budget else spec.budget
-    course = chart(spec.model_copy(update={"budget": budget}), experiment)
-    planned = {"strategy": course.plan.strategy, "budget": exact(course.plan.budget)}
+    course = chart(spec.model_copy(update={"budget": budget}), backend)
+    planned = {
+        "bits": course.plan.bits,
+        "strategy": course.plan.strategy,
+        "budget": exact(course.plan.budget),
+    }
     with claim.database.write() as connection:
         # A copy, because the project's cap may yet refuse a budget that the plan chose.
         leases.write(connection, replace(lease), status="running", **planned, **NO_REASON)

@@ -17,7 +17,7 @@ from ipea.backends.base import Backend
 from ipea.backends.catalogue import is_paid
 from ipea.documents.plan import Plan
 from ipea.engine.plan import chart, preview, screen
-from ipea.engine.prepare import Experiment
+from ipea.engine.prepare import as_accepted
 from ipea.errors import InputError
 from ipea.problems import read_problem
 from ipea.spec.job import JobSpec, PlanSpec
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 def plan(caller: Caller, body: bytes, curve: bool) -> Plan:
     spec = PlanSpec.read(bodies.parse(body))
-    return preview(spec, Experiment.of(spec, _backend(caller, spec.backend)), curve=curve)
+    return preview(spec, _backend(caller, spec.backend), curve=curve)
 
 
 def admit_job(caller: Caller, body: bytes, key: str | None) -> str:
@@ -35,8 +35,8 @@ def admit_job(caller: Caller, body: bytes, key: str | None) -> str:
     request = bodies.idempotency(key, "job", given)
     if earlier := _earlier(caller, request):
         return earlier
-    spec = JobSpec.read(given)
-    course = chart(spec, Experiment.of(spec, _backend(caller, spec.backend)))
+    spec = as_accepted(JobSpec.read(given))
+    course = chart(spec, _backend(caller, spec.backend))
     job = NewJob(spec, course)
     created = _store(caller, request, job.id, lambda c: intake.add_jobs(c, caller.project, [job]))
     caller.service.wake(1)
@@ -75,7 +75,7 @@ def _screened(caller: Caller, items: list[Any]) -> list[JobSpec]:
     specs, faults, read = [], [], set()
     for index, item in enumerate(items):
         try:
-            spec = JobSpec.read(item)
+            spec = as_accepted(JobSpec.read(item))
             screen(spec, backend(spec.backend))
             if (problem := (spec.problem.model_dump_json(), spec.bits)) not in read:
                 read_problem(spec.problem, spec.bits)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 from ipea.core.limits import Limits
 from ipea.core.rounds import Circuit, Round
-from ipea.documents.plan import Built
+from ipea.documents.plan import Built, Simulation
 from ipea.errors import IpeaError
 
 if TYPE_CHECKING:
@@ -77,6 +77,9 @@ class Backend(ABC):
     @abstractmethod
     def compile(self, oracle: "Oracle", power: int) -> Compiled:
         """Transpile a power, once for each oracle. The same inputs give the same circuit."""
+
+    def simulation(self, oracle: "Oracle") -> Simulation | None:
+        return None
 
 
 class Simulator(Backend):

@@ -75,6 +75,9 @@ class Task:
     def shot_price(self, power: int) -> Fraction:
         return Fraction(self._at(self.per_shot, power))
 
+    def shot_gates(self, power: int) -> Fraction:
+        return Fraction(self._at(self.gates, power) if self.gates else 0)
+
     def noise(self, power: int) -> float:
         """q. Between powers of two the contrast 1 - q falls exponentially, as gate errors add."""
         k, share = _place(power)
@@ -120,7 +123,7 @@ class Task:
         for group in groups.values():
             used: list[int | Fraction] = []
             for part in group:
-                gates = self._at(self.gates, part.power) if self.gates else 0
+                gates = self.shot_gates(part.power)
                 load = (1, part.shots, gates, self.shot_price(part.power) * part.shots)
                 used = [before + more for before, more in zip(used, load, strict=False)]
                 if not used or any(

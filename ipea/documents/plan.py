@@ -53,6 +53,14 @@ class PlannedCircuit(Document):
     estimated: bool = False
 
 
+class Simulation(Document):
+    """How a simulator works the circuits out, and up to which power that is exact, if not all."""
+
+    method: str
+    description: str
+    exact_to_power: int | None = None
+
+
 class Failure(Document):
     """Failure probabilities, under the plan's `q` and `state`.
 
@@ -152,5 +160,6 @@ class Plan(Document):
     about: StrategyInfo | None = None
     state: StartState | None = None
     circuits: list[PlannedCircuit] = []
+    simulation: Simulation | None = None
     problem: dict[str, JsonValue] | None = None
     energy: EnergyScale | None = None

@@ -20,9 +20,10 @@ from ipea.strategies.base import Forecast, Strategy
 from ipea.strategies.registry import strategy_named
 
 
-def chart(spec: PlanSpec, experiment: Experiment) -> Course:
+def chart(spec: PlanSpec, backend: Backend) -> Course:
     """Plan a job. This is the slow part of accepting one, as it may compile circuits."""
-    backend, oracle = experiment.backend, experiment.oracle
+    experiment = Experiment.of(spec, backend)
+    oracle = experiment.oracle
     if oracle is not None:
         backend.check(oracle)
     task, asked_for = price.task_of(spec, experiment), strategy_named(spec.strategy)
@@ -56,6 +57,7 @@ def chart(spec: PlanSpec, experiment: Experiment) -> Course:
         reachable_bits=cautions.reachable_bits(task),
         cheapest=advice.cheapest(task, _success(task, forecast)) if weighed else None,
         circuits=circuits,
+        simulation=oracle and backend.simulation(oracle),
         state=oracle and state.described(task.state, oracle),
         problem=oracle and oracle.problem.echo,
         energy=oracle and oracle.energy,
@@ -77,9 +79,9 @@ def screen(spec: JobSpec, backend: Backend) -> None:
         strategy_named(spec.strategy).check(price.rough_task(spec, backend))
 
 
-def preview(spec: PlanSpec, experiment: Experiment, *, curve: bool = False) -> Plan:
+def preview(spec: PlanSpec, backend: Backend, *, curve: bool = False) -> Plan:
     """A job's plan, with the extras that help to choose a job but are not needed to run one."""
-    course = chart(spec, experiment)
+    course = chart(spec, backend)
     plan, task, strategy = course.plan, course.task, course.strategy
     if plan.cheapest is None and (task.target is not None or strategy.adaptive):
         open_ended = task if spec.budget is not None else replace(task, budget=None)

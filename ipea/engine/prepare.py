@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass
 from itertools import starmap
+from typing import TypeVar
 
 from pydantic import TypeAdapter
 
@@ -11,11 +12,20 @@ from ipea.circuits.oracle import Oracle, oracle_of
 from ipea.core.rounds import Circuit, Counts, Measured, Round
 from ipea.core.seeds import derive_seed
 from ipea.core.task import Task
+from ipea.documents.plan import Plan
 from ipea.problems import read_problem
+from ipea.problems.molecules import with_hamiltonian
 from ipea.spec.job import PlanSpec
 from ipea.spec.problem import ProblemSpec
 
 _PROBLEM: TypeAdapter[ProblemSpec] = TypeAdapter(ProblemSpec)
+
+Read = TypeVar("Read", bound=PlanSpec)
+
+
+def as_accepted(spec: Read) -> Read:
+    """The spec to store: with a molecule's Hamiltonian, so that it is never worked out again."""
+    return spec.model_copy(update={"problem": with_hamiltonian(spec.problem)})
 
 
 @dataclass(frozen=True)
@@ -26,10 +36,12 @@ class Experiment:
     oracle: Oracle | None
 
     @classmethod
-    def of(cls, spec: PlanSpec, backend: Backend) -> "Experiment":
+    def of(cls, spec: PlanSpec, backend: Backend, plan: Plan | None = None) -> "Experiment":
+        """With a `plan`, it is what was planned, whatever would be chosen today."""
         if spec.problem is None:
             return cls(backend, None)
-        return cls(backend, _oracle(spec.problem.model_dump_json(exclude_none=True), spec.bits))
+        bits = spec.bits if plan is None else plan.bits
+        return cls(backend, _oracle(spec.problem.model_dump_json(exclude_none=True), bits))
 
     @property
     def paid(self) -> bool:

@@ -8,7 +8,6 @@ from ipea.backends.catalogue import simulator
 from ipea.core.rounds import History, Verdict
 from ipea.engine.course import Course
 from ipea.engine.plan import chart
-from ipea.engine.prepare import Experiment
 from ipea.engine.rounds import next_round
 from ipea.spec.job import JobSpec
 from ipea.strategies.registry import REGISTRY
@@ -18,7 +17,7 @@ from tests.harness.jobs import phase_job
 
 def course_of(**changes):
     spec = JobSpec.read(phase_job(**changes))
-    course = chart(spec, Experiment.of(spec, simulator("model")))
+    course = chart(spec, simulator("model"))
     return Course.model_validate_json(course.model_dump_json())
 
 

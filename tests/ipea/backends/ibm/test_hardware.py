@@ -139,9 +139,10 @@ def test_what_ibm_would_misread_or_reject_is_refused_here(standin, prepare, aske
     assert not standin.requests
 
 
-def test_a_time_limit_beyond_ibms_is_lowered_to_it(standin, prepare):
-    prepare(max_seconds=10**6)()
-    assert standin.jobs[0].max_seconds == 3 * 3600
+def test_a_time_limit_beyond_ibms_is_refused_before_it_is_paid_for(standin, prepare):
+    with pytest.raises(ProviderRefused, match="time limit"):
+        prepare(max_seconds=3 * 3600 + 1)
+    assert standin.jobs == []
 
 
 def test_threads_share_one_calibration_and_each_learns_its_own_outcome(standin, prepare):
