@@ -1,89 +1,57 @@
 """Job files, and the problem files that they point to. Only clients read these."""
 
-import codecs
 import json
 import os
 import re
 import sys
-from collections.abc import Callable
-from functools import cache
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, NamedTuple
 
 from ipea.errors import InputError
-from ipea.problems.limits import MAX_BODY_BYTES, MAX_JOB_FILE_BYTES, too_large
+from ipea.problems.files import ProblemFiles, decode, read_at_most, read_bytes
+from ipea.problems.limits import MAX_JOB_FILE_BYTES
 from ipea.problems.plain_yaml import read_yaml
-from ipea.problems.text import line_at, prefixed, refuse, shown, unix_lines
+from ipea.problems.text import line_at, prefixed, refuse, shown, within
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 _LOOKS_LIKE_JSON = re.compile(r'[\s\[]*+\{\s*+"')
 _SPACE = re.compile(r"\s*+")
-_FILE_FIELDS = ("terms", "unitary", "powers", "matrix", "state", "geometry", "fcidump")
+
+
+class JobFile(NamedTuple):
+    """`names` has the name of each `{name, jobs}` in the file that has one, as it was written."""
+
+    jobs: list[dict[str, Any]]
+    names: list[Any]
 
 
 def load_jobs(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
     """The jobs of a JSON, JSON Lines or YAML file, or of standard input if `path` is "-".
 
-    Each `{"file": NAME}` in a problem is replaced by the text of that file, found from the job
-    file's folder. The jobs are not otherwise checked.
+    Each `{"file": NAME}` in a problem is replaced by that file's text, or by its array if it is
+    a .npy file. It is found from the job file's folder. The jobs are not otherwise checked.
     """
+    return read_job_file(path).jobs
+
+
+def read_job_file(path: str | os.PathLike[str]) -> JobFile:
+    """What `load_jobs` reads, with the batch's name. For the commands; not a public name."""
     source = Path(path)
     piped = os.fspath(path) == "-"
     try:
         if piped:
-            text = _read_text(sys.stdin.buffer, MAX_JOB_FILE_BYTES)
+            data = read_at_most(sys.stdin.buffer, MAX_JOB_FILE_BYTES)
         else:
-            text = _read_file(source, MAX_JOB_FILE_BYTES)
-        jobs = _list_jobs(_parse(text, source.suffix.lower()))
-        read_beside = cache(lambda name: _read_problem_file(source.parent, name))
+            data = read_bytes(source, MAX_JOB_FILE_BYTES)
+        jobs, names = _list_jobs(_parse(decode(data), source.suffix.lower()))
+        files = ProblemFiles(source.parent)
         for at, job in enumerate(jobs):
-            _resolve_files(job, f"jobs[{at}].problem" if len(jobs) > 1 else "problem", read_beside)
+            if isinstance(job.get("problem"), dict):
+                with within(f"jobs[{at}].problem" if len(jobs) > 1 else "problem"):
+                    job["problem"] = files.resolve(job["problem"])
     except InputError as error:
         raise prefixed("standard input" if piped else str(source), error) from None
-    return jobs
-
-
-def _read_file(path: Path, limit: int) -> str:
-    try:
-        with path.open("rb") as file:
-            return _read_text(file, limit)
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise refuse(f"cannot be read: {cause}", "unreadable_file") from None
-
-
-def _read_text(file: BinaryIO, limit: int) -> str:
-    data = file.read(limit + 1)
-    if len(data) > limit:
-        raise too_large("bytes", limit, "split it or make it smaller")
-    if data.startswith((b"PK\x03\x04", b"\x93NUMPY", b"\x1f\x8b", b"QISKIT", b"\x89HDF")):
-        raise refuse("is a binary file; save it as text, such as CSV or OpenQASM")
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        before = data[: error.start].decode(encoding, "replace")
-        where = line_at(before, len(before))
-        raise refuse(f"{where}: is not {encoding.upper()} text; save the file as UTF-8") from None
-    return unix_lines(text.lstrip("\ufeff"))
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if len(data) > 1 and (data[0] == 0) != (data[1] == 0):
-        return "utf-16-le" if data[0] else "utf-16-be"
-    return "utf-8"
+    return JobFile(jobs, names)
 
 
 def _parse(text: str, suffix: str) -> list[Any]:
@@ -137,13 +105,16 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _list_jobs(documents: list[Any]) -> list[dict[str, Any]]:
+def _list_jobs(documents: list[Any]) -> JobFile:
     jobs: list[Any] = []
+    names = []
     for document in documents:
         if isinstance(document, dict) and "jobs" in document:
             if extra := sorted(document.keys() - {"name", "jobs"}):
                 message = "is not a field of a batch, which has name and jobs; put it in each job"
                 raise InputError(extra[0], message, code="unknown_field")
+            if document.get("name") is not None:
+                names.append(document["name"])
             document = document["jobs"]
         jobs += document if isinstance(document, list) else [document]
     if not jobs:
@@ -154,33 +125,4 @@ def _list_jobs(documents: list[Any]) -> list[dict[str, Any]]:
                 f"jobs[{at}]" if len(jobs) > 1 else "",
                 f"a job must have named fields, such as problem and bits, not be {shown(job)}",
             )
-    return jobs
-
-
-def _resolve_files(job: dict[str, Any], field: str, read: Callable[[str], str]) -> None:
-    def resolved(value: Any, place: str) -> Any:
-        if not (isinstance(value, dict) and "file" in value):
-            return value
-        if len(value) > 1 or not isinstance(value["file"], str):
-            raise InputError(place, 'must point to a file as {"file": "NAME"}, with nothing else')
-        try:
-            return read(value["file"])
-        except InputError as error:
-            raise error.under(place) from None
-
-    problem = job.get("problem")
-    if not isinstance(problem, dict):
-        return
-    for name in _FILE_FIELDS:
-        if name == "powers" and isinstance(problem.get(name), list):
-            powers = enumerate(problem[name])
-            problem[name] = [resolved(power, f"{field}.powers[{at}]") for at, power in powers]
-        elif name in problem:
-            problem[name] = resolved(problem[name], f"{field}.{name}")
-
-
-def _read_problem_file(folder: Path, name: str) -> str:
-    try:
-        return _read_file(folder / name.replace("\\", "/"), MAX_BODY_BYTES)
-    except InputError as error:
-        raise prefixed(name, error) from None
+    return JobFile(jobs, names)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pydantic import JsonValue
 
+from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.problems.limits import MAX_MAGNITUDE, check_width
 from ipea.problems.pauli_formats import Listing, list_terms
@@ -18,10 +19,14 @@ _ROUNDING = 1e-10
 
 
 class PauliSum(NamedTuple):
+    """`size` counts a matrix's rows. `rounding` is how far a printout may have moved a level."""
+
     qubits: int
     constant: float
     terms: tuple[tuple[str, float], ...]
     echo: dict[str, JsonValue]
+    size: int | None
+    rounding: float
 
 
 def read_hamiltonian(spec: HamiltonianProblem) -> PauliSum:
@@ -47,7 +52,24 @@ def read_hamiltonian(spec: HamiltonianProblem) -> PauliSum:
         "terms": len(terms),
         "first_terms": [f"{weight} {_indexed(label)}" for label, weight in terms[:_ECHOED_TERMS]],
     }
-    return PauliSum(qubits, constant, terms, echo)
+    if listing.size:
+        echo["matrix_size"] = listing.size
+    rounding = len(listing.terms) * 10.0**-listing.decimals / 2 if listing.decimals else 0.0
+    return PauliSum(qubits, constant, terms, echo, listing.size, rounding)
+
+
+def rounding_warnings(pauli_sum: PauliSum, time: float | None, bits: int) -> list[Notice]:
+    # A time that is left to us fits the spectrum, at least two deviations wide, in one turn.
+    deviation = math.hypot(*(weight for _, weight in pauli_sum.terms))
+    finest = math.ldexp(math.tau / time if time else 2 * deviation, -bits)
+    if pauli_sum.rounding <= finest:
+        return []
+    message = (
+        f"The printout rounded its coefficients, which may move the energy by "
+        f"{pauli_sum.rounding:.2g}. That can pass the resolution, and the interval does not count "
+        "it. Print them whole: f'{op:.17f}' in Cirq, or op.to_list() in Qiskit."
+    )
+    return [Notice(code="rounded_coefficients", message=message)]
 
 
 def _indexed(label: str) -> str:
@@ -76,8 +98,8 @@ def _qubit_order(listing: Listing, stated: str | None) -> str:
     labels = [term.letters for term in listing.terms if term.qubits is None]
     if not any(label.strip("I") for label in labels):
         return "indexed"
-    if listing.format == "SparsePauliOp" and stated == "left_to_right":
-        raise InputError("qubit_order", "must be qiskit, or left out, for a SparsePauliOp")
+    if listing.format in ("SparsePauliOp", "matrix") and stated == "left_to_right":
+        raise InputError("qubit_order", f"must be qiskit, or left out, for a {listing.format}")
     if order := stated or listing.qubit_order:
         return order
     for label in labels:

@@ -4,21 +4,23 @@ import math
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Complex, Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
 from ipea.errors import InputError
+from ipea.problems.files import ProblemFiles
 from ipea.problems.limits import MAX_GATES, Allowance, check_nesting
-from ipea.problems.text import refuse
+from ipea.problems.text import refuse, within
 
 _LARGEST_WHOLE = 10**40
 # The Qiskit classes that each field takes. Any other would be written out and then misread.
 _TAKES = {
-    "terms": ("SparsePauliOp", "SparseObservable", "Pauli"),
-    "unitary": ("QuantumCircuit", "Gate"),
     "matrix": ("Operator",),
+    "terms": ("SparsePauliOp", "SparseObservable", "Pauli", "Operator"),
+    "unitary": ("QuantumCircuit", "Gate"),
     "state": ("Statevector", "QuantumCircuit"),
 }
 
@@ -27,7 +29,8 @@ def to_plain(job: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the job with Qiskit, NumPy and other numeric objects written out as JSON.
 
     A circuit becomes OpenQASM 3 that states its whole global phase. Values are not checked: NaN
-    stays NaN, for the spec to refuse.
+    stays NaN, for the spec to refuse. A problem's `{"file": NAME}` is read from the working
+    folder, so a server must never call this on what it was sent.
     """
     plain = _plain(job, 0)
     if not isinstance(plain, dict):
@@ -59,6 +62,9 @@ def _plain(value: Any, depth: int) -> Any:
 def _fields(given: Mapping[Any, Any], depth: int) -> dict[str, Any]:
     for name, value in given.items():
         _check_class(name, value)
+    if isinstance(given.get("problem"), Mapping):
+        with within("problem"):
+            given = {**given, "problem": ProblemFiles(Path()).resolve(given["problem"])}
     fields = {str(name): _part(str(name), value, depth) for name, value in given.items()}
     if _is_from_qiskit(given.get("terms")) and fields.get("qubit_order") == "left_to_right":
         raise InputError("qubit_order", "must be qiskit, or left out, for a Qiskit operator")
@@ -149,12 +155,18 @@ def _check_unmoved(circuit: Any) -> None:
 
 def _to_qasm(circuit: Any) -> str:
     """Qiskit's own export drops global phases, and rounds angles that are near fractions of π."""
+    from ipea.problems.qasm.doubts import QISKIT_GATES
     from ipea.problems.qasm.gates import PHASE, flatten
 
     _check_bound(circuit)
     _check_unmoved(circuit)
     room = Allowance("gates once expanded", MAX_GATES, "use a shorter circuit")
-    lines = ["OPENQASM 3.0;", 'include "stdgates.inc";', f"qubit[{circuit.num_qubits}] q;"]
+    lines = [
+        "OPENQASM 3.0;",
+        'include "stdgates.inc";',
+        QISKIT_GATES,
+        f"qubit[{circuit.num_qubits}] q;",
+    ]
     phases = []
     for op in flatten(circuit):
         if op.name == PHASE:

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from ipea.errors import InputError
 from ipea.problems import tables
+from ipea.problems.hermitian import is_matrix, read_hermitian
+from ipea.problems.molecules import is_fcidump
 from ipea.problems.pauli_sums import read_sum
 from ipea.problems.paulis import Term, check_term_count, checked_term, match_label, read_term
 from ipea.problems.printouts import is_printout, read_printout
@@ -22,33 +24,52 @@ from ipea.problems.text import (
 _SAVED_OPERATOR = re.compile(r"\s*+(Qubit|Fermion|Boson|Quad)Operator:")
 _PENNYLANE = re.compile(r"[IXYZy]\((?:[0-9\[)]|wires)")
 _HOLDS_TERM = re.compile(r"\b[IXYZ]++(?:[0-9(_]|\b)|^\W*+[0-9]")
+_DECIMALS = re.compile(r"\.([0-9]++)")
 _ONE_CELL_CURE = "label the constant I, and put # before a title or comment"
-_MORE_CELLS_CURE = f"remove other columns, and {DECIMAL_COMMA_CURE}"
+_MORE_CELLS_CURE = (
+    f"name real and imaginary columns re and im, remove others, and {DECIMAL_COMMA_CURE}"
+)
 _TABLE_FORMATS = {"\t": "tsv", ",": "csv", ";": "csv", "|": "csv"}
 
 
 class Listing(NamedTuple):
-    """The terms as written. `qubit_order` is the format's own, if it has one."""
+    """The terms as written. `qubit_order` is the format's own, if it has one.
+
+    `size` counts a matrix's rows, and `decimals` is how many a printout rounded to.
+    """
 
     format: str
     terms: list[Term]
     qubit_order: str | None = None
+    size: int | None = None
+    decimals: int | None = None
 
 
 def list_terms(given: str | list[Any]) -> Listing:
-    if isinstance(given, list):
-        return Listing("pairs", _read_pairs(given), "qiskit")
-    text = tidy_data(given)
+    if isinstance(given, str) and is_fcidump(given):
+        raise refuse('is an FCIDUMP file; give it as fcidump, with "kind": "molecule"')
+    text = tidy_data(given) if isinstance(given, str) else given
+    if is_matrix(text):
+        terms, size = read_hermitian(text)
+        return Listing("matrix", terms, "qiskit", size)
+    if isinstance(text, list):
+        return Listing("pairs", _read_pairs(text), "qiskit")
     if saved := _SAVED_OPERATOR.match(text):
         if saved[1] != "Qubit":
             raise refuse(f"is a {saved[1]}Operator; map it to qubits first, as with jordan_wigner")
         return Listing("openfermion", read_sum(text.replace("QubitOperator:", "", 1)))
     if is_printout(text):
         return _read_printout(text)
-    if table := _read_table(text):
+    if table := read_table(text):
         return table
     style = "pennylane" if _PENNYLANE.search(text) else "openfermion" if "[" in text else "sum"
-    return Listing(style, read_sum(text))
+    return Listing(style, read_sum(text), decimals=_cirq_decimals(text))
+
+
+def _cirq_decimals(text: str) -> int | None:
+    """Cirq prints every coefficient of a sum to the same number of decimals, three by default."""
+    lengths = set(map(len, _DECIMALS.findall(text))) if "(q(" in text else set()
+    return min(lengths) if len(lengths) == 1 and min(lengths) >= 3 else None
 
 
 def _read_printout(text: str) -> Listing:
@@ -59,7 +80,10 @@ def _read_printout(text: str) -> Listing:
     if start.startswith("SparsePauliOp("):
         if [type(part) for part in items] != [list, list] or len(items[0]) != len(items[1]):
             raise refuse(f"must have one coefficient for each label; {DECIMAL_COMMA_CURE}")
-        return Listing("SparsePauliOp", _read_pairs(list(zip(*items, strict=True))), "qiskit")
+        terms = _read_pairs(list(zip(*items, strict=True)))
+        # NumPy prints eight decimals, and fewer only where the rest are zeros.
+        rounded = max(map(len, _DECIMALS.findall(text)), default=0) == 8
+        return Listing("SparsePauliOp", terms, "qiskit", decimals=8 if rounded else None)
     if start.startswith("{"):
         return Listing("dict", _read_pairs(items))
     return Listing("pairs", _read_pairs(items), "qiskit")
@@ -86,15 +110,18 @@ def _read_pair(pair: object) -> Term:
     raise refuse(f'must be a pair such as ["XZ", 0.5], not {shown(pair)}')
 
 
-def _read_table(text: str) -> Listing | None:
+def read_table(text: str) -> Listing | None:
     """A label and a coefficient on each line, in either order; None if the text is no table."""
     lines = tables.filled_lines(text)
     delimiter = tables.find_delimiter(lines)
     if delimiter:
-        rows = [(at, list(filter(None, row))) for at, row in tables.split_rows(lines, delimiter)]
+        rows = tables.without_index(tables.split_rows(lines, delimiter))
+        rows = [(at, list(filter(None, cells))) for at, cells in rows]
         if any(len(cells) > 1 and any(map(match_label, cells)) for _, cells in rows):
-            terms = _read_rows(_below_header(rows))
-            return Listing(_TABLE_FORMATS[delimiter], terms)
+            return Listing(_TABLE_FORMATS[delimiter], _read_rows(_with_parts_joined(rows)))
+    elif lines and len(tables.complex_parts([lines[0][1]])) == 2:
+        rows = [(at, line.rsplit(None, 2)) for at, line in lines]
+        return Listing("table", _read_rows(_with_parts_joined(rows)))
     # One line, such as "Z0 -0.5", is always a sum.
     if len(lines) > 1:
         number_last = [(at, line.rsplit(None, 1)) for at, line in lines]
@@ -117,7 +144,23 @@ def _below_header(rows: list[tables.Row]) -> list[tables.Row]:
     return []
 
 
-def _read_rows(rows: list[tables.Row]) -> list[Term]:
+def _with_parts_joined(rows: list[tables.Row]) -> list[tuple[int, list[Any]]]:
+    """The rows below the header, with columns named real and imaginary as one of [re, im]."""
+    body = _below_header(rows)
+    header = rows[: len(rows) - len(body)][-1:]
+    parts = tables.complex_parts(header[0][1]) if header else []
+    if sorted(parts) != ["im", "re"] or all(len(cells) == 2 for _, cells in body):
+        return list(body)
+    joined: list[tuple[int, list[Any]]] = []
+    for at, cells in body:
+        if len(cells) != 3:
+            raise refuse(f"line {at}: needs a label, a real part and an imaginary part, in 3 cells")
+        label, *numbers = cells[-1:] + cells[:-1] if match_label(cells[-1]) else cells
+        joined.append((at, [label, numbers if parts[0] == "re" else numbers[::-1]]))
+    return joined
+
+
+def _read_rows(rows: list[tuple[int, list[Any]]]) -> list[Term]:
     check_term_count(len(rows))
     terms = []
     for at, cells in rows:
@@ -127,7 +170,8 @@ def _read_rows(rows: list[tables.Row]) -> list[Term]:
                 raise refuse(
                     f"needs two cells, a label and a coefficient, but has {len(cells)}; {cure}"
                 )
-            terms.append(_read_pair(cells[::-1] if match_label(cells[1]) else cells))
+            label_last = isinstance(cells[1], str) and match_label(cells[1])
+            terms.append(_read_pair(cells[::-1] if label_last else cells))
         except InputError as error:
             raise prefixed(f"line {at}", error) from None
     return terms

@@ -7,12 +7,15 @@ from typing import Any
 import yaml
 
 from ipea.errors import InputError
+from ipea.problems.folding import unfolded
 from ipea.problems.limits import MAX_YAML_VALUES, Allowance, check_nesting
 from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, line_at, prefixed, refuse, shown
 
 # Only the parser is used: it makes events, never objects, and does not recurse.
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TEXT_FIELDS = {"name", "tags", "state", "terms", "unitary", "backend", "file"}
+_LINE_BREAK = re.compile("[\n\x85\u2028\u2029]")
+_PROPERTIES = re.compile(r"^(?:[&!]\S++\s*+)++")
 _WHOLE = re.compile(r"[+-]?(?:[0-9]{1,50}|[0-9]{1,3}(?:_[0-9]{3}){1,15})")
 _REAL = re.compile(rf"[+-]?{REAL}")
 _WORDS: dict[str, Any] = {
@@ -26,7 +29,7 @@ _WORDS: dict[str, Any] = {
 
 def read_yaml(text: str) -> list[Any]:
     """The documents in the text."""
-    reader = _Reader(yaml.parse(text, Loader=_LOADER))
+    reader = _Reader(text)
     try:
         return reader.documents()
     except InputError as error:
@@ -43,9 +46,10 @@ def read_yaml(text: str) -> list[Any]:
 
 
 class _Reader:
-    def __init__(self, events: Iterator[Any]) -> None:
+    def __init__(self, text: str) -> None:
         self.line = 1
-        self._stream = events
+        self._lines = _LINE_BREAK.split(text)
+        self._stream: Iterator[Any] = yaml.parse(text, Loader=_LOADER)
         self._values = Allowance("values once aliases are expanded", MAX_YAML_VALUES, "split it")
         self._anchors: dict[str, Any] = {}
 
@@ -69,13 +73,25 @@ class _Reader:
         value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event, field)
+            if event.style != "|" and event.end_mark.line > event.start_mark.line:
+                value = unfolded(field, event.value, self._written(event), event.style)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = self._sequence(field if field == "tags" else "", depth + 1)
+            value = self._sequence(field if field in ("tags", "powers") else "", depth + 1)
         else:
             value = self._mapping(depth + 1)
         if event.anchor:
             self._anchors[event.anchor] = value
         return value
+
+    def _written(self, event: Any) -> list[str]:
+        """A scalar's lines as they stand in the file, less any anchor or tag before it."""
+        start, end = event.start_mark, event.end_mark
+        lines = [
+            *self._lines[start.line : end.line],
+            "".join(self._lines[end.line : end.line + 1])[: end.column],
+        ]
+        lines[0] = _PROPERTIES.sub("", lines[0][start.column :])
+        return lines
 
     def _copy(self, value: Any, depth: int) -> Any:
         """Jobs must share nothing, and copying makes an alias count for its whole size."""

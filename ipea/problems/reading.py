@@ -10,7 +10,8 @@ from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.problems import forms
 from ipea.problems.arrays import read_unitary
-from ipea.problems.hamiltonians import read_hamiltonian
+from ipea.problems.hamiltonians import PauliSum, read_hamiltonian, rounding_warnings
+from ipea.problems.mean_energy import mean_energy, reversed_state_warnings
 from ipea.problems.molecules import hamiltonian_of
 from ipea.problems.qasm import CircuitReader
 from ipea.problems.states import read_state
@@ -33,7 +34,7 @@ def read_problem(spec: ProblemSpec, bits: int) -> forms.Problem:
                 echo: dict[str, JsonValue] = {"kind": "phase", "qubits": 1, "phase": spec.phase}
                 return forms.KnownPhase(qubits=1, state="1", phase=spec.phase, echo=echo)
             case HamiltonianProblem():
-                return _hamiltonian(spec)
+                return _hamiltonian(spec, bits)
             case MoleculeProblem():
                 return _molecule(spec)
             case MatrixProblem():
@@ -42,22 +43,34 @@ def read_problem(spec: ProblemSpec, bits: int) -> forms.Problem:
                 return _circuit(spec, bits)
 
 
-def _hamiltonian(spec: HamiltonianProblem) -> forms.Hamiltonian:
-    qubits, constant, terms, echo = read_hamiltonian(spec)
-    return forms.Hamiltonian(
-        constant=constant,
-        terms=terms,
+def _hamiltonian(spec: HamiltonianProblem, bits: int) -> forms.Hamiltonian:
+    pauli_sum = read_hamiltonian(spec)
+    form = _with_state(spec, pauli_sum)
+    warnings = rounding_warnings(pauli_sum, spec.time, bits)
+    # A matrix's rows have one order, whoever numbers them.
+    if pauli_sum.size is None and isinstance(mean := form.echo.get("mean_energy"), float):
+        warnings += reversed_state_warnings(form, mean)
+    return replace(form, warnings=(*form.warnings, *warnings))
+
+
+def _with_state(spec: HamiltonianProblem, pauli_sum: PauliSum) -> forms.Hamiltonian:
+    form = forms.Hamiltonian(
+        constant=pauli_sum.constant,
+        terms=pauli_sum.terms,
         time=spec.time,
         trotter_steps=spec.trotter_steps,
-        **_common(spec, qubits, echo, [], CircuitReader()),
+        **_common(spec, pauli_sum.qubits, pauli_sum.echo, [], CircuitReader(), pauli_sum.size),
     )
+    mean = mean_energy(form)
+    return form if mean is None else replace(form, echo=form.echo | {"mean_energy": mean})
 
 
 def _molecule(spec: MoleculeProblem) -> forms.Hamiltonian:
     stored = hamiltonian_of(spec)
     shared = {name: value for name, value in spec if name in HamiltonianProblem.model_fields}
     written = {"kind": "hamiltonian", "terms": stored.terms, "state": stored.state or spec.state}
-    form = _hamiltonian(HamiltonianProblem(**shared | written))
+    on_qubits = HamiltonianProblem(**shared | written)
+    form = _with_state(on_qubits, read_hamiltonian(on_qubits))
     echo = form.echo | {"kind": spec.kind} | stored.summary
     return replace(form, echo=echo, warnings=(*form.warnings, *stored.warnings))
 
@@ -106,10 +119,11 @@ def _common(
     echo: dict[str, JsonValue],
     warnings: list[Notice],
     circuits: CircuitReader,
+    size: int | None = None,
 ) -> dict[str, Any]:
     """The fields that every form has, the state among them."""
     with within("state"):
-        start = read_state(spec.state, qubits, circuits)
+        start = read_state(spec.state, qubits, circuits, size)
     return {
         "qubits": qubits,
         "state": start.state,

@@ -3,10 +3,11 @@
 import re
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import JsonValue
 
 from ipea.documents.base import Notice
-from ipea.problems.arrays import read_amplitudes
+from ipea.problems.arrays import Array, read_amplitudes
 from ipea.problems.forms import State
 from ipea.problems.qasm import CircuitReader
 from ipea.problems.text import refuse, shown, tidy_data
@@ -14,6 +15,9 @@ from ipea.problems.text import refuse, shown, tidy_data
 _BITS = re.compile(r"""[\s|"']*+([01]++)[\s>"']*+""")
 _QASM = re.compile(r"OPENQASM|\b(?:qreg|qubit)\b[^;\n]{1,80}+;|\$[0-9]")
 _SEVERAL_NUMBERS = re.compile(r"[\s,;][^0-9\s,;]*+[0-9]")
+# Gates times amplitudes, with each gate's overhead as 5,000 more: about a third of a second.
+_MAX_WORK = 3 * 10**7
+_MAX_SIMULATED_QUBITS = 20
 
 
 class Start(NamedTuple):
@@ -22,7 +26,33 @@ class Start(NamedTuple):
     warnings: list[Notice]
 
 
-def read_state(given: str | list[Any] | None, qubits: int, circuits: CircuitReader) -> Start:
+def read_state(
+    given: str | list[Any] | None, qubits: int, circuits: CircuitReader, size: int | None = None
+) -> Start:
+    """With a `size`, the operator was a matrix of so many rows, and the state must keep to them."""
+    start = _read(given, qubits, circuits, size)
+    if size is not None and size < 2**qubits:
+        _check_within(start.state, size)
+    return start
+
+
+def amplitudes_of(state: State) -> Array | None:
+    """A state that was not given as bits; None for a circuit that would take too long."""
+    assert not isinstance(state, str)
+    if isinstance(state, np.ndarray):
+        return state
+    qubits = state.num_qubits
+    if qubits > _MAX_SIMULATED_QUBITS or len(state) * (2**qubits + 5000) > _MAX_WORK:
+        return None
+    # The circuit is proof that Qiskit is already loaded.
+    from qiskit.quantum_info import Statevector
+
+    return np.asarray(Statevector(state).data)
+
+
+def _read(
+    given: str | list[Any] | None, qubits: int, circuits: CircuitReader, size: int | None
+) -> Start:
     if given is None:
         message = (
             "No state was given, so all qubits start in 0. Set problem.state to an eigenstate."
@@ -42,7 +72,9 @@ def read_state(given: str | list[Any] | None, qubits: int, circuits: CircuitRead
             raise refuse(
                 f'must be bits such as "01", amplitudes or OpenQASM, not {shown(given.strip())}'
             )
-    amplitudes, warnings = read_amplitudes(given)
+    amplitudes, warnings = read_amplitudes(given, size)
+    if len(amplitudes) == size:
+        amplitudes = np.pad(amplitudes, (0, 2**qubits - len(amplitudes)))
     _check_size(len(amplitudes).bit_length() - 1, qubits)
     return Start(amplitudes, {"state": "amplitudes"}, warnings)
 
@@ -50,6 +82,21 @@ def read_state(given: str | list[Any] | None, qubits: int, circuits: CircuitRead
 def _bits(bits: str, warnings: list[Notice]) -> Start:
     ones: list[JsonValue] = [qubit for qubit, bit in enumerate(reversed(bits)) if bit == "1"]
     return Start(bits, {"state": bits, "qubits_in_1": ones}, warnings)
+
+
+def _check_within(state: State, size: int) -> None:
+    if isinstance(state, str):
+        outside = float(int(state, 2) >= size)
+    elif (amplitudes := amplitudes_of(state)) is not None:
+        outside = float(np.linalg.norm(amplitudes[size:])) ** 2
+    else:
+        raise refuse(f"is too long a circuit to check against the matrix; give {size} amplitudes")
+    if outside > 1e-12:
+        raise refuse(
+            f"has weight {outside:.3g} beyond the matrix, whose rows are 0 to {size - 1}; "
+            f"give {size} amplitudes, or the bits of a row's number",
+            "size_mismatch",
+        )
 
 
 def _check_size(found: int, qubits: int) -> None:

@@ -10,6 +10,10 @@ Row = tuple[int, list[str]]
 
 _MAX_LINES = 4 * MAX_TERMS
 _MAX_CELLS = 8 * MAX_TERMS
+_PART = re.compile(
+    r"(?<![a-z])(?:(?P<re>re|real|realteil|r[eé]el(?:le)?)|(?P<im>im|imag|imagin[^\W\d_]++))(?![a-z])",
+    re.IGNORECASE,
+)
 _MAYBE_NEGATIVE = re.compile(r"\([0-9.,]++\)")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
@@ -46,13 +50,19 @@ def split_rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
                 "write it with its sign and no brackets"
             )
     _replace_decimal_commas(rows)
-    return [(at, cells[1:]) for at, cells in rows] if _has_index_column(rows) else rows
+    return rows
 
 
-def _has_index_column(rows: list[Row]) -> bool:
-    """Whether the first column is the unnamed 0, 1, 2, … that pandas adds."""
+def without_index(rows: list[Row]) -> list[Row]:
+    """The rows without the unnamed first column of 0, 1, 2, … that pandas adds."""
     column = [cells[0] for _, cells in rows]
-    return len(rows) > 2 and column == ["", *map(str, range(len(rows) - 1))]
+    has_index = len(rows) > 2 and column == ["", *map(str, range(len(rows) - 1))]
+    return [(at, cells[1:]) for at, cells in rows] if has_index else rows
+
+
+def complex_parts(header: list[str]) -> list[str]:
+    """In order, "re" or "im" for each column that is named as a real or an imaginary part."""
+    return [str(name.lastgroup) for name in _PART.finditer(" ".join(header))]
 
 
 def _replace_decimal_commas(rows: list[Row]) -> None:

@@ -7,6 +7,7 @@ from numbers import Complex
 from typing import Any, TypeVar
 
 from ipea.errors import InputError
+from ipea.problems.damage import error_cell, flat_exponent, with_plain_exponents
 from ipea.problems.limits import MAX_BODY_BYTES, MAX_MAGNITUDE, too_large
 
 Read = TypeVar("Read")
@@ -17,8 +18,7 @@ DECIMAL_COMMA_CURE = "if it has a decimal comma, write a point instead (0.5, not
 
 _COMPLEX = re.compile(rf"[+-]? ?(?:{REAL}(?: *+[+-] *+(?:{REAL})?+[ij])?|(?:{REAL})?+[ij])")
 _CODE_FENCE = re.compile(r"^```\w*+ *+$", re.MULTILINE)
-# A spreadsheet's #REF! or #N/A is a lost value, not a comment.
-_COMMENT = re.compile(r"(?:^|(?<=\s))#(?!N/A|[A-Z/0]++[!?]).*")
+_COMMENT = re.compile(r"(?:^|(?<=\s))#.*")
 _SHORTENED = re.compile(r"\.\.\.")
 # What word processors and PDFs put in place of plain characters.
 _PLAIN = str.maketrans(
@@ -82,9 +82,14 @@ def tidy(text: str) -> str:
         raise too_large("characters", MAX_BODY_BYTES, "send a smaller problem")
     if "\0" in text:
         raise refuse("holds NUL characters, as UTF-16 does when read as UTF-8; save it as UTF-8")
+    text = unix_lines(text)
+    if flat := flat_exponent(text):
+        raise refuse(
+            f"{line_at(text, flat.start())}: {shown(flat[0])} looks like a power of ten that lost "
+            "its raised exponent; write it as in 1.5e-3"
+        )
     if not text.isascii():
         text = text.removeprefix("ï»¿").translate(_PLAIN)
-    text = unix_lines(text)
     return _CODE_FENCE.sub("", text) if "```" in text else text
 
 
@@ -94,7 +99,13 @@ def unix_lines(text: str) -> str:
 
 def tidy_data(text: str) -> str:
     """Tidy text that holds numbers, without its # comments."""
-    text = _COMMENT.sub("", tidy(text))
+    text = tidy(text)
+    if cell := error_cell(text):
+        raise refuse(
+            f"{line_at(text, cell.start())}: cannot read {shown(cell[0])}, which a spreadsheet "
+            "shows in place of a value; mend that cell, or put a space after a comment's #"
+        )
+    text = with_plain_exponents(_COMMENT.sub("", text))
     if cut := _SHORTENED.search(text):
         raise refuse(
             f"{line_at(text, cut.start())}: this printout was shortened with '...', so part of it "

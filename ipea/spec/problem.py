@@ -1,6 +1,8 @@
 """The problem of a job, as it is written: one class for each kind."""
 
-from typing import Annotated, ClassVar, Literal
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
@@ -11,6 +13,22 @@ from ipea.spec.molecule import Molecule
 _weight = fields.number("a weight above 0 and at most 1, such as 0.5", lambda w: 0 < w <= 1)
 Weight = Annotated[float, Field(gt=0, le=1), BeforeValidator(_weight)]
 _OVERLAP = "A lower bound on the wanted eigenstate's weight. Default: computed where possible."
+
+
+def _as_pairs(terms: Any) -> Any:
+    if not isinstance(terms, Mapping):
+        return terms
+    if "file" in terms:
+        raise ValueError("points to a file, which only a client can read; send the file's text")
+    if any(not isinstance(label, str) or re.match(r"\W*[0-9]", label) for label in terms):
+        raise ValueError('must map Pauli labels to coefficients, as in {"XZ": 0.5}')
+    return [[label, coefficient] for label, coefficient in terms.items()]
+
+
+Terms = Annotated[
+    fields.TextOrList,
+    BeforeValidator(_as_pairs, json_schema_input_type=str | list[Any] | dict[str, Any]),
+]
 
 
 class PhaseProblem(Spec):
@@ -63,12 +81,12 @@ class MatrixProblem(UnitaryProblem):
 
 
 class HamiltonianProblem(UnitaryProblem):
-    """U = exp(-iHt), with H as text or [label, coefficient] pairs."""
+    """U = exp(-iHt), with H as text, [label, coefficient] pairs, a mapping, or a matrix."""
 
     has_energies = True
 
     kind: Literal["hamiltonian"]
-    terms: fields.TextOrList
+    terms: Terms
     time: fields.Price | None = None
     trotter_steps: fields.Steps | None = None
     qubit_order: Literal["qiskit", "left_to_right"] | None = Field(

@@ -1,26 +1,32 @@
 """Turn calls and loops into gates, within a problem's allowances."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ipea.problems.limits import Allowance, check_width
-from ipea.problems.qasm.expressions import Expression, Number, evaluate, evaluate_whole
+from ipea.problems.qasm.expressions import Expression, evaluate, evaluate_whole
 from ipea.problems.qasm.gates import Op
 from ipea.problems.qasm.modifiers import Modifiers, check_angles
-from ipea.problems.qasm.syntax import Call, Definition, Loop
+from ipea.problems.qasm.numbers import Number, cast
+from ipea.problems.qasm.statements import Call, Definition, Loop, Type
 from ipea.problems.text import DECIMAL_COMMA_CURE, refuse, shown
 
 _PHYSICAL = re.compile(r"\$[0-9]{1,9}")
 
 Values = Mapping[str, Number]
-Wires = Mapping[str, Sequence[int]]
+# A single qubit, or a register.
+Wire = int | range
+Wires = Mapping[str, Wire]
 
 
 class Gate(NamedTuple):
-    """A standard gate under `controls` controls, or a definition that expands to `size` gates."""
+    """A standard gate under `controls` controls, or a definition that expands to `size` gates.
 
-    meaning: str | Definition
+    A function in place of a definition takes the angles, and gives gates on qubits 0, 1, ….
+    """
+
+    meaning: str | Definition | Callable[..., list[Op]]
     angles: int
     qubits: int
     controls: int = 0
@@ -49,7 +55,7 @@ class Expander:
             if isinstance(step, Loop):
                 ops += self._repeat(step, values, wires)
             else:
-                ops += self._call(step, values, wires)
+                ops += self.call(self._gates[step.name], step, values, wires)
             self._room.check(len(ops))
         return ops
 
@@ -59,17 +65,21 @@ class Expander:
             raise refuse("a loop's step cannot be 0")
         passes = max(0, (last - first) // stride + 1)
         self._room.check(passes * len(loop.body))
-        self._steps.spend(5 + passes + len(values) // 10 + sum(map(len, loop.bounds)))
+        self._steps.spend(
+            5
+            + passes * (1 + len(loop.type.bits or ()))
+            + len(values) // 10
+            + sum(map(len, loop.bounds))
+        )
         ops: list[Op] = []
         inner = dict(values)
         for count in range(passes):
-            inner[loop.variable] = first + count * stride
+            inner[loop.variable] = as_type(first + count * stride, loop.type, values)
             ops += self.expand(loop.body, inner, wires)
             self._room.check(len(ops))
         return ops
 
-    def _call(self, call: Call, values: Values, wires: Wires) -> list[Op]:
-        gate = self._gates[call.name]
+    def call(self, gate: Gate, call: Call, values: Values, wires: Wires) -> list[Op]:
         self._steps.spend(call.words // 2)
         if len(call.arguments) != gate.angles:
             cure = f"; {DECIMAL_COMMA_CURE}" if len(call.arguments) > gate.angles > 0 else ""
@@ -94,23 +104,22 @@ class Expander:
             self._room.check(len(ops))
         return ops
 
-    def _resolve(
-        self, name: str, index: Expression | None, values: Values, wires: Wires
-    ) -> Sequence[int]:
+    def _resolve(self, name: str, index: Expression | None, values: Values, wires: Wires) -> Wire:
         if name not in wires:
             if wires or index or not _PHYSICAL.fullmatch(name):
                 raise refuse(f"{shown(name)} is not a qubit here; declare it, as in qubit[2] q;")
             self.physical = max(self.physical, int(name[1:]) + 1)
             check_width(self.physical)
-            return [int(name[1:])]
-        register = wires[name]
+            return int(name[1:])
+        wire = wires[name]
         if index is None:
-            return register
+            return wire
+        register = range(wire, wire + 1) if isinstance(wire, int) else wire
         at = evaluate_whole(index, values)
         if not -len(register) <= at < len(register):
             message = f"{shown(name)} has qubits 0 to {len(register) - 1}, and no qubit {shown(at)}"
             raise refuse(message, "size_mismatch")
-        return [register[at]]
+        return register[at]
 
     def _modified(
         self,
@@ -119,7 +128,10 @@ class Expander:
         modifiers: list[tuple[str, Number]],
         qubits: tuple[int, ...],
     ) -> list[Op]:
-        """The modifier nearest the gate acts first, and takes the last of the controls."""
+        """The modifier nearest the gate acts first, and takes the last of the controls.
+
+        Controls commute with powers, so they go on last and a root is taken of the bare gate.
+        """
         start = len(qubits) - gate.qubits
         ops = self.apply(gate, angles, qubits[start:])
         for kind, amount in reversed(modifiers):
@@ -127,7 +139,8 @@ class Expander:
                 ops = self.modifiers.invert(ops)
             elif kind == "pow":
                 ops = self.modifiers.power(ops, amount, qubits[start:])
-            else:
+        for kind, amount in reversed(modifiers):
+            if "ctrl" in kind:
                 start, end = start - int(amount), start
                 ops = self.modifiers.control(ops, qubits[start:end], on_zero=kind == "negctrl")
         return ops
@@ -136,19 +149,30 @@ class Expander:
         meaning, split = gate.meaning, gate.controls
         if isinstance(meaning, str):
             return [Op(meaning, check_angles(angles), qubits[split:], qubits[:split])]
+        if not isinstance(meaning, Definition):
+            ops = meaning(*check_angles(angles))
+            self._steps.spend(2 * len(ops))
+            return [op.moved(qubits) for op in ops]
         self._steps.spend(2 + len(self._constants) // 10 + len(angles))
         values = self._constants | dict(zip(meaning.parameters, map(float, angles), strict=True))
-        wires = {name: [qubit] for name, qubit in zip(meaning.qubits, qubits, strict=True)}
+        wires = dict(zip(meaning.qubits, qubits, strict=True))
         return self.expand(meaning.body, values, wires)
 
 
-def _broadcast(operands: list[Sequence[int]]) -> list[tuple[int, ...]]:
+def as_type(value: Number, kind: Type, values: Values) -> Number:
+    return cast(value, kind.name, evaluate_whole(kind.bits, values) if kind.bits else None)
+
+
+def _broadcast(operands: list[Wire]) -> list[tuple[int, ...]]:
     """The qubits of each application of a gate to whole registers."""
-    sizes = set(map(len, operands)) - {1}
+    sizes = {len(operand) for operand in operands if isinstance(operand, range)}
     if len(sizes) > 1:
-        raise refuse("applies one gate to registers of different sizes", "size_mismatch")
+        raise refuse(
+            "applies one gate to registers of different sizes; name a single qubit as in a[0]",
+            "size_mismatch",
+        )
     applications = [
-        tuple([operand[at % len(operand)] for operand in operands])
+        tuple([operand if isinstance(operand, int) else operand[at] for operand in operands])
         for at in range(max(sizes, default=1))
     ]
     if any(len(set(qubits)) < len(qubits) for qubits in applications):

@@ -5,10 +5,10 @@ import operator
 from collections.abc import Callable, Mapping
 
 from ipea.problems.limits import check_nesting
+from ipea.problems.qasm.numbers import Number, typed, whole
 from ipea.problems.qasm.tokens import Tokens
 from ipea.problems.text import refuse, shown
 
-Number = int | float
 # Numbers, names, and operations with the number of operands that each takes.
 Expression = list[Number | str | tuple[Callable[..., Number], int]]
 
@@ -47,10 +47,16 @@ def _divide(left: Number, right: Number) -> Number:
     return left / right
 
 
+def _remainder(left: Number, right: Number) -> Number:
+    if min(left, right) < 0 and left % right:
+        raise refuse(f"readers differ on the sign of {left} % {right}; keep both sides positive")
+    return left % right
+
+
 def _power(base: Number, exponent: Number) -> Number:
     value = math.pow(base, exponent)
-    whole = isinstance(base, int) and isinstance(exponent, int) and exponent >= 0
-    return int(value) if whole and abs(value) <= _LARGEST_INTEGER else value
+    exact = isinstance(base, int) and isinstance(exponent, int) and exponent >= 0
+    return int(value) if exact and abs(value) <= _LARGEST_INTEGER else value
 
 
 _OPERATORS: Mapping[str, tuple[int, Callable[..., Number]]] = {
@@ -58,7 +64,7 @@ _OPERATORS: Mapping[str, tuple[int, Callable[..., Number]]] = {
     "-": (1, operator.sub),
     "*": (2, operator.mul),
     "/": (2, _divide),
-    "%": (2, operator.mod),
+    "%": (2, _remainder),
     "**": (4, _power),
     "^": (4, _power),
 }
@@ -112,7 +118,8 @@ def evaluate(expression: Expression, values: Mapping[str, Number]) -> Number:
         for step in expression:
             if isinstance(step, tuple):
                 operation, operands = step
-                value = operation(*stack[-operands:])
+                given = stack[-operands:]
+                value = typed(operation(*given), operation, given)
                 stack[-operands:] = [value if abs(value) <= _LARGEST_INTEGER else float(value)]
             else:
                 stack.append(values[step] if isinstance(step, str) else step)
@@ -125,7 +132,4 @@ def evaluate(expression: Expression, values: Mapping[str, Number]) -> Number:
 
 
 def evaluate_whole(expression: Expression, values: Mapping[str, Number]) -> int:
-    value = evaluate(expression, values)
-    if not (math.isfinite(value) and value == int(value)):
-        raise refuse(f"needs a whole number, not {value}")
-    return int(value)
+    return whole(evaluate(expression, values))

@@ -16,10 +16,11 @@ from ipea.problems.text import refuse
 
 PHASE = "global_phase"
 RESET = "reset"
+MEASURE = "measure"
 _STANDARD = {
     name: gate
     for name, gate in get_standard_gate_name_mapping().items()
-    if name not in ("measure", "delay")
+    if name not in (MEASURE, "delay")
 }
 # The numbers of angles and of qubits that each takes.
 SIGNATURES = {name: (len(gate.params), gate.num_qubits) for name, gate in _STANDARD.items()}
@@ -46,19 +47,15 @@ def flatten(circuit: QuantumCircuit) -> Iterator[Op]:
     index = {qubit: at for at, qubit in enumerate(circuit.qubits)}
     for instruction in circuit.data:
         wires = tuple([index[qubit] for qubit in instruction.qubits])
-        if instruction.is_standard_gate() or instruction.name == RESET:
+        if instruction.is_standard_gate() or instruction.name in (RESET, MEASURE):
             yield Op(instruction.name, tuple(map(float, instruction.params)), wires)
         elif instruction.name not in ("barrier", "delay"):
             yield from (op.moved(wires) for op in flatten(_definition(instruction.operation)))
 
 
 def _definition(operation: Any) -> QuantumCircuit:
-    if operation.name == "measure" or isinstance(operation, ControlFlowOp):
-        raise refuse(
-            f"holds {operation.name!r}; remove measurements and control flow, as with "
-            "circuit.remove_final_measurements()",
-            "not_unitary",
-        )
+    if isinstance(operation, ControlFlowOp):
+        raise refuse(f"holds {operation.name!r}; remove control flow", "not_unitary")
     if isinstance(operation, UnitaryGate):
         return _synthesise(operation.to_matrix())
     if (definition := getattr(operation, "definition", None)) is not None:
@@ -120,6 +117,10 @@ def matrix_of(ops: Iterable[Op], width: int) -> Any:
     return Operator(build(ops, width)).data
 
 
-def principal_power(ops: Iterable[Op], width: int, exponent: float) -> list[Op]:
-    """The gates to a fractional power, with eigenphases taken in (-π, π]."""
-    return list(flatten(_synthesise(Operator(matrix_of(ops, width)).power(exponent).data)))
+def from_matrix(matrix: Any) -> list[Op]:
+    return list(flatten(_synthesise(matrix)))
+
+
+def principal_power(matrix: Any, exponent: float) -> list[Op]:
+    """A matrix to a fractional power, with eigenphases taken in (-π, π]."""
+    return from_matrix(Operator(matrix).power(exponent).data)

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from ipea.documents.base import Notice
 from ipea.problems.limits import MAX_CONTROLS, MAX_MAGNITUDE, Allowance, too_large
 from ipea.problems.qasm import gates
-from ipea.problems.qasm.gates import PHASE, RESET, Op
+from ipea.problems.qasm.gates import MEASURE, PHASE, RESET, Op
 from ipea.problems.text import refuse
 
 _ROTATIONS = {PHASE, "p", "u1", "rx", "ry", "rz", "cp", "cu1", "crx", "cry", "crz"}
@@ -14,10 +17,18 @@ _MAX_ROOT_QUBITS = 3
 # What Qiskit takes, in steps: to make one gate, and to multiply one into a small matrix.
 _STEPS_TO_MAKE = 150
 _STEPS_TO_MULTIPLY = 100
+# And to turn a matrix into gates.
+STEPS_PER_ENTRY = 500
+_ROOT_OF_MINUS_ONE = Notice(
+    code="root_of_minus_one",
+    message="A fractional power is taken of a gate with eigenvalue -1, which is read as exp(iπ). "
+    "An SDK's rounding may have taken exp(-iπ); write the gate that is meant without pow.",
+)
 
 
 class Modifiers:
     def __init__(self, room: Allowance, steps: Allowance) -> None:
+        self.warnings: list[Notice] = []
         self._room = room
         self._steps = steps
         self._known: dict[tuple[str, tuple[float, ...], int, bool], list[Op]] = {}
@@ -81,13 +92,18 @@ class Modifiers:
         if not wires:
             angle = math.remainder(sum(op.angles[0] for op in base), math.tau)
             return [Op(PHASE, check_angles([angle * exponent]), ())]
-        self._steps.spend(500 * 4 ** len(wires))
-        return [op.moved(wires) for op in gates.principal_power(base, len(wires), exponent)]
+        self._steps.spend(STEPS_PER_ENTRY * 4 ** len(wires))
+        matrix = gates.matrix_of(base, len(wires))
+        # Without angles, as for x or swap, the eigenvalue is exact and all agree.
+        if any(op.angles for op in base) and np.abs(np.linalg.eigvals(matrix) + 1).min() < 1e-9:
+            self.warnings.append(_ROOT_OF_MINUS_ONE)
+        return [op.moved(wires) for op in gates.principal_power(matrix, exponent)]
 
     def _charge(self, ops: list[Op]) -> None:
         self._steps.spend(2 * len(ops))
-        if any(op.name == RESET for op in ops):
-            raise refuse("'reset' is not unitary; remove it", "not_unitary")
+        for op in ops:
+            if op.name in (RESET, MEASURE):
+                raise refuse(f"{op.name!r} is not unitary; remove it", "not_unitary")
 
 
 def check_angles(angles: Sequence[float]) -> tuple[float, ...]:

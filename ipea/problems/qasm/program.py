@@ -1,48 +1,58 @@
 """Carry out OpenQASM statements, sizing each before expanding it."""
 
-import re
-from collections.abc import Sequence
-
 import numpy as np
 
 from ipea.documents.base import Notice
+from ipea.problems.arrays import read_unitary
 from ipea.problems.limits import Allowance, check_nesting, check_width
-from ipea.problems.qasm.expansion import Expander, Gate
+from ipea.problems.qasm.dialects import STANDARD
+from ipea.problems.qasm.expansion import Expander, Gate, Wire, as_type
 from ipea.problems.qasm.expressions import CONSTANTS, evaluate, evaluate_whole
-from ipea.problems.qasm.gates import PHASE, RESET, SIGNATURES, Op, matrix_of
-from ipea.problems.qasm.syntax import Call, Constant, Definition, Loop, Register, Statement
+from ipea.problems.qasm.gates import MEASURE, PHASE, RESET, SIGNATURES, Op, from_matrix, matrix_of
+from ipea.problems.qasm.modifiers import STEPS_PER_ENTRY
+from ipea.problems.qasm.statements import (
+    Call,
+    Constant,
+    Definition,
+    Loop,
+    MatrixGate,
+    Readout,
+    Register,
+    Statement,
+)
 from ipea.problems.text import refuse, shown
-
-_ALIASES = {"U": "u", "CX": "cx", "gphase": PHASE, "phase": "p", "cphase": "cp"}
-_ALIASES |= {"c3sqrtx": "c3sx", "rc3x": "rcccx"}
-_BUILT_IN = {name: Gate(name, *signature) for name, signature in SIGNATURES.items()}
-_BUILT_IN |= {alias: _BUILT_IN[name] for alias, name in _ALIASES.items()}
-_BUILT_IN |= {"c3x": Gate("x", 0, 4, controls=3), "c4x": Gate("x", 0, 5, controls=4)}
-_BUILT_IN["u0"] = Gate(Definition(0, "u0", ["length"], ["q"], []), 1, 1)
 
 # Qiskit exports a definition without its global phase. For these, the name tells the phase.
 _EXPORTED_WITHOUT_PHASE = ("ecr", "sxdg")
-# For these, nothing does.
-_PHASE_LOST = re.compile(r"(gate_)?(unitary|rv|PauliEvolution|[Dd]iagonal|[Hh]amiltonian)(_|$)")
 _GENERIC_ANGLES = (0.7312, 1.9043, -2.4871, 0.3659)
+_MEASUREMENTS_DROPPED = Notice(
+    code="measurements_dropped",
+    message="The circuit's final measurements were dropped. Every gate before them is kept, so "
+    "remove any that only change the basis; PennyLane adds those unless given rotations=False.",
+)
 
 
 class Program:
     """`ops` are the plain gates so far, and `at` numbers the statement in hand."""
 
-    def __init__(self, room: Allowance, steps: Allowance, *, from_zeros: bool) -> None:
+    def __init__(
+        self, gates: dict[str, Gate], room: Allowance, steps: Allowance, *, from_zeros: bool
+    ) -> None:
         self.ops: list[Op] = []
         self._declared = 0
         self.at = 0
-        self.warnings: list[Notice] = []
-        self._room = room
+        self.definitions: list[Definition] = []
+        self.called: set[str] = set()
+        self._room, self._steps = room, steps
         self._from_zeros = from_zeros
         self._touched: set[int] = set()
-        self._gates = dict(_BUILT_IN)
-        self._used: set[str] = set()
+        self._measured: set[int] = set()
+        self._gates = gates
+        self._defined: set[str] = set()
         self._values = dict(CONSTANTS)
-        self._registers: dict[str, Sequence[int]] = {}
+        self._registers: dict[str, Wire] = {}
         self._expander = Expander(self._gates, self._values, room, steps)
+        self.warnings = self._expander.modifiers.warnings
 
     @property
     def width(self) -> int:
@@ -52,51 +62,75 @@ class Program:
         self.at = statement.at
         match statement:
             case Call() | Loop():
-                size, _ = self._measure([statement])
+                size, _ = self._size([statement])
                 self.at = statement.at
                 self._room.check(size)
                 self._add(self._expander.expand([statement], self._values, self._registers))
             case Definition():
                 self._define(statement)
-            case Register(_, name, size):
-                self._declare(name, evaluate_whole(size, self._values))
-            case Constant(_, name, value, whole):
+            case Register(_, name, size_given):
+                self._declare(
+                    name, evaluate_whole(size_given, self._values) if size_given else None
+                )
+            case Constant(_, kind, name, value):
                 self._check_new(name)
-                number = float(evaluate(value, self._values))
-                self._values[name] = evaluate_whole(value, self._values) if whole else number
+                self._values[name] = as_type(evaluate(value, self._values), kind, self._values)
+            case MatrixGate():
+                self._add(self._matrix_gate(statement))
+            case Readout():
+                self.warnings.append(_MEASUREMENTS_DROPPED)
 
     def _add(self, ops: list[Op]) -> None:
         for op in self._expander.modifiers.plain(ops):
-            if op.name != RESET:
+            if op.name == MEASURE:
+                self._measured.update(op.qubits)
+                self.warnings.append(_MEASUREMENTS_DROPPED)
+            elif not self._measured.isdisjoint(op.qubits):
+                raise refuse(
+                    "acts on a qubit that was measured, and 'measure' is not unitary; "
+                    "remove all but final measurements",
+                    "not_unitary",
+                )
+            elif op.name != RESET:
                 self._room.spend(1)
                 self._touched.update(op.qubits)
                 self.ops.append(op)
             elif not self._from_zeros or op.qubits[0] in self._touched:
                 raise refuse("'reset' is not unitary; remove it", "not_unitary")
 
+    def _matrix_gate(self, statement: MatrixGate) -> list[Op]:
+        matrix, warnings = read_unitary(statement.matrix)
+        self.warnings += warnings
+        self._steps.spend(STEPS_PER_ENTRY * matrix.size)
+        ops = from_matrix(matrix)
+        gate = Gate(lambda: ops, 0, len(matrix).bit_length() - 1)
+        call = Call(statement.at, 0, [], "unitary", [], statement.operands[::-1])
+        return self._expander.call(gate, call, self._values, self._registers)
+
     def _check_new(self, name: str) -> None:
         if name in self._registers or name in self._values:
             raise refuse(f"{shown(name)} is declared twice; rename one")
 
-    def _declare(self, name: str, size: int) -> None:
+    def _declare(self, name: str, size: int | None) -> None:
         self._check_new(name)
-        if size < 1:
+        if size is not None and size < 1:
             raise refuse(f"register {shown(name)} needs at least one qubit")
         if self._expander.physical:
             raise refuse("uses both declared qubits and ones such as $0; use one kind")
-        check_width(self.width + size)
-        self._registers[name] = range(self.width, self.width + size)
-        self._declared += size
+        first = self._declared
+        self._declared += size or 1
+        check_width(self._declared)
+        self._registers[name] = range(first, self._declared) if size else first
 
-    def _measure(self, body: list[Call | Loop]) -> tuple[int, int]:
+    def _size(self, body: list[Call | Loop]) -> tuple[int, int]:
         """The gates in one pass through the statements, and how deeply they nest."""
         size = depth = 0
         for step in body:
             self.at = step.at
             if isinstance(step, Loop):
-                inner_size, inner_depth = self._measure(step.body)
+                inner_size, inner_depth = self._size(step.body)
             elif step.name in self._gates:
-                self._used.add(step.name)
+                self.called.add(step.name)
                 inner_size, inner_depth = self._gates[step.name][-2:]
             else:
                 raise refuse(f"gate {shown(step.name)} is not defined; define it before its use")
@@ -105,21 +139,16 @@ class Program:
 
     def _define(self, definition: Definition) -> None:
         name = definition.name
-        size, depth = self._measure(definition.body)
+        size, depth = self._size(definition.body)
         self.at = definition.at
         check_nesting(depth, "gate definitions and loops")
-        if name in self._used:
+        if name in self.called or name in self._defined:
             raise refuse(f"gate {shown(name)} is defined twice, or after its use; rename it")
         gate = Gate(definition, len(definition.parameters), len(definition.qubits), 0, size, depth)
         check_width(gate.qubits)
-        self._gates[name] = _BUILT_IN[name] if self._is_standard(name, gate) else gate
-        self._used.add(name)
-        if _PHASE_LOST.match(name) and not self._from_zeros:
-            message = (
-                f"Qiskit exports a gate such as {shown(name)} without its global phase, which "
-                "shifts the answer. Set problem.global_phase, or pass the QuantumCircuit itself."
-            )
-            self.warnings.append(Notice(code="phase_may_be_lost", message=message))
+        self._gates[name] = STANDARD[name] if self._is_standard(name, gate) else gate
+        self._defined.add(name)
+        self.definitions.append(definition)
 
     def _is_standard(self, name: str, gate: Gate) -> bool:
         """Whether a definition is the standard gate of its name, with its phase left unsaid."""

@@ -9,18 +9,13 @@ from ipea.core.qiskit_loader import load_qiskit
 from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.problems.limits import MAX_GATES, MAX_STEPS, MAX_TOKENS, Allowance
+from ipea.problems.qasm.doubts import phase_doubts, u_doubts
 from ipea.problems.qasm.syntax import Parser
 from ipea.problems.qasm.tokens import Tokens
 from ipea.problems.text import prefixed, refuse, tidy
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-
-_U_CONVENTION = Notice(
-    code="u_convention",
-    message="U(θ, φ, λ) is read as Qiskit's UGate, whose first entry is cos(θ/2). The OpenQASM 3 "
-    "specification's U has θ/2 more global phase; if that is meant, add gphase(θ/2) to each.",
-)
 
 
 class CircuitReader:
@@ -38,11 +33,12 @@ class CircuitReader:
         """The circuit and its echo. One run `from_zeros` may begin by resetting its qubits."""
         tokens = Tokens(tidy(text), self._tokens)
         load_qiskit()
+        from ipea.problems.qasm.dialects import known_gates
         from ipea.problems.qasm.gates import PHASE, build
         from ipea.problems.qasm.program import Program
 
         parser = Parser(tokens)
-        program = Program(self._room, self._steps, from_zeros=from_zeros)
+        program = Program(known_gates(parser), self._room, self._steps, from_zeros=from_zeros)
         running = False
         try:
             for statement in parser.statements():
@@ -53,8 +49,11 @@ class CircuitReader:
             raise prefixed(tokens.line_of(program.at if running else tokens.at), error) from None
         if not program.width:
             raise refuse("declares no qubits; give OpenQASM such as: qubit[1] q; t q[0];")
-        if parser.version == 3 and "U" in tokens and "gphase" in tokens and not from_zeros:
-            program.warnings.append(_U_CONVENTION)
+        if not from_zeros:
+            program.warnings += phase_doubts(text, parser, program.definitions, program.called)
+        elif "ctrl" in tokens or "negctrl" in tokens:
+            # A state's global phase does not matter, but a controlled gate's does.
+            program.warnings += u_doubts(text, parser, program.called)
         for warning in program.warnings:
             if all(warning.code != known.code for known in self.warnings):
                 self.warnings.append(warning)

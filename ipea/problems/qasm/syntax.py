@@ -1,83 +1,62 @@
 """The unitary part of OpenQASM 2 and 3, as statements. Nothing is expanded here."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from ipea.errors import InputError
 from ipea.problems.limits import check_nesting
 from ipea.problems.qasm.expressions import Expression, parse_expression
+from ipea.problems.qasm.pragmas import read_pragma
+from ipea.problems.qasm.statements import (
+    Call,
+    Constant,
+    Definition,
+    Loop,
+    Operand,
+    Register,
+    Statement,
+    Type,
+)
 from ipea.problems.qasm.tokens import END, Tokens
 from ipea.problems.text import refuse, shown
 
 T = TypeVar("T")
 
-_HEADERS = ("qelib1.inc", "stdgates.inc")
+_QUANTINUUM_HEADERS = ("hqslib1.inc", "hqslib1_dev.inc")
+_HEADERS = ("qelib1.inc", "stdgates.inc", *_QUANTINUUM_HEADERS)
 _MODIFIERS = {"inv", "pow", "ctrl", "negctrl"}
 _NO_EFFECT = {"barrier", "delay", "creg", "bit", "opaque", "output"}
 _NUMBER_TYPES = {"int", "uint", "float", "angle"}
-_NOT_UNITARY = {"measure", "if", "while", "switch"}
-_UNSUPPORTED = {"def", "defcal", "cal", "extern", "let", "box", "array", "gate", "qubit", "qreg"}
-
-
-class Call(NamedTuple):
-    """`at` numbers the statement's first word. An operand is a name, perhaps with an index."""
-
-    at: int
-    words: int
-    modifiers: list[tuple[str, Expression]]
-    name: str
-    arguments: list[Expression]
-    operands: list[tuple[str, Expression | None]]
-
-
-class Loop(NamedTuple):
-    """`bounds` are the first value, the step and the last value."""
-
-    at: int
-    variable: str
-    bounds: list[Expression]
-    body: "list[Call | Loop]"
-
-
-class Definition(NamedTuple):
-    at: int
-    name: str
-    parameters: list[str]
-    qubits: list[str]
-    body: list[Call | Loop]
-
-
-class Register(NamedTuple):
-    at: int
-    name: str
-    size: Expression
-
-
-class Constant(NamedTuple):
-    at: int
-    name: str
-    value: Expression
-    whole: bool
-
-
-Statement = Call | Loop | Definition | Register | Constant
+_CONDITIONS = {"if", "while", "switch"}
+_UNSUPPORTED = {"def", "defcal", "cal", "extern", "let", "array", "gate", "qubit", "qreg"}
 
 
 class Parser:
+    """`version` is the header's, or else the one that the text looks like."""
+
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
-        self.version = 2 if "qreg" in tokens and '"stdgates.inc"' not in tokens else 3
+        self.includes = {name.strip("\"'") for name in tokens.words_after("include")}
+        self.is_for_quantinuum = not self.includes.isdisjoint(_QUANTINUUM_HEADERS)
+        stated = "".join(tokens.words_after("OPENQASM"))[:1]
+        looks_older = "qreg" in tokens and "stdgates.inc" not in self.includes
+        self.version = 2 if stated == "2" or (not stated and looks_older) else 3
+        self.says_version_2 = self.version == 2 and bool(stated or self.includes)
 
     def statements(self) -> Iterator[Statement]:
         tokens = self._tokens
         if tokens.skip("OPENQASM"):
             if tokens.word not in ("2", "2.0", "3", "3.0", "3.1"):
                 raise tokens.expected("version 2.0 or 3.0")
-            self.version = int(tokens.take()[0])
+            tokens.take()
             tokens.expect(";")
         while tokens.word != END:
             if tokens.skip("include"):
                 self._include()
+            elif tokens.at_pragma():
+                if statement := read_pragma(tokens.at, tokens.word):
+                    yield statement
+                tokens.take()
             elif tokens.word == "gate":
                 yield self._definition()
             elif tokens.word in ("qubit", "qreg"):
@@ -110,7 +89,7 @@ class Parser:
         name = self._tokens.take().strip("\"'")
         if name not in _HEADERS:
             raise refuse(
-                f"may include only {' and '.join(_HEADERS)}, not {shown(name)}; "
+                f"may include only {', '.join(_HEADERS)}, not {shown(name)}; "
                 "paste its gate definitions in",
                 "include_refused",
             )
@@ -120,7 +99,7 @@ class Parser:
         tokens, at = self._tokens, self._tokens.at
         tokens.take()
         name = tokens.name()
-        if name in _NO_EFFECT:
+        if name in _NO_EFFECT or name == "measure":
             raise refuse(f"{name!r} is a keyword; give the gate another name")
         parameters = self._listed(tokens.name, ")") if tokens.skip("(") else []
         qubits = self._listed(tokens.name, "{")
@@ -133,7 +112,7 @@ class Parser:
         tokens.take()
         size = self._enclosed("[", "]")
         name = tokens.name()
-        size = size or self._enclosed("[", "]") or [1]
+        size = size or self._enclosed("[", "]")
         tokens.expect(";")
         return Register(at, name, size)
 
@@ -141,16 +120,14 @@ class Parser:
         tokens, at = self._tokens, self._tokens.at
         if tokens.word not in _NUMBER_TYPES:
             raise tokens.expected("int, float or angle")
-        kind = tokens.take()
-        if self._enclosed("[", "]") and kind == "angle":
-            raise refuse("an angle of a fixed number of bits is not supported; use float")
+        kind = Type(tokens.take(), self._enclosed("[", "]"))
         name = tokens.name()
         if tokens.word == ";":
             raise _free_parameter(name)
         tokens.expect("=")
         value = self._expression()
         tokens.expect(";")
-        return Constant(at, name, value, whole=kind in ("int", "uint"))
+        return Constant(at, kind, name, value)
 
     def _block(self, depth: int) -> list[Call | Loop]:
         steps = []
@@ -162,18 +139,21 @@ class Parser:
         tokens = self._tokens
         if tokens.word == "for":
             return self._loop(depth + 1)
+        if self.version == 3 and tokens.word == "box":
+            return self._box(depth + 1)
         if tokens.word == "input":
             raise _free_parameter(tokens.rest_of_statement()[-1])
-        if tokens.word in _NOT_UNITARY:
-            raise _not_unitary(tokens.word)
+        if tokens.word in _CONDITIONS:
+            raise refuse(f"{tokens.word!r} is not unitary; remove conditions", "not_unitary")
+        if tokens.word == "measure":
+            return self._measurement()
         if tokens.word in _UNSUPPORTED or tokens.word in _NUMBER_TYPES:
             raise refuse(f"{tokens.word!r} is not supported here; use gates and for loops")
         if tokens.word in _NO_EFFECT:
-            self._pass_over()
-            return None
+            return self._pass_over()
         return None if tokens.skip(";") else self._call()
 
-    def _pass_over(self) -> None:
+    def _pass_over(self) -> Call | None:
         """Skip a statement with no effect, but not the one after it if a ; is missing."""
         tokens = self._tokens
         keyword = tokens.take()
@@ -185,14 +165,42 @@ class Parser:
             if tokens.skip(opener):
                 while tokens.take() != closer:
                     pass
-        self._operands()
+        if keyword == "bit":
+            tokens.name()
+            if tokens.skip("="):
+                return self._measurement()
+            while tokens.skip(","):
+                tokens.name()
+            self._enclosed("[", "]")
+            tokens.expect(";")
+        else:
+            self._operands()
+        return None
+
+    def _measurement(self) -> Call:
+        tokens, at = self._tokens, self._tokens.at
+        tokens.expect("measure")
+        measured = self._operand()
+        if tokens.skip("->"):
+            self._operand()
+        tokens.expect(";")
+        return Call(at, tokens.at - at, [], "measure", [], [measured])
+
+    def _box(self, depth: int) -> Loop:
+        """A box only keeps a compiler out, so it is a loop of one pass."""
+        check_nesting(depth, "loops")
+        at = self._tokens.at
+        self._tokens.take()
+        self._tokens.expect("{")
+        return Loop(at, Type("int"), "", [[0], [1], [0]], self._block(depth))
 
     def _loop(self, depth: int) -> Loop:
         check_nesting(depth, "loops")
         tokens, at = self._tokens, self._tokens.at
         tokens.take()
-        if tokens.skip("int") or tokens.skip("uint"):
-            self._enclosed("[", "]")
+        kind = Type("int")
+        if tokens.word in ("int", "uint"):
+            kind = Type(tokens.take(), self._enclosed("[", "]"))
         variable = tokens.name()
         tokens.expect("in")
         tokens.expect("[")
@@ -202,7 +210,7 @@ class Parser:
         if len(bounds) != 3:
             raise refuse("a loop needs a range such as [0:3] or [0:2:6]")
         body = self._block(depth) if tokens.skip("{") else list(filter(None, [self._step(depth)]))
-        return Loop(at, variable, bounds, body)
+        return Loop(at, kind, variable, bounds, body)
 
     def _call(self) -> Call:
         tokens, at = self._tokens, self._tokens.at
@@ -212,30 +220,24 @@ class Parser:
             tokens.expect("@")
             check_nesting(len(modifiers), "modifiers")
         name = tokens.name()
-        if tokens.word in ("=", "[") and "measure" in tokens:
-            raise _not_unitary("measure")
+        if tokens.word in ("=", "[") and not modifiers:
+            self._enclosed("[", "]")
+            tokens.expect("=")
+            return self._measurement()
         arguments = self._listed(self._expression, ")") if tokens.skip("(") else []
         operands = self._operands()
+        if name == "gphase" and self.version == 2:
+            operands = []  # PennyLane lists the wires that a global phase was given.
         return Call(at, tokens.at - at, modifiers, name, arguments, operands)
 
-    def _operands(self) -> list[tuple[str, Expression | None]]:
+    def _operands(self) -> list[Operand]:
         return self._listed(self._operand, ";")
 
-    def _operand(self) -> tuple[str, Expression | None]:
+    def _operand(self) -> Operand:
         tokens = self._tokens
         name = tokens.take() if tokens.word.startswith("$") else tokens.name()
-        index = self._enclosed("[", "]")
-        if tokens.word == "=" and "measure" in tokens:
-            raise _not_unitary("measure")
-        return name, index
+        return name, self._enclosed("[", "]")
 
 
 def _free_parameter(name: str) -> InputError:
     return refuse(f"{shown(name)} is a free parameter; give it a value", "free_parameter")
-
-
-def _not_unitary(word: str) -> InputError:
-    return refuse(
-        f"{word!r} is not unitary; remove measurements and conditions, since the job adds its own",
-        "not_unitary",
-    )

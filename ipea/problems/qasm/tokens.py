@@ -1,14 +1,18 @@
 """OpenQASM text as a stream of words."""
 
 import re
-from itertools import islice
+from itertools import islice, pairwise
 
 from ipea.errors import InputError
 from ipea.problems.limits import Allowance
 from ipea.problems.text import REAL, line_at, refuse, shown
 
-_COMMENT = re.compile(r"//[^\n]*+|/\*.*?(\*/|\Z)|^[ \t]*+#?pragma\b[^\n]*+", re.DOTALL | re.M)
-_WORD = re.compile(rf'{REAL}j?+|\$?+\w++|"[^"\n]*+"|\'[^\'\n]*+\'|\*\*|->|\.\.\.|\S')
+_COMMENT = re.compile(r"//[^\n]*+|/\*.*?(\*/|\Z)", re.DOTALL)
+# A pragma runs to the end of its line, and is one word.
+_PRAGMA = re.compile(r"#?+pragma\b[^\n]*+")
+_WORD = re.compile(
+    rf'{_PRAGMA.pattern}|{REAL}j?+|\$?+\w++|"[^"\n]*+"|\'[^\'\n]*+\'|\*\*|->|\.\.\.|\S'
+)
 END = ""
 
 
@@ -25,6 +29,12 @@ class Tokens:
 
     def __contains__(self, word: str) -> bool:
         return word in self._words
+
+    def at_pragma(self) -> bool:
+        return "pragma" in self.word and bool(_PRAGMA.match(self.word))
+
+    def words_after(self, keyword: str) -> list[str]:
+        return [after for word, after in pairwise(self._words) if word == keyword]
 
     def take(self) -> str:
         word = self.word

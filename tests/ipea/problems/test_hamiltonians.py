@@ -139,6 +139,7 @@ def test_the_echo_says_what_was_understood():
         "constant": 2,
         "terms": 1,
         "first_terms": ["0.5 Z0 X1"],
+        "mean_energy": 2,
     }
     assert (problem.time, warning_codes(problem)) == (0.3, [])
 

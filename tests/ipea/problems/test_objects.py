@@ -150,9 +150,10 @@ def test_numbers_that_are_not_finite_are_left_for_the_spec(budget):
         JobSpec.read(job)
 
 
-def measured():
-    circuit = QuantumCircuit(1)
-    circuit.measure_all()
+def conditional():
+    circuit = QuantumCircuit(1, 1)
+    with circuit.if_test((0, 1)):
+        circuit.x(0)
     return circuit
 
 
@@ -160,7 +161,7 @@ def measured():
     ("problem", "field", "cause"),
     [
         ({"unitary": holding(gates.RZGate(Parameter("θ")))}, "unitary", "free parameters (θ)"),
-        ({"powers": [QuantumCircuit(1), measured()]}, "powers[1]", "'measure'"),
+        ({"powers": [QuantumCircuit(1), conditional()]}, "powers[1]", "'if_else'"),
         ({"unitary": holding(Gate("magic", 1, []))}, "unitary", "no definition"),
         ({"terms": SparsePauliOp("X") * Parameter("g")}, "terms", "free parameters (g)"),
         ({"terms": SparsePauliOp("XZ"), "qubit_order": "left_to_right"}, "qubit_order", "qiskit"),

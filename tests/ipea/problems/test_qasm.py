@@ -179,9 +179,9 @@ def test_no_file_is_ever_included(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (TWO + "creg c[2]; measure q -> c;", "line 4: 'measure' is not unitary"),
-        (THREE + "bit[2] c;\nc[0] = measure q[0];", "line 5: 'measure' is not unitary"),
-        (THREE + "bit[2] c = measure q;", "'measure' is not unitary"),
+        (TWO + "creg c[2]; measure q -> c; x q;", "line 4: acts on a qubit that was measured"),
+        (THREE + "bit[2] c;\nc[0] = measure q[0]; cz q[1], q[0];", "line 5: acts on a qubit"),
+        (THREE + "bit[2] c = measure q; h q[1];", "'measure' is not unitary"),
         (TWO + "creg c[1]; if (c==1) x q[0];", "'if' is not unitary"),
         (TWO + "reset q[0];", "'reset' is not unitary"),
         (THREE + "input float[64] theta;", "'theta' is a free parameter"),
