@@ -54,7 +54,8 @@ def _padded(matrix: Array) -> Array:
     spectrum, so they neither widen it nor put a level below the lowest.
     """
     size = len(matrix)
-    padded = np.eye(max(2, 1 << (size - 1).bit_length()), dtype=complex) * matrix.diagonal().mean()
+    padded = np.eye(max(2, 1 << (size - 1).bit_length()), dtype=complex)
+    np.fill_diagonal(padded, matrix.diagonal().mean())
     padded[:size, :size] = matrix
     return padded
 

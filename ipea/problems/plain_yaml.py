@@ -72,9 +72,7 @@ class _Reader:
             raise refuse(f"the tag {shown(event.tag)} is not supported; write plain values")
         value: Any
         if isinstance(event, yaml.ScalarEvent):
-            value = _scalar(event, field)
-            if event.style != "|" and event.end_mark.line > event.start_mark.line:
-                value = unfolded(field, event.value, self._written(event), event.style)
+            value = self._scalar(event, field)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(field if field in ("tags", "powers") else "", depth + 1)
         else:
@@ -82,6 +80,11 @@ class _Reader:
         if event.anchor:
             self._anchors[event.anchor] = value
         return value
+
+    def _scalar(self, event: Any, field: str) -> Any:
+        if event.style != "|" and event.end_mark.line > event.start_mark.line:
+            return unfolded(field, event.value, self._written(event), event.style)
+        return _typed(event, field)
 
     def _written(self, event: Any) -> list[str]:
         """A scalar's lines as they stand in the file, less any anchor or tag before it."""
@@ -128,7 +131,7 @@ class _Reader:
         return fields
 
 
-def _scalar(event: Any, field: str) -> Any:
+def _typed(event: Any, field: str) -> Any:
     text = event.value
     if event.style or event.tag:
         return text
