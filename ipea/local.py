@@ -49,6 +49,8 @@ def run(job: Mapping[str, Any], *, on_round: Callable[[Iteration], None] | None 
     assert step is not None, "a simulator bills what was planned, so the money cannot run out"
     return Run(
         seed=seed,
+        name=spec.name,
+        metadata=spec.metadata,
         plan=course.plan,
         spent=as_number(budget - history.remaining),
         iterations=record,

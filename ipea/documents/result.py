@@ -73,6 +73,8 @@ class Run(Document):
     """A job run in this process by `ipea.run`."""
 
     seed: int
+    name: str | None = None
+    metadata: dict[str, int | float | str] = {}
     plan: Plan
     spent: Amount
     iterations: list[Iteration]

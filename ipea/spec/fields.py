@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Annotated, Any
 
@@ -18,6 +18,7 @@ from pydantic_core import from_json, to_json
 
 from ipea.core.limits import MAX_SHOTS
 from ipea.core.task import MAX_BITS
+from ipea.errors import InputError
 
 MAX_AMOUNT = 1e30
 MIN_PRICE = 1e-12
@@ -101,6 +102,33 @@ Noise = Annotated[float | list[float], BeforeValidator(per_bit(_noise))]
 Shots = Annotated[int | list[int], BeforeValidator(per_bit(whole(1, MAX_SHOTS)))]
 Name = Annotated[StrictStr, Field(max_length=200), AfterValidator(_plain_text)]
 Tag = Annotated[StrictStr, Field(min_length=1, max_length=64), AfterValidator(_plain_text)]
+
+MAX_METADATA = 32
+
+
+def _metadata(given: Any) -> dict[str, int | float | str]:
+    if not isinstance(given, Mapping) or len(given) > MAX_METADATA:
+        raise ValueError(f"must map at most {MAX_METADATA} names to numbers or text")
+    checked: dict[str, int | float | str] = {}
+    for name, value in given.items():
+        if not (isinstance(name, str) and 1 <= len(name) <= 64):
+            raise ValueError(f"names must be text of 1 to 64 characters, not {_shown(name)}")
+        name = _plain_text(name)
+        try:
+            checked[name] = _short_text(value) if isinstance(value, str) else _datum(value)
+        except ValueError as error:
+            raise InputError(ascii(name).strip("'"), str(error)) from None
+    return checked
+
+
+def _short_text(text: str) -> str:
+    if len(text) > 200:
+        raise ValueError("must have at most 200 characters; shorten it")
+    return _plain_text(text)
+
+
+_datum = number("a finite number or text", math.isfinite)
+Metadata = Annotated[dict[str, int | float | str], BeforeValidator(_metadata)]
 
 
 def _storable(value: Any) -> Any:

@@ -16,7 +16,7 @@ from ipea.spec.base import Spec
 from ipea.spec.problem import ProblemSpec
 from ipea.strategies import registry
 
-Unit = Literal["oracle_calls", "shots", "two_qubit_gates", "qpu_seconds"]
+Unit = Literal["oracle_calls", "shots", "two_qubit_gates", "qpu_seconds", "usd"]
 UNITS: tuple[str, ...] = get_args(Unit)
 TIME_UNIT: Unit = "qpu_seconds"
 
@@ -46,6 +46,13 @@ class CostSpec(Spec):
         None, description="Charged once a round. Default: 0, or a device's own in qpu_seconds."
     )
 
+    @model_validator(mode="after")
+    def _check_money_has_prices(self) -> Self:
+        if self.unit == "usd" and self.per_shot is None:
+            message = "is required with usd; give what your vendor charges for a shot"
+            raise InputError("per_shot", message, code="missing_field")
+        return self
+
 
 class NoiseSpec(Spec):
     q: fields.Noise = Field(description="The chance that a shot is replaced by a coin toss.")
@@ -64,6 +71,9 @@ class PlanSpec(Spec):
 
     name: fields.Name | None = None
     tags: list[fields.Tag] = Field([], max_length=16)
+    metadata: fields.Metadata = Field(
+        {}, description="Your own numbers and text, kept with the job."
+    )
     problem: ProblemSpec | None = None
     bits: fields.Bits = Field(description="How many bits of the phase to read.")
     budget: fields.Cost | None = Field(
