@@ -34,6 +34,7 @@ class NewJob:
     spec: JobSpec
     course: Course | None = None
     id: str = field(default_factory=new_id)
+    key_id: str | None = None
 
     @property
     def budget(self) -> Fraction:
@@ -149,10 +150,12 @@ def _row(job: NewJob, project: str) -> dict[str, Any]:
         "project": project,
         "name": spec.name,
         "tags": json.dumps(spec.tags),
+        "metadata": json.dumps(spec.model_dump().get("metadata") or {}),
+        "key_id": job.key_id,
         "backend": spec.backend,
         "paid": is_paid(spec.backend),
         "strategy": job.course.plan.strategy if job.course else spec.strategy,
-        "bits": spec.bits,
+        "bits": job.course.plan.bits if job.course else spec.bits or 0,
         "seed": fresh_seed() if spec.seed is None else spec.seed,
         "unit": spec.cost.unit,
         "budget": job.budget,

@@ -4,7 +4,7 @@ import hashlib
 import re
 import secrets
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, bindparam, func, insert, select, update
 
@@ -19,9 +19,17 @@ from ipea.errors import InputError
 # Whoever calls without a key, where none is needed.
 LOCAL = "local"
 
-_OWNER = select(api_keys.c.project).where(
+_HOLDER = select(api_keys.c.project, api_keys.c.id, api_keys.c.operator).where(
     api_keys.c.digest == bindparam("digest"), api_keys.c.revoked_at.is_(None)
 )
+
+
+class Holder(NamedTuple):
+    """Whoever presents a key."""
+
+    project: str
+    key_id: str
+    operator: bool
 
 
 def ensure(connection: Connection, name: str) -> None:
@@ -62,14 +70,21 @@ def grant_hardware(connection: Connection, name: str, granted: bool) -> None:
     connection.execute(update(projects).where(projects.c.name == name).values(hardware=granted))
 
 
-def create_key(connection: Connection, project: str, label: str | None = None) -> tuple[str, str]:
+def create_key(
+    connection: Connection, project: str, label: str | None = None, *, operator: bool = False
+) -> tuple[str, str]:
     """The new key's id, and the key itself, which is not kept."""
     ensure(connection, project)
     key_id = secrets.token_hex(4)
     key = f"ipea_{key_id}_{secrets.token_urlsafe(32)}"
     connection.execute(
         insert(api_keys).values(
-            id=key_id, digest=_digest(key), project=project, label=label, created_at=Now()
+            id=key_id,
+            digest=_digest(key),
+            project=project,
+            label=label,
+            operator=operator,
+            created_at=Now(),
         )
     )
     return key_id, key
@@ -90,9 +105,14 @@ def revoke_key(connection: Connection, key_id: str) -> None:
         raise NotFound("key")
 
 
+def holder_of(connection: Connection, key: str) -> Holder | None:
+    row = connection.execute(_HOLDER, {"digest": _digest(key)}).first()
+    return None if row is None else Holder(*row)
+
+
 def owner_of(connection: Connection, key: str) -> str | None:
-    owner: str | None = connection.scalar(_OWNER, {"digest": _digest(key)})
-    return owner
+    holder = holder_of(connection, key)
+    return None if holder is None else holder.project
 
 
 def _digest(key: str) -> str:

@@ -13,6 +13,7 @@ from sqlalchemy import (
     Table,
     Text,
     text,
+    true,
 )
 
 from app.store.columns import Money
@@ -45,6 +46,8 @@ api_keys = Table(
     Column("label", Text),
     Column("created_at", Double, nullable=False),
     Column("revoked_at", Double),
+    # An operator's key may read the metrics of every project.
+    Column("operator", Boolean, nullable=False, server_default=true()),
 )
 
 allowances = Table(
@@ -91,6 +94,9 @@ jobs = Table(
     Column("batch_index", Integer),
     Column("name", Text),
     Column("tags", Text, nullable=False),
+    Column("metadata", Text, nullable=False, server_default="{}"),
+    # The API key that submitted it or last resumed it, and so answers for its next rounds.
+    Column("key_id", Text),
     Column("backend", Text, nullable=False),
     Column("strategy", Text, nullable=False),
     Column("bits", Integer, nullable=False),

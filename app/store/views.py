@@ -170,7 +170,8 @@ def _next_cursor(rows: Sequence[Row[Any]], limit: int) -> str | None:
 
 
 def _summary(row: Row[Any]) -> dict[str, Any]:
-    return _plain(row) | {"tags": json.loads(row.tags), "result": json.loads(row.result or "null")}
+    stored = {name: getattr(row, name) for name in ("tags", "metadata", "result")}
+    return _plain(row) | {name: json.loads(text or "null") for name, text in stored.items()}
 
 
 def _plain(row: Row[Any]) -> dict[str, Any]:

@@ -23,6 +23,7 @@ class JobSummary(Document):
     id: str
     name: str | None
     tags: list[str]
+    metadata: dict[str, int | float | str] = {}
     status: Status
     reason: str | None
     reason_code: str | None

@@ -16,6 +16,12 @@ _ADAPTIVE = ("sequential", "bayesian")
 
 def upgrade() -> None:
     op.add_column("ledger", sa.Column("circuits", sa.Text(), nullable=True))
+    op.add_column("jobs", sa.Column("metadata", sa.Text(), nullable=False, server_default="{}"))
+    op.add_column("jobs", sa.Column("key_id", sa.Text()))
+    # Keys already issued keep the access that they have.
+    op.add_column(
+        "api_keys", sa.Column("operator", sa.Boolean(), nullable=False, server_default=sa.true())
+    )
     _rewrite_courses()
 
 
