@@ -9,6 +9,7 @@ from ipea.problems.text import parse_number, refuse, shown, tidy_data
 
 _WORD = re.compile(r"[^\W\d_]{2}")
 _STARTS_AS_NUMBER = re.compile(r"[\s(+-]*+(?:[0-9.]|[ij]\b|nan|inf)", re.IGNORECASE)
+_NUMBERED = re.compile(r"(\D*+)([0-9]{1,9})(\D*+)")
 _INDEX_NAMES = ("index", "basis", "state", "n")
 
 
@@ -34,6 +35,8 @@ def read_grid(text: str) -> Grid:
         raise refuse(f"holds no numbers: {shown(text.strip())}")
     header, body = _split_header(rows, start, spaced=not delimiter)
     header, filled = list(filter(None, header)), _filled(body)
+    if delimiter and len(header) == len(filled[0]):
+        _check_order(header)
     if (parts := tables.complex_parts(header)) and "im" in parts:
         return Grid([_paired(parts, cells) for cells in filled], [])
     named = delimiter and len(header) == len(filled[0]) and not _counts_up(header)
@@ -74,6 +77,16 @@ def _is_index(index: list[str], header: list[str]) -> bool:
     if index != header and sorted(index) == sorted(header):
         raise refuse("has its rows and its columns in different orders; sort both alike")
     return _counts_up(index) or all(parse_number(label) is None for label in index)
+
+
+def _check_order(header: list[str]) -> None:
+    """Columns are read as they stand, so names such as re0 and re1 must come in that order."""
+    last: dict[tuple[str, str], int] = {}
+    for name in filter(None, map(_NUMBERED.fullmatch, header)):
+        series, number = (name[1], name[3]), int(name[2])
+        if number < last.get(series, 0):
+            raise refuse(f"has column {shown(name[0])} after one of a higher number; sort them")
+        last[series] = number
 
 
 def _filled(rows: list[tables.Row]) -> list[list[str]]:

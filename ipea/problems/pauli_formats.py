@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ipea.errors import InputError
 from ipea.problems import tables
 from ipea.problems.hermitian import is_matrix, read_hermitian
-from ipea.problems.molecules import is_fcidump
+from ipea.problems.molecules import fcidump_terms, is_fcidump
 from ipea.problems.pauli_sums import read_sum
 from ipea.problems.paulis import Term, check_term_count, checked_term, match_label, read_term
 from ipea.problems.printouts import is_printout, read_printout
@@ -47,7 +47,7 @@ class Listing(NamedTuple):
 
 def list_terms(given: str | list[Any]) -> Listing:
     if isinstance(given, str) and is_fcidump(given):
-        raise refuse('is an FCIDUMP file; give it as fcidump, with "kind": "molecule"')
+        return Listing("fcidump", _read_pairs(fcidump_terms(given)), "qiskit")
     text = tidy_data(given) if isinstance(given, str) else given
     if is_matrix(text):
         terms, size = read_hermitian(text)

@@ -73,6 +73,7 @@ def test_a_matrix_is_read_without_its_header_and_index(matrix):
 
 def test_rows_and_columns_in_different_orders_are_refused():
     assert "orders" in refusal("matrix", matrix=",a,b\nb,0,1\na,1,0").message
+    assert "'re0'" in refusal("matrix", matrix="re1,im1,re0,im0\n0,0,1,0\n1,0,0,0").message
 
 
 @pytest.mark.parametrize(

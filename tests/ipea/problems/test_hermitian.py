@@ -76,6 +76,14 @@ def test_a_mapping_is_read_as_pairs():
     assert sent(terms={"": 2, "X0 Z1": 1}).terms == (("ZX", 1),)
 
 
+def test_fcidump_text_is_read_with_no_qubit_removed():
+    integrals = "0.40 1 1 1 1\n0.39 1 1 2 2\n0.16 1 2 1 2\n0.39 2 2 2 2\n"
+    integrals += "-0.78 1 1 0 0\n-0.67 2 2 0 0\n0.25 0 0 0 0\n"
+    problem = sent(terms=f"&FCI NORB=2, NELEC=2, MS2=0,\n&END\n{integrals}", state="0011")
+    paired = matrix_of(problem)[np.ix_([3, 12], [3, 12])]
+    assert np.linalg.eigvalsh(paired)[0] == pytest.approx(-0.996377, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("terms", "cause"),
     [
@@ -88,7 +96,6 @@ def test_a_mapping_is_read_as_pairs():
         ({}, "no terms"),
         ({"0": 1, "1": 0}, "Pauli labels"),
         ({"file": "h.txt"}, "only a client"),
-        ("&FCI NORB=1, NELEC=2,\n&END\n0.4 1 1 1 1\n0.2 0 0 0 0", '"kind": "molecule"'),
     ],
 )
 def test_what_is_no_hamiltonian_is_refused_with_the_cause(terms, cause):
