@@ -51,6 +51,16 @@ def _credible_arc(distribution: Distribution, confidence: float) -> tuple[float,
     return float(edges[shortest]), float(ends[shortest])
 
 
+def best_centre(distribution: Distribution, reach: float) -> float:
+    """The mean of the stretch, `reach` either side of a point, that holds the most mass."""
+    middles = (distribution.edges[:-1] + distribution.edges[1:]) / 2
+    held = distribution.below(middles + reach) - distribution.below(middles - reach)
+    best = middles[held.argmax()]
+    bounds = best + np.linspace(-reach, reach, 65)
+    mass = np.maximum(np.diff(distribution.below(bounds)), np.finfo(float).tiny)
+    return float(np.average((bounds[:-1] + bounds[1:]) / 2, weights=mass))
+
+
 def on_circle(origin: float, low: float, high: float) -> tuple[float, float]:
     """The arc as phases in [0, 1). One that leaves almost nothing out is the whole circle."""
     if high - low > 0.95:

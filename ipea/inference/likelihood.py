@@ -1,4 +1,4 @@
-"""Each iteration's likelihood, tabulated over the one angle that it depends on."""
+"""Each power's likelihood, tabulated over the one angle that it depends on."""
 
 import math
 from collections import Counter
@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from ipea.core.rounds import Counts
 from ipea.inference.scenarios import Floats, Scenarios
 
-_FEWEST_CELLS_LOG2 = 5
-_MOST_CELLS_LOG2 = 13
+FEWEST_CELLS = 32
+_MOST_CELLS = 2**13
+# Cells times distinct circuits. More would sharpen the intervals of huge jobs, slowly.
+_MOST_WORK = 2**19
 # Cells need not be finer than this many bits beyond those asked for.
 _SPARE_BITS = 7
 # A little over 1, for the skew of the deviance.
@@ -21,56 +23,72 @@ _STRAY_REACH = 1.15
 
 @dataclass(frozen=True, slots=True)
 class Tally:
-    """Shots grouped by iteration and outcome, in order of k; every k up to the deepest is present.
+    """Shots grouped by power and outcome, shallowest first.
 
     `count[i]` shots had probability (1 + contrast · cos(2π(θ + angle[i])))/2 of reading as they
-    did, where θ = 2^(k-1)·(φ - origin). Iteration k's entries begin at `starts[k - 1]`.
+    did, where θ = powers[row[i]]·(φ - origin). A power's entries begin at its place in `starts`.
     """
 
-    level: NDArray[np.intp]
+    powers: list[int]
+    row: NDArray[np.intp]
     angle: Floats
     count: Floats
     starts: NDArray[np.intp]
 
+    @property
+    def doubling(self) -> bool:
+        """Whether the powers are 1, 2, 4, … with none left out."""
+        return all(power == 1 << k for k, power in enumerate(self.powers))
+
+    @property
+    def shots(self) -> Floats:
+        return np.add.reduceat(self.count, self.starts)
+
 
 def tally(measured: Sequence[Counts], origin: float) -> Tally:
-    """Pool the rounds that ran the same circuit, and measure their angles from `origin`."""
-    deepest = max((round_.k for round_ in measured), default=1)
+    """Pool the counts of equal circuits, and measure their angles from `origin`.
+
+    Where all are powers of two, those left out are listed too, with no shots.
+    """
+    above, below = origin.as_integer_ratio()
     counts: Counter[tuple[int, float]] = Counter()
-    for round_ in measured:
-        angle = math.ldexp(origin, round_.k - 1) % 1 - round_.feedback
-        if round_.ones:
-            counts[round_.k - 1, (angle + 0.5) % 1] += round_.ones
-        if round_.ones < round_.shots:
-            counts[round_.k - 1, angle % 1] += round_.shots - round_.ones
-    for unmeasured in set(range(deepest)) - {level for level, _ in counts}:
-        counts[unmeasured, 0.0] = 0
-    rows = np.array(sorted((*key, count) for key, count in counts.items()))
-    level = rows[:, 0].astype(np.intp)
-    return Tally(level, rows[:, 1], rows[:, 2], np.searchsorted(level, np.arange(deepest)))
+    for each in measured:
+        angle = each.power * above % below / below - each.feedback
+        if each.ones:
+            counts[each.power, (angle + 0.5) % 1] += each.ones
+        if each.ones < each.shots:
+            counts[each.power, angle % 1] += each.shots - each.ones
+    powers = {power for power, _ in counts}
+    if all(power.bit_count() == 1 for power in powers):
+        for unmeasured in {1 << k for k in range(max(powers, default=1).bit_length())} - powers:
+            counts[unmeasured, 0.0] = 0
+    rows = {power: row for row, power in enumerate(sorted({power for power, _ in counts}))}
+    entries = np.array(sorted((rows[power], angle, n) for (power, angle), n in counts.items()))
+    row = entries[:, 0].astype(np.intp)
+    starts = np.searchsorted(row, np.arange(len(rows)))
+    return Tally(list(rows), row, entries[:, 1], entries[:, 2], starts)
 
 
-def log_likelihood(counts: Tally, model: Scenarios, bits: int) -> Floats:
-    """By iteration, scenario and cell of θ, up to a constant for each iteration.
+def log_likelihood(counts: Tally, model: Scenarios, cells: int) -> Floats:
+    """By power, scenario and cell of θ, up to a constant for each power.
 
-    Errors that all the shots of an iteration share do not average out. They are allowed for as in
+    Errors that all the shots of a power share do not average out. They are allowed for as in
     Efron's double exponential families: the binomial deviance is divided by the factor by which
     they raise the variance, so that evidence saturates instead of growing with the shots.
     """
-    shots = np.add.reduceat(counts.count, counts.starts)
-    cells = _cells(shots, model, bits)
+    shots = counts.shots
     step = 2 * np.pi / cells
     cosine = np.cos(step * (np.arange(cells) + 0.5) + 2 * np.pi * counts.angle[:, None])
 
     binomial = np.empty((*model.contrast.shape, cells))
     ends = [*counts.starts[1:], len(cosine)]
-    for level, (start, end) in enumerate(zip(counts.starts, ends, strict=True)):
-        chance = model.contrast[level, :, None, None] * cosine[start:end]
+    for row, (start, end) in enumerate(zip(counts.starts, ends, strict=True)):
+        chance = model.contrast[row, :, None, None] * cosine[start:end]
         chance += 1
-        binomial[level] = counts.count[start:end] @ np.log(chance, out=chance)
+        binomial[row] = counts.count[start:end] @ np.log(chance, out=chance)
     binomial -= binomial.max(axis=(1, 2), keepdims=True)
 
-    share = counts.count / np.maximum(shots, 1)[counts.level]
+    share = counts.count / np.maximum(shots, 1)[counts.row]
     cos2 = np.add.reduceat(share[:, None] * cosine**2, counts.starts)[:, None, :]
     contrast2 = model.contrast**2
     # θ varies within a cell, which counts as one more shared error: to first order on the slope
@@ -81,7 +99,10 @@ def log_likelihood(counts: Tally, model: Scenarios, bits: int) -> Floats:
     shared = (repeats * on_slope)[..., None] + (repeats * (on_crest - on_slope))[..., None] * cos2
     shot_variance = 1 - contrast2[..., None] * cos2
     noise = 1 + shared / shot_variance
-    stray = (repeats * model.stray_variance)[..., None] / shot_variance
+    # Shots in two bases meet the two components of the other levels' part, so half share each.
+    aligned = np.abs(np.add.reduceat(share * np.exp(4j * np.pi * counts.angle), counts.starts))
+    sharing = np.maximum(shots * (1 + aligned) / 2 - 1, 0)[:, None]
+    stray = (sharing * model.stray_variance)[..., None] / shot_variance
     dispersion = noise + stray
     fit = binomial / dispersion
     if model.bounded:
@@ -92,12 +113,14 @@ def log_likelihood(counts: Tally, model: Scenarios, bits: int) -> Floats:
     return table
 
 
-def _cells(shots: Floats, model: Scenarios, bits: int) -> int:
-    """A power of two that makes a cell narrower than the sharpest iteration's standard error."""
+def cells_for(counts: Tally, model: Scenarios, bits: int) -> int:
+    """A power of two that makes a cell narrower than the sharpest power's standard error."""
+    shots, depth = counts.shots, counts.powers[-1].bit_length()
     sharpest = 2 * np.pi * math.sqrt(1 + float(np.max(shots * model.contrast[:, 0] ** 2)))
-    useful = min(math.ceil(math.log2(1.5 * sharpest)), bits - len(shots) + _SPARE_BITS)
+    useful = min(math.ceil(math.log2(1.5 * sharpest)), max(bits - depth, 0) + _SPARE_BITS)
     # A lone shot is judged half a cell off the fringe's crest, where it errs (π/2/cells)² of the
     # time. That must stay below its real noise, or the grid would put every such bit in doubt.
     if (lone := model.contrast[shots == 1, 0]).size:
         useful = max(useful, math.ceil(math.log2(np.pi / math.sqrt(2 * (1 - lone.max())))))
-    return 1 << min(max(useful, _FEWEST_CELLS_LOG2), _MOST_CELLS_LOG2)
+    most = min(_MOST_CELLS, 1 << (_MOST_WORK // len(counts.count)).bit_length() >> 1)
+    return max(min(1 << useful, most), FEWEST_CELLS)

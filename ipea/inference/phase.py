@@ -9,15 +9,18 @@ from ipea.core.rounds import Counts
 from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.result import Level, Posterior
-from ipea.inference.interval import confident_arc, curve, on_circle
-from ipea.inference.likelihood import log_likelihood, tally
-from ipea.inference.posterior import posterior
-from ipea.inference.scenarios import Cause, scenarios
+from ipea.inference.interval import best_centre, confident_arc, curve, on_circle
+from ipea.inference.likelihood import FEWEST_CELLS, Tally, cells_for, log_likelihood, tally
+from ipea.inference.posterior import Distribution, posterior
+from ipea.inference.scenarios import Cause, Floats, Scenarios, scenarios
+from ipea.inference.sieve import sift
 
 CONFIDENCE = 0.99
 
 # The probability, given the counts, at which the stated noise and state are called wrong.
 _ALARM = 0.9
+# How many of a device's typical shifts the interval allows all powers to share.
+_DRIFTS = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,13 +39,11 @@ def infer(task: Task, measured: Sequence[Counts], answer: float) -> Inference:
 
     The task's q is treated as uncertain, and more so on a device. `answer` is the strategy's phase.
     """
-    bits, state = task.bits, task.state
-    overlap = None if state.source == "presumed" else state.overlap
-    counts = tally(measured, answer)
-    noise = np.array(task.q[: len(counts.starts)], dtype=float)
-    model = scenarios(noise, calibrated=task.on_device, overlap=overlap)
-    distribution, weights = posterior(log_likelihood(counts, model, bits), model.log_prior)
+    bits = task.bits
+    counts, model, distribution, weights = _fit(task, measured, answer)
     low, high = confident_arc(distribution, CONFIDENCE)
+    lean = _common_error(counts, model, weights)
+    low, high = low - lean, high + lean
     warnings = (
         *_misfit(
             noise=float(weights[model.cause == Cause.NOISE].sum()),
@@ -53,6 +54,53 @@ def infer(task: Task, measured: Sequence[Counts], answer: float) -> Inference:
     return Inference(
         on_circle(answer, low, high), CONFIDENCE, curve(distribution, answer, low, high), warnings
     )
+
+
+def likeliest(task: Task, measured: Sequence[Counts]) -> float:
+    """An answer for counts that come with none: the phase most likely to be within 2^-bits."""
+    _, _, distribution, _ = _fit(task, measured, 0.0)
+    # A tiny negative number modulo 1 rounds to 1, hence the second reduction.
+    return best_centre(distribution, 2.0 ** -min(task.bits, 50)) % 1 % 1
+
+
+def _fit(
+    task: Task, measured: Sequence[Counts], origin: float
+) -> tuple[Tally, Scenarios, Distribution, Floats]:
+    """The posterior about `origin`, and the probability of each scenario."""
+    counts = tally(measured, origin)
+    overlap = None if task.state.source == "presumed" else task.state.overlap
+    # Beyond the task's deepest power, the scenarios of decay stand in for what was not stated.
+    q = np.array([task.noise(min(power, task.deepest)) for power in counts.powers])
+    powers = np.array(counts.powers, dtype=float)
+    model = scenarios(powers, q, calibrated=task.on_device, overlap=overlap)
+    cells = cells_for(counts, model, task.bits)
+    tables = log_likelihood(counts, model, cells)
+    if counts.doubling:
+        return counts, model, *posterior(tables, model.log_prior)
+    distribution, weights, whole = sift(counts.powers, tables, model.log_prior)
+    if not whole and cells > FEWEST_CELLS:
+        tables = log_likelihood(counts, model, FEWEST_CELLS)
+        distribution, weights, _ = sift(counts.powers, tables, model.log_prior)
+    return counts, model, distribution, weights
+
+
+def _common_error(counts: Tally, model: Scenarios, weights: Floats) -> float:
+    """How far, in turns, errors that neighbouring powers have in common may move the peak.
+
+    The likelihood takes each power's errors as its own, so many powers average them away. A close
+    level, or a device's drift, pulls them all one way. With one power to a doubling this is nil.
+    """
+    if counts.doubling:
+        return 0.0
+    powers = np.array(counts.powers, dtype=float)
+    contrast, stray, drift = (
+        by_scenario @ weights
+        for by_scenario in (model.contrast, model.stray_variance, model.phase_variance)
+    )
+    pull = np.arcsin(np.minimum(np.sqrt(stray) / contrast, 1)) + _DRIFTS * np.sqrt(drift)
+    within = np.searchsorted(powers, powers * 2**0.5) - np.searchsorted(powers, powers / 2**0.5)
+    leverage = powers * contrast**2 / (1 / counts.shots + stray + drift)
+    return float(leverage @ (pull * (1 - within**-0.5)) / (leverage @ powers) / (2 * np.pi))
 
 
 def _misfit(*, noise: float, mixture: float) -> Iterator[Notice]:

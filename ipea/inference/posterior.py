@@ -1,4 +1,4 @@
-"""The posterior over the whole circle, without a grid of 2^L points.
+"""The posterior for powers of two, over the whole circle, without a grid of 2^L points.
 
 With 2^g cells to a table, iteration k depends only on binary digits k..k+g-1 of the phase. The
 digits therefore form a Markov chain, and one backward pass sums over all of them. A forward pass

@@ -1,10 +1,10 @@
 """The explanations that the counts are weighed against: the stated noise, and ways it may be wrong.
 
-Under each, a shot of iteration k reads 1 with probability (1 - x)/2, where
+Under each, a shot at power r reads 1 with probability (1 - x)/2, where
 
-    x = contrast · cos(2π(2^(k-1)·φ - feedback) + phase error) + offset,
+    x = contrast · cos(2π(r·φ - feedback) + phase error) + offset,
 
-and the contrast, phase error and offset are uncertain, but the same for every shot of one k.
+and the contrast, phase error and offset are uncertain, but the same for every shot of one r.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Cause(IntEnum):
 
 
 class _Scenario(NamedTuple):
-    """The contrast is weight · flat · (1 - q_k)^power · exp(-decay · 2^(k - deepest k))."""
+    """The contrast is weight · flat · (1 - q)^power · exp(-decay · r / deepest r)."""
 
     cause: Cause
     prior: float
@@ -72,13 +72,13 @@ _LEAST_NOISE = 5e-4
 _NOISELESS_DOUBT = 0.05
 # How far off the logarithm of a contrast may be, as a fraction of itself.
 _STATED_ERROR = 0.12
-_CALIBRATED_ERROR = 0.25
+CALIBRATED_ERROR = 0.25
 _ALTERNATIVE_ERROR = 0.35
 
 
 @dataclass(frozen=True, slots=True)
 class Scenarios:
-    """`log_prior` and `cause` are by scenario; the other arrays by iteration, then scenario.
+    """`log_prior` and `cause` are by scenario; the other arrays by power, then scenario.
 
     `stray_variance` is that of the offset which the other eigenphases cause. It is `bounded` when
     their weight is known and too small to overturn a vote.
@@ -99,8 +99,13 @@ def phase_error(loss: Floats) -> Floats:
     return 0.02 + 0.1 * np.minimum(loss, 1.0)
 
 
-def scenarios(q: Floats, *, calibrated: bool, overlap: float | None) -> Scenarios:
-    """The scenarios for iterations 1..len(q)."""
+def offset_error(loss: Floats) -> Floats:
+    """How far a device's uneven readout and relaxation typically lift or lower such a fringe."""
+    return 0.005 + 0.15 * np.minimum(loss, 0.2)
+
+
+def scenarios(powers: Floats, q: Floats, *, calibrated: bool, overlap: float | None) -> Scenarios:
+    """`q` is the stated noise at each of the `powers`."""
     table = _OVERLAP_UNKNOWN if overlap is None else _OVERLAP_KNOWN
     cause, prior, power, flat, decay, weight = table.T
     weight = np.minimum(weight, _PRESUMED_OVERLAP if overlap is None else overlap)
@@ -108,14 +113,14 @@ def scenarios(q: Floats, *, calibrated: bool, overlap: float | None) -> Scenario
     doubt = 1.0 if calibrated or q.any() else _NOISELESS_DOUBT
     prior = np.where(cause == Cause.NOISE, doubt * prior, prior)
 
-    depth = np.exp2(np.arange(1 - len(q), 1))[:, None]
+    depth = powers[:, None] / powers.max()
     stated_loss = -np.log1p(-np.minimum(q, 1 - 1e-12))[:, None]
     extra_loss = decay * depth - np.log(flat)
     loss = power * stated_loss + extra_loss + doubt * _LEAST_NOISE
     survival = np.exp(-loss)
     contrast = weight * survival
 
-    error = _CALIBRATED_ERROR if calibrated else _STATED_ERROR
+    error = CALIBRATED_ERROR if calibrated else _STATED_ERROR
     loss_variance = (
         (error * np.maximum(power, 1) * stated_loss) ** 2
         + (_ALTERNATIVE_ERROR * extra_loss) ** 2
@@ -127,8 +132,7 @@ def scenarios(q: Floats, *, calibrated: bool, overlap: float | None) -> Scenario
     offset_variance = np.zeros_like(loss)
     phase_variance = np.zeros_like(loss)
     if calibrated:
-        # Uneven readout and relaxation favour one outcome, and gates over- or under-rotate.
-        offset_variance += (0.005 + 0.15 * np.minimum(stated_loss, 0.2)) ** 2
+        offset_variance += offset_error(stated_loss) ** 2
         phase_variance += phase_error(stated_loss) ** 2
     return Scenarios(
         log_prior=np.log(prior),
