@@ -32,6 +32,10 @@ class Settings(BaseSettings):
     ibm_jobs_per_minute: float = Field(5, gt=0)
     ibm_poll_seconds: float = Field(5, gt=0)
     ibm_doubt_seconds: float = Field(60, ge=0)
+    ibm_gather_seconds: float = Field(20, ge=0)
+    ibm_patience_seconds: float = Field(3600, ge=0)
+    ibm_dynamical_decoupling: bool = False
+    ibm_twirling: bool = False
     ibm_seconds_per_resource_unit: float | None = Field(None, gt=0)
 
     @model_validator(mode="after")

@@ -37,7 +37,7 @@ def admit_job(caller: Caller, body: bytes, key: str | None) -> str:
         return earlier
     spec = as_accepted(JobSpec.read(given))
     course = chart(spec, _backend(caller, spec.backend))
-    job = NewJob(spec, course)
+    job = NewJob(spec, course, key_id=caller.key_id)
     created = _store(caller, request, job.id, lambda c: intake.add_jobs(c, caller.project, [job]))
     caller.service.wake(1)
     log.info("accepted", extra={"job": created, "project": caller.project})
@@ -50,7 +50,8 @@ def admit_batch(caller: Caller, body: bytes, key: str | None) -> str:
     if earlier := _earlier(caller, request):
         return earlier
     batch = bodies.BatchSpec.read(given)
-    jobs, new = [NewJob(spec) for spec in _screened(caller, batch.jobs)], intake.new_id()
+    jobs = [NewJob(spec, key_id=caller.key_id) for spec in _screened(caller, batch.jobs)]
+    new = intake.new_id()
     created = _store(
         caller, request, new, lambda c: intake.add_batch(c, caller.project, new, batch.name, jobs)
     )

@@ -48,6 +48,8 @@ class Service:
 class Caller:
     service: Service
     project: str
+    key_id: str | None = None
+    operator: bool = False
 
 
 def service_of(request: Request) -> Service:
@@ -64,11 +66,12 @@ async def _identify(
     service = service_of(request)
     key = bearer.credentials if bearer else request.headers.get("x-api-key")
     if not key and not service.keys_required:
-        return Caller(service, projects.LOCAL)
-    project = await service.read(projects.owner_of, key) if key else None
-    if project is None:
+        # Only this machine's own programs get here, and they could read the database itself.
+        return Caller(service, projects.LOCAL, operator=True)
+    holder = await service.read(projects.holder_of, key) if key else None
+    if holder is None:
         raise Unauthorized(given=bool(key))
-    return Caller(service, project)
+    return Caller(service, *holder)
 
 
 CallerOf = Annotated[Caller, Depends(_identify)]

@@ -110,11 +110,6 @@ def holder_of(connection: Connection, key: str) -> Holder | None:
     return None if row is None else Holder(*row)
 
 
-def owner_of(connection: Connection, key: str) -> str | None:
-    holder = holder_of(connection, key)
-    return None if holder is None else holder.project
-
-
 def _digest(key: str) -> str:
     # A key is 256 random bits, so a slow password hash would add nothing.
     return hashlib.sha256(key.encode()).hexdigest()
