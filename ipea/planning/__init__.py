@@ -5,6 +5,7 @@ one number for `q` stands for all bits. docs/planning.md derives the method.
 """
 
 from ipea.planning.costs import exponential_cost, polynomial_cost
+from ipea.planning.options.lists import OptionSchedule, plan_options
 from ipea.planning.paper import (
     decay_rates,
     equal_spend_shots,
@@ -26,6 +27,7 @@ from ipea.planning.schedules import Schedule
 from ipea.planning.shots import plan_shots
 
 __all__ = [
+    "OptionSchedule",
     "Schedule",
     "any_bit_failure",
     "decay_rates",
@@ -35,6 +37,7 @@ __all__ = [
     "log_any_bit_failure",
     "lower_surrogate_shots",
     "output_distribution",
+    "plan_options",
     "plan_shots",
     "polynomial_cost",
     "polynomial_shots",

@@ -24,6 +24,18 @@ class Menu:
     cost: Money
     hazard: Floats
 
+    def hull(self) -> "Menu":
+        """The options on the lower convex hull, which alone are worth buying in fractions."""
+        kept = undominated(np.arange(len(self.cost)), self.cost, self.hazard)[::-1]
+        cost = self.cost.astype(float)
+        while len(kept) > 2:
+            run, fall = np.diff(cost[kept]), -np.diff(self.hazard[kept])
+            bends = fall[:-1] * run[1:] > fall[1:] * run[:-1]
+            if bends.all():
+                break
+            kept = kept[np.concatenate([[True], bends, [True]])]
+        return Menu(self.cost[kept], self.hazard[kept])
+
 
 @dataclass(frozen=True, slots=True)
 class Frontier:
@@ -102,13 +114,15 @@ def sweep(
     cutoff: float = math.inf,
     deferred: Sequence[Menu] = (),
     blur: float = 0,
+    hulls: Sequence[Menu] = (),
 ) -> Sweep:
     """Decide the menus in turn, keeping the `width` most promising undominated states.
 
     States that cannot get below `cutoff` are pruned. `deferred` menus count in the bounds only.
-    Near-equal states are merged, at a loss of at most `blur` over all the stages.
+    Near-equal states are merged, at a loss of at most `blur` over all the stages. Menus that are
+    not convex are bounded far better by their `hulls`.
     """
-    relaxation = Relaxation([*menus, *deferred])
+    relaxation = Relaxation([*(hulls or menus), *deferred])
     spent, hazard, bounds = np.zeros(1, menus[0].cost.dtype), np.zeros(1), np.zeros(1)
     trail, dropped, work = [], math.inf, 0
     for stage, menu in enumerate(menus, 1):
@@ -119,7 +133,7 @@ def sweep(
         kept = np.flatnonzero(bounds < cutoff)
         if not len(kept):
             return Sweep(np.empty((0, len(menus)), np.int64), np.empty(0), dropped, work)
-        kept = _undominated(kept, spent, hazard)
+        kept = undominated(kept, spent, hazard)
         if blur:
             kept = goal.thinned(kept, spent, hazard, blur / len(menus))
         if len(kept) > width or stage == len(menus):
@@ -135,8 +149,8 @@ def sweep(
     return Sweep(np.array(choices[::-1]).T, bounds, dropped, work)
 
 
-def _undominated(states: Ints, spent: Money, hazard: Floats) -> Ints:
-    """Those that no other state matches for less money."""
+def undominated(states: Ints, spent: Money, hazard: Floats) -> Ints:
+    """Those that no other state matches for less money, safest first."""
     states = states[np.argsort(hazard[states], kind="stable")]
     cost = spent[states]
     cheaper = np.ones(len(states), bool)

@@ -97,7 +97,7 @@ def _planned(task: Task, strategy: Method) -> Schedule:
     needed = None if outcome.needed is None else sufficient(task.cost(outcome.needed.tolist()))
     bits = _bits_affordable(task, strategy, task.target)
     shortfall = Shortfall(budget_needed=needed, bits_affordable=bits)
-    warning = _unreachable(task, shortfall)
+    warning = unreachable(task, shortfall)
     return replace(schedule, shortfall=shortfall, warnings=(*schedule.warnings, warning))
 
 
@@ -129,7 +129,7 @@ def _bits_affordable(task: Task, strategy: Method, target: float) -> int:
     return bisect_left(range(1, task.bits), True, key=out_of_reach)
 
 
-def _unreachable(task: Task, shortfall: Shortfall) -> Notice:
+def unreachable(task: Task, shortfall: Shortfall) -> Notice:
     if shortfall.budget_needed is None:
         cure = f"No budget reaches it with at most {task.most_shots(1)} shots a bit"
     else:

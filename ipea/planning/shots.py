@@ -29,12 +29,26 @@ def plan_shots(
     >>> plan_shots([1, 2, 4, 8], q=0.2, budget=100).shots
     (13, 9, 7, 5)
     """
+    task = plain_task(per_shot, q, budget, target, strategy, per_submission, max_shots)
+    return plan_schedule(task, strategy)
+
+
+def plain_task(
+    per_shot: Sequence[float],
+    q: PerBit,
+    budget: float | None,
+    target: float | None,
+    strategy: Method,
+    per_submission: float,
+    max_shots: int,
+) -> Task:
+    """The arguments of a public function, checked."""
     if strategy not in _PLANNED:
         raise InputError("strategy", f"must be one of {', '.join(_PLANNED)}")
     if budget is None and target is None:
         raise InputError("budget", "give a budget, a target or both", code="missing_field")
     prices = per_bit("per_shot", per_shot)
-    task = Task(
+    return Task(
         per_shot=tuple(map(exact, prices)),
         q=tuple(map(float, per_bit("q", q, len(prices)))),
         budget=None if budget is None else exact(checked("budget", budget)),
@@ -42,4 +56,3 @@ def plan_shots(
         per_submission=exact(checked("per_submission", per_submission)),
         limits=Limits(shots=checked("max_shots", max_shots)),
     )
-    return plan_schedule(task, strategy)

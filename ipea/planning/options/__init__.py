@@ -1,0 +1,1 @@
+"""Choosing each bit's option, a price and a noise, together with its shots."""

@@ -1,0 +1,147 @@
+"""Ways to run each bit: listed by the user, or made from a fault-tolerant machine's figures."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from ipea.core.task import MAX_BITS
+from ipea.errors import InputError
+from ipea.spec import fields
+from ipea.spec.base import Spec
+
+if TYPE_CHECKING:
+    from ipea.spec.job import PlanSpec
+
+MACHINE_BACKEND, MACHINE_UNIT = "surface_code", "qubit_seconds"
+MAX_OPTIONS = 1000
+MAX_QUBITS = 10**15
+_MAX_FACTORIES = 16
+
+
+def _between(low: float, high: float, example: float) -> BeforeValidator:
+    rule = f"a number from {low:g} to {high:g}, such as {example:g}"
+    return BeforeValidator(fields.number(rule, lambda x: low <= x <= high))
+
+
+Qubits = Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, MAX_QUBITS))]
+_noise = fields.number("a number from 0 up to, but not including, 1", lambda q: 0 <= q < 1)
+
+
+class OptionSpec(Spec):
+    """One way to run a bit's circuit, such as a code distance or a mitigation."""
+
+    per_shot: fields.Price
+    q: Annotated[float, Field(ge=0, lt=1), BeforeValidator(_noise)]
+    qubits: Qubits | None = None
+    name: fields.Name | None = None
+
+
+def _one_list_a_bit(menus: Any) -> Any:
+    shape = 'a list for each bit, such as [[{"per_shot": 1, "q": 0.1}], ...]'
+    if not isinstance(menus, list | tuple) or not 1 <= len(menus) <= MAX_BITS:
+        raise ValueError(f"must hold {shape}, for at most {MAX_BITS} bits")
+    for k, menu in enumerate(menus, 1):
+        if not isinstance(menu, list | tuple):
+            raise ValueError(f"must hold {shape}; the entry for bit {k} is not a list")
+        if not 1 <= len(menu) <= MAX_OPTIONS:
+            raise ValueError(f"lists {len(menu)} for bit {k}; give from 1 to {MAX_OPTIONS}")
+    return menus
+
+
+Options = Annotated[list[list[OptionSpec]], BeforeValidator(_one_list_a_bit)]
+
+
+class FactorySpec(Spec):
+    """On `qubits`, it yields `states` T states every `cycles` code cycles, each with `error`."""
+
+    qubits: Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 10**9))]
+    cycles: Annotated[float, _between(1, 1e6, 42.6)]
+    states: Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 1000))] = 1
+    error: Annotated[float, _between(0, 0.1, 4.5e-8)]
+
+
+def _family_or_list(value: Any) -> Any:
+    if isinstance(value, str) and value in ("distillation", "cultivation"):
+        return value
+    if not isinstance(value, list | tuple) or not 1 <= len(value) <= _MAX_FACTORIES:
+        raise ValueError(
+            f'must be "distillation", "cultivation", or a list of 1 to {_MAX_FACTORIES} factories, '
+            "each with qubits, cycles, states and error"
+        )
+    factories = []
+    for place, factory in enumerate(value):
+        try:
+            factories.append(FactorySpec.read(factory))
+        except InputError as error:
+            raise ValueError(f"in factory {place + 1}, {error}") from None
+    return tuple(factories)
+
+
+class MachineSpec(Spec):
+    """A surface-code machine. Defaults are those of Beverland et al., arXiv:2211.07629."""
+
+    physical_error: Annotated[float, _between(1e-9, 0.1, 1e-3)] = Field(
+        1e-3, description="Of one physical gate or measurement."
+    )
+    cycle_time: Annotated[float, _between(1e-12, 1e3, 4e-7)] = Field(
+        4e-7, description="Seconds for a code cycle. Default: four 50 ns gates, two 100 ns reads."
+    )
+    qubits: Qubits | None = Field(None, description="Its physical qubits. Default: any number.")
+    margin: Annotated[float, _between(0.1, 1000, 2)] = Field(
+        2.0, description="q = 1 - exp(-margin·faults). At 2, every fault flips the shot."
+    )
+    factories: Annotated[
+        Literal["distillation", "cultivation"] | tuple[FactorySpec, ...],
+        BeforeValidator(_family_or_list),
+    ] = Field(
+        "distillation",
+        description="Of T states: Litinski's (arXiv:1905.06903), Gidney, Shutty and Jones's "
+        "(arXiv:2409.17595), or your own.",
+    )
+    threshold: Annotated[float, _between(1e-6, 0.5, 0.01)] = Field(
+        0.01, description="A tile errs in a step with prefactor·(error/threshold)^((d+1)/2)."
+    )
+    prefactor: Annotated[float, _between(1e-6, 1000, 0.03)] = 0.03
+    t_slope: Annotated[float, _between(0.1, 4, 0.53)] = Field(
+        0.53, description="A rotation with error ε takes t_slope·log2(1/ε) + t_offset T states."
+    )
+    t_offset: Annotated[float, _between(0, 100, 4.86)] = 4.86
+
+
+def with_machine_defaults(given: Any) -> Any:
+    """A `machine` implies its backend, and that backend its unit."""
+    if not isinstance(given, Mapping):
+        return given
+    if given.get("machine") is not None:
+        given = {"backend": MACHINE_BACKEND, **given}
+    cost = given.get("cost", {})
+    if given.get("backend") == MACHINE_BACKEND and isinstance(cost, Mapping):
+        return {**given, "cost": {"unit": MACHINE_UNIT, **cost}}
+    return given
+
+
+def check_options_agree(spec: "PlanSpec") -> None:
+    """Prices and noise come from one place: the job's own, its options, or its machine."""
+    on_machine = spec.backend == MACHINE_BACKEND
+    if spec.machine is not None and not on_machine:
+        raise InputError("machine", f'is read only with "backend": "{MACHINE_BACKEND}"; set that')
+    if spec.options is None and not on_machine:
+        if spec.max_qubits is not None:
+            raise InputError("max_qubits", "limits options or a machine; give one, or drop it")
+        if spec.cost.unit == MACHINE_UNIT and spec.cost.per_shot is None:
+            message = f"needs prices: use the {MACHINE_BACKEND} backend, options or cost.per_shot"
+            raise InputError("cost.unit", message)
+        return
+    source = "the machine" if on_machine else "options"
+    for name, value in (("cost.per_shot", spec.cost.per_shot), ("noise", spec.noise)):
+        if value is not None:
+            raise InputError(name, f"is set by {source}; leave it out")
+    if on_machine and spec.options is not None:
+        message = f"are made from the machine on {MACHINE_BACKEND}; drop them, or use model or aer"
+        raise InputError("options", message)
+    if on_machine and spec.problem is None:
+        raise InputError("problem", "is needed to size a machine; give it", code="missing_field")
+    if spec.budget is None and spec.target is None:
+        message = "give a budget or a target to choose the options for"
+        raise InputError("budget", message, code="missing_field")
