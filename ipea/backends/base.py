@@ -65,6 +65,8 @@ class Backend(ABC):
     unit: str | None = None
     limits: Limits = Limits()
     margin: Margin = Margin()
+    # Whether a power of U may be synthesised, where the problem allows it.
+    synthesis: bool = True
     # Whether `compile` gives q and seconds.
     calibrated: bool = False
     # A device's fixed charge for each submission.

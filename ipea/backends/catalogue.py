@@ -7,6 +7,7 @@ from ipea.backends import ibm
 from ipea.backends.aer import MAX_QUBITS, Aer
 from ipea.backends.base import Simulator
 from ipea.backends.model import Model
+from ipea.backends.surface_code.backend import SurfaceCode
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.documents.service import BackendInfo
 from ipea.errors import InputError
@@ -24,6 +25,7 @@ _DEVICES = {
 _SIMULATORS: dict[str, tuple[str, int | None, str]] = {
     "model": ("simulator", None, "The paper's noise model, sampled in closed form."),
     "aer": ("simulator", MAX_QUBITS, "Qiskit circuits on Aer, with the paper's noise."),
+    "surface_code": ("simulator", None, "Sizes a fault-tolerant machine, and simulates its q."),
     **{
         f"fake_{device}": ("fake", qubits, f"Aer with a calibration of ibm_{device} ({family}).")
         for (family, qubits), devices in _DEVICES.items()
@@ -31,7 +33,7 @@ _SIMULATORS: dict[str, tuple[str, int | None, str]] = {
     },
 }
 
-_made: dict[str, Simulator] = {"model": Model(), "aer": Aer()}
+_made: dict[str, Simulator] = {"model": Model(), "aer": Aer(), "surface_code": SurfaceCode()}
 _lock = threading.Lock()
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import JsonValue
 
 from ipea.documents.base import Amount, Document, Notice
+from ipea.documents.machine import MachinePlan
 
 Aim = Literal["every_bit", "tolerance", "every_level"]
 Built = Literal["repeated", "scaled", "synthesised", "given"]
@@ -132,6 +133,7 @@ class Plan(Document):
 
     Where `about.adaptive`, `shots` are rounded means and `cost` is the mean spend. A power between
     two powers of two has its shots counted with the lower. `curve_of` is the strategy of `curve`.
+    `options` holds each bit's choice, as a place in its list, counted from 0.
     """
 
     strategy: str
@@ -161,5 +163,8 @@ class Plan(Document):
     state: StartState | None = None
     circuits: list[PlannedCircuit] = []
     simulation: Simulation | None = None
+    options: list[int] | None = None
+    option_names: list[str | None] | None = None
+    machine: MachinePlan | None = None
     problem: dict[str, JsonValue] | None = None
     energy: EnergyScale | None = None

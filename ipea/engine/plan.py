@@ -10,8 +10,9 @@ from ipea.core.amounts import as_number, exact, sufficient
 from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.plan import Expectation, Failure, Plan, PlannedCircuit, Shortfall
-from ipea.engine import advice, cautions, outline, price, state
+from ipea.engine import advice, cautions, options, outline, price, state
 from ipea.engine.course import Course
+from ipea.engine.frontier import with_frontier
 from ipea.engine.prepare import Experiment
 from ipea.errors import InputError
 from ipea.planning import schedules
@@ -27,6 +28,8 @@ def chart(spec: PlanSpec, backend: Backend) -> Course:
     if oracle is not None:
         backend.check(oracle)
     task, asked_for = price.task_of(spec, experiment), strategy_named(spec.strategy)
+    if (chosen := options.choose(spec, experiment, task, asked_for)) is not None:
+        task = chosen.task
     with _minimum_with_margin(backend):
         strategy = asked_for.resolve(task)
         strategy.check(task)
@@ -70,6 +73,8 @@ def chart(spec: PlanSpec, backend: Backend) -> Course:
             *outline.shortcut_warnings(backend, circuits),
         ],
     )
+    if chosen is not None:
+        plan = chosen.added_to(plan, strategy, forecast)
     return Course(plan=plan, task=replace(task, budget=forecast.budget), policy=forecast.policy)
 
 
@@ -90,6 +95,7 @@ def preview(spec: PlanSpec, backend: Backend, *, curve: bool = False) -> Plan:
     if curve:
         traced, points = strategy.curve(task)
         plan = plan.model_copy(update={"curve": points, "curve_of": traced})
+        plan = with_frontier(plan, spec, backend, task)
     return plan
 
 

@@ -1,7 +1,7 @@
 """A problem on a backend: what a job runs its rounds against."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import starmap
 from typing import TypeVar
 
@@ -41,7 +41,8 @@ class Experiment:
         if spec.problem is None:
             return cls(backend, None)
         bits = spec.bits if plan is None else plan.bits
-        return cls(backend, _oracle(spec.problem.model_dump_json(exclude_none=True), bits))
+        problem = spec.problem.model_dump_json(exclude_none=True)
+        return cls(backend, _oracle(problem, bits, backend.synthesis))
 
     @property
     def paid(self) -> bool:
@@ -62,5 +63,6 @@ class Experiment:
 
 # An oracle holds its compiled circuits, so a job's later steps and its siblings reuse them.
 @functools.lru_cache(maxsize=32)
-def _oracle(problem: str, bits: int) -> Oracle:
-    return oracle_of(read_problem(_PROBLEM.validate_json(problem), bits), bits)
+def _oracle(problem: str, bits: int, synthesis: bool) -> Oracle:
+    read = read_problem(_PROBLEM.validate_json(problem), bits)
+    return oracle_of(read if synthesis else replace(read, synthesis=False), bits)

@@ -6,7 +6,7 @@ from fractions import Fraction
 from ipea.backends.base import Backend, Compiled, Provider
 from ipea.core.amounts import exact, round_up
 from ipea.core.task import Task
-from ipea.engine import state
+from ipea.engine import options, state
 from ipea.engine.prepare import Experiment
 from ipea.errors import InputError
 from ipea.planning import exponential_cost, polynomial_cost
@@ -58,7 +58,7 @@ def _check_pricing(spec: PlanSpec, backend: Backend) -> None:
         if _submission_price(spec, backend) < backend.overhead_seconds:
             message = f"{backend.name} charges {backend.overhead_seconds} s; give at least that"
             raise InputError("cost.per_submission", message)
-    if cost.unit == TIME_UNIT and cost.per_shot is None and not backend.calibrated:
+    if cost.unit == TIME_UNIT and stated_prices(spec) is None and not backend.calibrated:
         message = f"{backend.name} has no timings; use a fake_ device, or give cost.per_shot"
         raise InputError("cost.unit", message)
     if isinstance(spec, JobSpec) and spec.budget is None and isinstance(backend, Provider):
@@ -68,6 +68,8 @@ def _check_pricing(spec: PlanSpec, backend: Backend) -> None:
 
 def stated_prices(spec: PlanSpec) -> tuple[Fraction, ...] | None:
     """The price of a shot of each bit, where that is known without compiling."""
+    if (least := options.least_prices(spec)) is not None:
+        return least
     given, bits = spec.cost.per_shot, spec.bits
     if isinstance(given, CostLaw):
         return _law_prices(given, bits)

@@ -1,4 +1,4 @@
-"""A plan as a picture: shots for each bit, and failure against budget."""
+"""A plan as a picture: shots for each bit, failure against budget, and qubits against time."""
 
 from os import PathLike
 from pathlib import Path
@@ -11,6 +11,7 @@ from ipea.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _BLUE, _ORANGE, _GREY = "#2563a8", "#d9772b", "#a3abb5"
@@ -25,12 +26,15 @@ def draw_plan(plan: Plan, path: str | PathLike[str]) -> None:
         raise InputError("plot", f"the file name must end in one of {', '.join(_SUFFIXES)}")
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11 if plan.curve else 6, 4.2), dpi=150, layout="constrained")
-    panels = figure.subplots(1, 2 if plan.curve else 1, squeeze=False)[0]
-    _draw_shots(panels[0], plan)
+    drawings = [_draw_shots]
     if plan.curve:
-        _draw_curve(panels[1], plan)
-    for axes in panels:
+        drawings.append(_draw_curve)
+    if plan.machine:
+        drawings.append(_draw_machine)
+    figure = Figure(figsize=(1 + 5 * len(drawings), 4.2), dpi=150, layout="constrained")
+    panels = figure.subplots(1, len(drawings), squeeze=False)[0]
+    for axes, draw in zip(panels, drawings, strict=True):
+        draw(axes, plan)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", color="#e6e9ed")
         axes.set_axisbelow(True)
@@ -75,14 +79,34 @@ def _draw_curve(axes: "Axes", plan: Plan) -> None:
     axes.axvline(float(plan.cost), color="#4b5563", linewidth=1, label="this plan")
     if plan.target is not None:
         axes.axhline(1 - plan.target, color="#4b5563", linewidth=1, linestyle="--", label="target")
-    low, high = axes.get_xlim()
-    if axes.get_xscale() == "log" and high < 1000 * low:
-        # Over so few decades the default labels run into each other.
-        axes.locator_params(axis="x", subs=(1, 2, 5))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
+    _label_plainly(axes.xaxis)
     axes.set(
         title="Failure against budget",
         xlabel=f"budget ({plan.unit.replace('_', ' ')})",
         ylabel="probability",
     )
+
+
+def _draw_machine(axes: "Axes", plan: Plan) -> None:
+    machine = plan.machine
+    assert machine is not None
+    if points := [(point.seconds, point.physical_qubits) for point in machine.frontier or ()]:
+        label = f"fastest at each size ({machine.frontier_of})"
+        axes.loglog(*zip(*points, strict=True), ".-", color=_BLUE, label=label)
+    axes.loglog(machine.seconds, machine.physical_qubits, "o", color=_ORANGE, label="this plan")
+    _label_plainly(axes.xaxis)
+    _label_plainly(axes.yaxis)
+    axes.set(
+        title="Qubits against time (modelled)", xlabel="running time (s)", ylabel="physical qubits"
+    )
+
+
+def _label_plainly(axis: "Axis") -> None:
+    """Over few decades, a logarithmic axis's default labels run into each other."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log" and high < 1000 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())

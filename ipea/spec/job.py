@@ -13,10 +13,17 @@ from pydantic import (
 from ipea.errors import InputError
 from ipea.spec import fields
 from ipea.spec.base import Spec
+from ipea.spec.options import (
+    MachineSpec,
+    Options,
+    Qubits,
+    check_options_agree,
+    with_machine_defaults,
+)
 from ipea.spec.problem import ProblemSpec
 from ipea.strategies import registry
 
-Unit = Literal["oracle_calls", "shots", "two_qubit_gates", "qpu_seconds", "usd"]
+Unit = Literal["oracle_calls", "shots", "two_qubit_gates", "qpu_seconds", "usd", "qubit_seconds"]
 UNITS: tuple[str, ...] = get_args(Unit)
 TIME_UNIT: Unit = "qpu_seconds"
 
@@ -88,10 +95,22 @@ class PlanSpec(Spec):
         json_schema_extra=lambda schema: schema.update(enum=list(registry.REGISTRY)),
     )
     shots: fields.Shots | None = Field(None, description="For the manual strategy.")
-    backend: fields.Tag = Field("aer", description="model, aer, fake_<device> or ibm_<device>.")
+    backend: fields.Tag = Field(
+        "aer", description="model, aer, surface_code, fake_<device> or ibm_<device>."
+    )
     cost: CostSpec = CostSpec()
     noise: NoiseSpec | None = None
+    options: Options | None = Field(
+        None, description="For each bit, ways to run it, in place of cost.per_shot and noise.q."
+    )
+    max_qubits: Qubits | None = Field(None, description="Removes the options that need more.")
+    machine: MachineSpec | None = Field(None, description="For the surface_code backend.")
     seed: fields.Seed | None = Field(None, description="Fixes simulated counts and tie-breaks.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_the_machine(cls, given: Any) -> Any:
+        return with_machine_defaults(given)
 
     @model_validator(mode="after")
     def _check_fields_agree(self) -> Self:
@@ -99,12 +118,14 @@ class PlanSpec(Spec):
             "shots": self.shots,
             "cost.per_shot": self.cost.per_shot,
             "noise.q": self.noise and self.noise.q,
+            "options": self.options,
             "problem.powers": getattr(self.problem, "powers", None),
         }
         for name, values in per_bit.items():
             if isinstance(values, list) and len(values) != self.bits:
                 message = f"has {len(values)} entries; give one for each of the {self.bits} bits"
                 raise InputError(name, message, code="wrong_length")
+        check_options_agree(self)
         if registry.strategy_named(self.strategy).takes_shots:
             if self.shots is None:
                 message = f"is required by the {self.strategy} strategy"
