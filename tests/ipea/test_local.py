@@ -228,6 +228,7 @@ def test_an_answer_that_the_counts_do_not_bear_out_says_so():
 def test_a_device_too_noisy_for_the_bits_is_not_promised_them():
     job = h2_job(backend="fake_torino", noise=None, bits=10, budget=1e8, target=0.99)
     job |= {"strategy": "bayesian", "problem": job["problem"] | {"synthesis": False}}
+    job["problem"]["trotter_steps"] = 16
     run = ipea.run(job)
     assert abs(run.result.energy.value - H2_ENERGY) > 2 * run.plan.energy.resolution
     assert run.plan.expected.success < 0.2
