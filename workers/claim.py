@@ -22,6 +22,19 @@ class Claim:
     database: Database
     lease: Lease
 
+    @property
+    def paid(self) -> bool:
+        return self.lease.paid
+
+    @property
+    def label(self) -> dict[str, str]:
+        """For a log line's `extra`."""
+        return {"job": self.lease.id}
+
+    def renew(self, seconds: float) -> None:
+        with self.database.read() as connection:
+            leases.renew(connection, self.lease, seconds)
+
     def write(self, *entries: Entry, **changes: Any) -> None:
         with self.database.write() as connection:
             leases.write(connection, self.lease, *entries, **changes)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from app.backends import backend_named
 from app.settings import Settings
 from app.store import allowances, leases
-from app.store.database import OUTAGES
+from app.store.database import OUTAGES, Database
 from app.store.leases import LeaseLost
 from ipea.backends.base import Backend, Provider, ProviderError, ProviderUnavailable
 from ipea.core.amounts import as_number, exact
@@ -24,6 +24,16 @@ from workers.simulation import simulate
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 1
+
+
+Claimed = Claim
+
+
+def claim_next(database: Database, settings: Settings, *, paid_first: bool) -> Claimed | None:
+    """Lease whatever is due and has its turn."""
+    with database.read() as connection:
+        lease = leases.claim(connection, settings.lease_seconds, paid_first=paid_first)
+    return None if lease is None else Claim(database, lease)
 
 
 def take_step(claim: Claim, settings: Settings) -> None:

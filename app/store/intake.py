@@ -150,7 +150,7 @@ def _row(job: NewJob, project: str) -> dict[str, Any]:
         "project": project,
         "name": spec.name,
         "tags": json.dumps(spec.tags),
-        "metadata": json.dumps(spec.model_dump().get("metadata") or {}),
+        "metadata": json.dumps(spec.metadata),
         "key_id": job.key_id,
         "backend": spec.backend,
         "paid": is_paid(spec.backend),
