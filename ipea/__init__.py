@@ -6,20 +6,22 @@ The names below and those of `ipea.planning` are the public interface; other mod
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ipea.errors import InputError, IpeaError, ServiceError
+from ipea.errors import InputError, Interrupted, IpeaError, ServiceError
 
 if TYPE_CHECKING:
+    from ipea.analysis import analyse
     from ipea.client import Client
     from ipea.documents.job import Batch, Job, JobSummary
     from ipea.documents.plan import Plan
     from ipea.documents.result import Result, Run
     from ipea.jobfiles import load_jobs
-    from ipea.local import plan, run
+    from ipea.local import export_circuits, plan, run
 
 __all__ = [
     "Batch",
     "Client",
     "InputError",
+    "Interrupted",
     "IpeaError",
     "Job",
     "JobSummary",
@@ -27,6 +29,8 @@ __all__ = [
     "Result",
     "Run",
     "ServiceError",
+    "analyse",
+    "export_circuits",
     "load_jobs",
     "plan",
     "run",
@@ -41,6 +45,8 @@ _HOMES = {
     "Plan": "documents.plan",
     "Result": "documents.result",
     "Run": "documents.result",
+    "analyse": "analysis",
+    "export_circuits": "local",
     "load_jobs": "jobfiles",
     "plan": "local",
     "run": "local",

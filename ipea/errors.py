@@ -1,7 +1,10 @@
 """The exceptions that callers may catch."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ipea.documents.result import Iteration
 
 
 class IpeaError(Exception):
@@ -55,3 +58,19 @@ class ServiceError(IpeaError):
         super().__init__(message)
         self.code = code
         self.status = status
+
+
+class Interrupted(IpeaError):
+    """A run on your own sampler stopped part-way. The `iterations` paid for so far are not lost.
+
+    Give the error, or its `checkpoint`, which is text that can be saved, to `run` as `resume`.
+    """
+
+    code = "interrupted"
+
+    def __init__(
+        self, message: str, checkpoint: str = "", iterations: Sequence["Iteration"] = ()
+    ) -> None:
+        super().__init__(message)
+        self.checkpoint = checkpoint
+        self.iterations = list(iterations)

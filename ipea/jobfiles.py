@@ -14,7 +14,7 @@ from ipea.problems.plain_yaml import read_yaml
 from ipea.problems.text import line_at, prefixed, refuse, shown, within
 
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
-_LOOKS_LIKE_JSON = re.compile(r'[\s\[]*+\{\s*+"')
+LOOKS_LIKE_JSON = re.compile(r'[\s\[]*+\{\s*+"')
 _SPACE = re.compile(r"\s*+")
 
 
@@ -37,32 +37,38 @@ def load_jobs(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
 def read_job_file(path: str | os.PathLike[str]) -> JobFile:
     """What `load_jobs` reads, with the batch's name. For the commands; not a public name."""
     source = Path(path)
-    piped = os.fspath(path) == "-"
     try:
-        if piped:
-            data = read_at_most(sys.stdin.buffer, MAX_JOB_FILE_BYTES)
-        else:
-            data = read_bytes(source, MAX_JOB_FILE_BYTES)
-        jobs, names = _list_jobs(_parse(decode(data), source.suffix.lower()))
+        jobs, names = _list_jobs(_parse(read_source(path), source.suffix.lower()))
         files = ProblemFiles(source.parent)
         for at, job in enumerate(jobs):
             if isinstance(job.get("problem"), dict):
                 with within(f"jobs[{at}].problem" if len(jobs) > 1 else "problem"):
                     job["problem"] = files.resolve(job["problem"])
     except InputError as error:
-        raise prefixed("standard input" if piped else str(source), error) from None
+        raise prefixed(source_name(path), error) from None
     return JobFile(jobs, names)
+
+
+def read_source(path: str | os.PathLike[str]) -> str:
+    """The text of a file, or of standard input if `path` is "-"."""
+    if os.fspath(path) == "-":
+        return decode(read_at_most(sys.stdin.buffer, MAX_JOB_FILE_BYTES))
+    return decode(read_bytes(Path(path), MAX_JOB_FILE_BYTES))
+
+
+def source_name(path: str | os.PathLike[str]) -> str:
+    return "standard input" if os.fspath(path) == "-" else str(Path(path))
 
 
 def _parse(text: str, suffix: str) -> list[Any]:
     """The documents in the text. JSON is not left to YAML, which would read 0,5 as two numbers."""
     is_yaml = suffix in (".yaml", ".yml")
-    if suffix in _JSON_SUFFIXES or (not is_yaml and _LOOKS_LIKE_JSON.match(text)):
-        return _read_json(text)
+    if suffix in _JSON_SUFFIXES or (not is_yaml and LOOKS_LIKE_JSON.match(text)):
+        return read_json(text)
     return read_yaml(text)
 
 
-def _read_json(text: str) -> list[Any]:
+def read_json(text: str) -> list[Any]:
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
     documents, at = [], 0
     while (space := _SPACE.match(text, at)) and (at := space.end()) < len(text):

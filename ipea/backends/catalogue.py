@@ -5,7 +5,8 @@ import threading
 
 from ipea.backends import ibm
 from ipea.backends.aer import MAX_QUBITS, Aer
-from ipea.backends.base import Simulator
+from ipea.backends.base import Backend, Simulator
+from ipea.backends.external import External
 from ipea.backends.model import Model
 from ipea.backends.surface_code.backend import SurfaceCode
 from ipea.core.qiskit_loader import load_qiskit
@@ -41,9 +42,17 @@ def simulator_names() -> list[str]:
     return list(_SIMULATORS)
 
 
+def unpaid_names() -> list[str]:
+    """Those that any project may use: the simulators, and its own machine."""
+    return [*_SIMULATORS, External.name]
+
+
 def describe(name: str) -> BackendInfo:
     if ibm.is_device(name):
         return ibm.describe(name)
+    if name == External.name:
+        description = "Your own machine: you fetch each round's circuits and post their counts."
+        return BackendInfo(name=name, kind="external", description=description)
     kind, qubits, description = _SIMULATORS[_known(name)]
     return BackendInfo(name=name, kind=kind, qubits=qubits, description=description)
 
@@ -53,7 +62,14 @@ def is_paid(name: str) -> bool:
     return ibm.is_device(name)
 
 
+def unpaid(name: str) -> Backend:
+    return External() if name == External.name else simulator(name)
+
+
 def simulator(name: str) -> Simulator:
+    if name == External.name:
+        message = "is your own machine; give ipea.run a sampler, or submit the job and drive it"
+        raise InputError("backend", message)
     if ibm.is_device(name):
         rehearsal = ibm.rehearsal(name)
         message = f"hardware needs the service and its ledger; submit the job, or use {rehearsal}"
@@ -72,11 +88,11 @@ def _known(name: str) -> str:
     if name in _SIMULATORS:
         return name
     plain = name.lower().removeprefix("fake").lstrip("_- ")
-    short = {known.removeprefix("fake_"): known for known in _SIMULATORS}
+    short = {known.removeprefix("fake_"): known for known in unpaid_names()}
     close = difflib.get_close_matches(plain, short, n=1)
     cure = (
         f"did you mean {short[close[0]]}?"
         if close
-        else "use model, aer, fake_<device> or ibm_<device>; `ipea backends` lists them"
+        else "use model, aer, external, fake_<device> or ibm_<device>; `ipea backends` lists them"
     )
     raise InputError("backend", f"{name[:60]!a} is not a backend; {cure}", code="unknown_backend")

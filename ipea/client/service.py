@@ -5,13 +5,14 @@ import os
 import re
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, Self, TypeVar
 
 import httpx
 
 from ipea.client.transport import Model, Transport
 from ipea.core.tags import job_of
+from ipea.documents.circuits import Circuits, CircuitText, OpenRound
 from ipea.documents.job import Batch, BatchSummary, Job, JobSummary, Ledger, Page, Status
 from ipea.documents.plan import Plan, StrategyInfo
 from ipea.documents.service import BackendInfo, Backends, Strategies
@@ -138,6 +139,52 @@ class Client:
     def ledger(self, job: str | JobSummary) -> Ledger:
         """Every reservation and charge of a job."""
         return self._call(Ledger, "GET", _path("jobs", job, "ledger"))
+
+    def circuits(
+        self, job: str | JobSummary | Mapping[str, Any], *, power: int | None = None
+    ) -> list[CircuitText]:
+        """As OpenQASM 3, what a job has run; or, given a job to plan, one for each power."""
+        query = {"power": power}
+        if isinstance(job, Mapping):
+            path, body = "/v1/plans/circuits", _plain(job)
+            return self._call(Circuits, "POST", path, query=query, body=body).items
+        return self._call(Circuits, "GET", _path("jobs", job, "circuits"), query=query).items
+
+    def round(self, job: str | JobSummary) -> OpenRound:
+        """The circuits that an `external` job is waiting to have run."""
+        return self._transport.read(OpenRound, self._poll(_path("jobs", job, "round"), math.inf))
+
+    def post_counts(
+        self,
+        job: str | JobSummary,
+        round: int,
+        counts: Sequence[Mapping[str, int]],
+        *,
+        cost: float | None = None,
+    ) -> Job:
+        """Give a round's `{shots, ones}` for each circuit, and its real cost. Safe to repeat."""
+        body = _plain({"round": round, "counts": list(counts), "cost": cost})
+        return self._call(Job, "POST", _path("jobs", job, "counts"), body=body)
+
+    def drive(
+        self, job: str | JobSummary | Mapping[str, Any], *, sampler: Any = None, device: Any = None
+    ) -> Job:
+        """Run an `external` job to its end on a Qiskit `sampler`, a `BackendV2`, or both.
+
+        A job that is not yet submitted is submitted first, with the device's calibration as its
+        noise unless it states its own. If the sampler raises, drive the same job's id again.
+        """
+        # Late, because it loads Qiskit.
+        from ipea.client.drive import Driver
+
+        driver = Driver(self, sampler, device)
+        job_id = _id(self.submit(driver.for_machine(job)) if isinstance(job, Mapping) else job)
+        try:
+            driver.drive(job_id)
+        except BaseException as error:
+            error.add_note(f"Job {job_id} keeps the rounds posted so far; drive that id to go on.")
+            raise
+        return self.get(job_id)
 
     def jobs(
         self,

@@ -121,10 +121,11 @@ class Task:
         most = (limits.circuits, limits.executions, limits.gates, limits.price)
         rounds: list[list[Circuit]] = []
         for group in groups.values():
-            used: list[int | Fraction] = []
+            used: list[Fraction] = []
             for part in group:
                 gates = self.shot_gates(part.power)
-                load = (1, part.shots, gates, self.shot_price(part.power) * part.shots)
+                price = self.shot_price(part.power) * part.shots
+                load = (Fraction(1), Fraction(part.shots), gates, price)
                 used = [before + more for before, more in zip(used, load, strict=False)]
                 if not used or any(
                     m is not None and u > m for u, m in zip(used, most, strict=True)

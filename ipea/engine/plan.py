@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 
-from ipea.backends.base import Backend
+from ipea.backends.base import Backend, Simulator
 from ipea.core.amounts import as_number, exact, sufficient
 from ipea.core.task import Task
 from ipea.documents.base import Notice
@@ -40,7 +40,7 @@ def chart(spec: PlanSpec, backend: Backend) -> Course:
     plan = Plan(
         strategy=strategy.name,
         about=strategy.info(task),
-        backend=spec.backend,
+        backend=backend.name,
         bits=task.bits,
         unit=spec.cost.unit,
         budget=spec.budget or sufficient(backend.margin.budget_for(forecast.budget)),
@@ -69,6 +69,7 @@ def chart(spec: PlanSpec, backend: Backend) -> Course:
             *cautions.signal_warnings(task, strategy),
             *cautions.problem_warnings(experiment, task, strategy),
             *margin_warnings,
+            *_unstated_noise(spec, backend),
             *advice.submission_warnings(task, forecast, backend),
             *outline.shortcut_warnings(backend, circuits),
         ],
@@ -105,6 +106,16 @@ def _circuits(spec: PlanSpec, experiment: Experiment, forecast: Forecast) -> lis
     powers = forecast.powers or [1 << digit for digit in range(oracle.bits)]
     compiling = experiment.backend.calibrated or price.stated_prices(spec) is None
     return outline.outline(experiment.backend, oracle, powers, compiling=compiling)
+
+
+def _unstated_noise(spec: PlanSpec, backend: Backend) -> list[Notice]:
+    if spec.noise is not None or backend.calibrated or isinstance(backend, Simulator):
+        return []
+    message = (
+        "This machine has no calibration, so the plan takes it to be free of noise. Unless it is, "
+        "give noise.q."
+    )
+    return [Notice(code="noise_unstated", message=message)]
 
 
 def _success(task: Task, forecast: Forecast) -> float:

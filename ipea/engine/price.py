@@ -105,6 +105,8 @@ def _compiled_prices(spec: PlanSpec, experiment: Experiment) -> tuple[Fraction, 
     if spec.cost.unit == "two_qubit_gates":
         # A power that is the identity still takes a shot, and free shots have no optimum.
         return tuple(Fraction(max(1, circuit.two_qubit_gates)) for circuit in circuits)
+    if not all(circuit.seconds for circuit in circuits):
+        raise InputError("cost.per_shot", f"is needed, as {experiment.backend.name} has no timings")
     return tuple(round_up(circuit.seconds or 0.0) for circuit in circuits)
 
 

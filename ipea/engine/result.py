@@ -12,14 +12,23 @@ from ipea.engine.prepare import Experiment
 from ipea.engine.state import computed_state
 
 _WIDE_IN_LAST_BITS = 8
-_CARRIED_OVER = ("no_signal", "target_unreachable", "fringe_shift", "classical_shortcut")
+_CARRIED_OVER = (
+    "no_signal",
+    "target_unreachable",
+    "fringe_shift",
+    "classical_shortcut",
+    "noise_unstated",
+)
 _CUT_SHORT = Notice(
     code="budget_exhausted",
     message="The budget ran out before the strategy was sure. Go by the interval, not the bits.",
 )
 
 
-def conclude(course: Course, experiment: Experiment, counts: Measured, verdict: Verdict) -> Result:
+def conclude(
+    course: Course, experiment: Experiment, counts: Measured, verdict: Verdict, missing: int = 0
+) -> Result:
+    """`missing` is how many shots were asked for and not run."""
     plan, task, strategy, oracle = course.plan, course.task, course.strategy, experiment.oracle
     assert oracle is not None
     if plan.state is None:
@@ -44,7 +53,8 @@ def conclude(course: Course, experiment: Experiment, counts: Measured, verdict: 
             *problem_warnings(experiment, task, strategy),
             *(notice for notice in plan.warnings if notice.code in _CARRIED_OVER),
             *found.warnings,
-            *_width_warning(found.interval, plan.bits),
+            *_missing_warning(missing),
+            *width_warning(found.interval, plan.bits),
             *(
                 [_CUT_SHORT]
                 if verdict.cut_short
@@ -54,12 +64,20 @@ def conclude(course: Course, experiment: Experiment, counts: Measured, verdict: 
     )
 
 
+def _missing_warning(missing: int) -> list[Notice]:
+    message = (
+        f"The machine ran {missing:,} fewer shots than were asked for, so the plan's probabilities "
+        "may not hold. The interval counts only those that ran."
+    )
+    return [Notice(code="fewer_shots", message=message)] if missing > 0 else []
+
+
 def _turns(interval: tuple[float, float]) -> float:
     low, high = interval
     return high - low if high >= low else high - low + 1
 
 
-def _width_warning(interval: tuple[float, float], bits: int) -> list[Notice]:
+def width_warning(interval: tuple[float, float], bits: int) -> list[Notice]:
     turns = _turns(interval)
     # A double cannot hold an interval much narrower than 2^-50, however good the counts.
     if turns < 1 and turns <= _WIDE_IN_LAST_BITS * 2.0 ** -min(bits, 50):

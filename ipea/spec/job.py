@@ -96,7 +96,7 @@ class PlanSpec(Spec):
     )
     shots: fields.Shots | None = Field(None, description="For the manual strategy.")
     backend: fields.Tag = Field(
-        "aer", description="model, aer, surface_code, fake_<device> or ibm_<device>."
+        "aer", description="model, aer, surface_code, external, fake_<device> or ibm_<device>."
     )
     cost: CostSpec = CostSpec()
     noise: NoiseSpec | None = None

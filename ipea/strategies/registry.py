@@ -19,6 +19,7 @@ REGISTRY = {
     "tolerance": "ipea.strategies.fixed:Tolerance",
     "sequential": "ipea.strategies.sequential:Sequential",
     "bayesian": "ipea.strategies.bayesian:Bayesian",
+    "robust": "ipea.strategies.robust:Robust",
     "auto": "ipea.strategies.auto:Auto",
 }
 

@@ -1,0 +1,71 @@
+"""A power's whole circuit, with its repeats laid out: for Qiskit, and as OpenQASM 3."""
+
+import math
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3
+from qiskit.circuit import Parameter
+
+from ipea.circuits.iteration import iteration, lowered
+from ipea.circuits.oracle import Oracle
+from ipea.core.rounds import binary_digits
+
+# Text with more gates than this defines its repeats by doubling, which keeps it short at any power.
+_MOST_FLAT_GATES = 20_000
+
+
+def program(oracle: Oracle, power: int, feedback: Parameter) -> QuantumCircuit:
+    """`feedback` is in radians. Barriers keep an optimiser from merging the repeats."""
+    circuit, block, repeats = _parts(oracle, power)
+    for _ in range(repeats):
+        if repeats > 1:
+            circuit.barrier()
+        circuit.compose(block, inplace=True, copy=False)
+    circuit.p(-feedback, -1)
+    circuit.h(-1)
+    return measuring(circuit)
+
+
+def measuring(circuit: QuantumCircuit) -> QuantumCircuit:
+    """With the ancilla, which is the last qubit, measured into the register c."""
+    circuit.add_register(ClassicalRegister(1, "c"))
+    circuit.measure(-1, 0)
+    return circuit
+
+
+def as_qasm(oracle: Oracle, power: int, feedback: float) -> str:
+    """`feedback` is in turns."""
+    opening = oracle.cached(("qasm", power), lambda: _opening(oracle, power))
+    ancilla = f"q[{oracle.problem.qubits}]"
+    return (
+        f"{opening}p({0.0 - math.tau * feedback!r}) {ancilla};  // the feedback\n"
+        f"h {ancilla};\nbit[1] c;\nc[0] = measure {ancilla};\n"
+    )
+
+
+def _opening(oracle: Oracle, power: int) -> str:
+    circuit, block, repeats = _parts(oracle, power)
+    if repeats == 1 or len(block) * repeats <= _MOST_FLAT_GATES:
+        for _ in range(repeats):
+            circuit.compose(block, inplace=True, copy=False)
+        return str(qasm3.dumps(circuit, disable_constants=True))
+    # Qiskit's exporter would copy every level of the nest, so only the innermost goes through it.
+    inner = block.copy(name="repeat_1")
+    inner.global_phase = 0
+    circuit.append(inner.to_gate(), circuit.qubits)
+    *lines, _ = qasm3.dumps(circuit, disable_constants=True).splitlines()
+    own, real = (", ".join(form.format(at) for at in range(circuit.num_qubits)) for form in _WIRES)
+    for half in (1 << digit for digit in range(repeats.bit_length() - 1)):
+        lines.append(f"gate repeat_{2 * half} {own} {{ {f'repeat_{half} {own}; ' * 2}}}")
+    lines += [f"repeat_{1 << digit} {real};" for digit in binary_digits(repeats)]
+    return "\n".join([*lines, ""])
+
+
+_WIRES = ("a{}", "q[{}]")
+
+
+def _parts(oracle: Oracle, power: int) -> tuple[QuantumCircuit, QuantumCircuit, int]:
+    """A fresh circuit that holds the head, and the block with its repeats."""
+    parts = iteration(oracle, power)
+    circuit = QuantumCircuit(QuantumRegister(oracle.problem.qubits + 1, "q"))
+    circuit.compose(lowered(oracle, parts.head), inplace=True)
+    return circuit, lowered(oracle, parts.block), parts.repeats

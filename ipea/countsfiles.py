@@ -1,0 +1,85 @@
+"""Files of counts, for `ipea analyse`: a table with a header, or JSON."""
+
+import os
+import re
+from typing import Any
+
+from ipea.errors import InputError
+from ipea.jobfiles import LOOKS_LIKE_JSON, read_json, read_source, source_name
+from ipea.problems import tables
+from ipea.problems.text import parse_number, prefixed, refuse, shown, tidy_data
+from ipea.spec.counts import DERIVED, CountsSpec
+
+_COLUMNS = tuple(CountsSpec.model_fields)
+_HEADER_CURE = f"the first row must name the columns {', '.join(_COLUMNS)}"
+_MAYBE_GROUPED = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
+
+
+def read_counts_file(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The arguments of `analyse` that the file gives. "-" is standard input.
+
+    JSON is a list of circuits, an object with `iterations`, or a whole job or run.
+    """
+    try:
+        text = read_source(path)
+        return _from_json(text) if LOOKS_LIKE_JSON.match(text) else {"iterations": _table(text)}
+    except InputError as error:
+        raise prefixed(source_name(path), error) from None
+
+
+def _from_json(text: str) -> dict[str, Any]:
+    documents = read_json(text)
+    first = documents[0] if len(documents) == 1 else documents
+    if not (isinstance(first, dict) and "iterations" in first):
+        return {"iterations": [first] if isinstance(first, dict) else first}
+    if isinstance(plan := first.get("plan"), dict):
+        state = plan["state"] if isinstance(plan.get("state"), dict) else {}
+        overlap = None if state.get("source") == "presumed" else state.get("overlap")
+        known = {"bits": plan.get("bits"), "q": plan.get("q", 0.0), "overlap": overlap}
+        return {"iterations": first["iterations"], **known}
+    if unknown := first.keys() - {"iterations", "bits", "q", "overlap"}:
+        raise refuse(f"has {shown(min(unknown))}; give only iterations, bits, q and overlap")
+    return first
+
+
+def _table(text: str) -> list[dict[str, Any]]:
+    lines = tables.filled_lines(tidy_data(text))
+    # A title, or the "sep=;" of a spreadsheet, may stand above the header.
+    top = next((at for at, (_, line) in enumerate(lines) if _is_header(line)), None)
+    if top is None:
+        raise refuse(f"has no header; {_HEADER_CURE}")
+    if stray := next((at for at, line in lines[:top] if len(re.findall(r"\d+", line)) > 3), None):
+        raise refuse(f"line {stray}: has numbers above the header; {_HEADER_CURE}")
+    lines = lines[top:]
+    if (delimiter := tables.find_delimiter(lines)) is None:
+        lines, delimiter = [(at, "\t".join(line.split())) for at, line in lines], "\t"
+    (at, header), *rows = tables.without_index(tables.split_rows(lines, delimiter))
+    names = [name.strip().lower() for name in header]
+    for name in filter(None, names):
+        if name not in (*_COLUMNS, *DERIVED) or names.count(name) > 1:
+            raise refuse(
+                f"line {at}: cannot use the column {shown(name)}; {_HEADER_CURE}, once each"
+            )
+    return [_circuit(at, names, cells) for at, cells in rows if cells != header]
+
+
+def _is_header(line: str) -> bool:
+    return {"shots", "ones"} <= set(re.findall(r"[a-z]+", line.lower()))
+
+
+def _circuit(at: int, names: list[str], cells: list[str]) -> dict[str, Any]:
+    if any(cell for place, cell in enumerate(cells) if place >= len(names) or not names[place]):
+        raise refuse(f"line {at}: has a cell under no heading; check for a decimal comma")
+    given = dict(zip(names, cells, strict=False))
+    wanted = [name for name in (*_COLUMNS, "k") if name in names]
+    return {name: _number(at, name, given.get(name, "")) for name in wanted}
+
+
+def _number(at: int, name: str, cell: str) -> int | float:
+    if re.fullmatch(r"[0-9]{1,30}", cell):
+        return int(cell)
+    if name != "feedback" and _MAYBE_GROUPED.fullmatch(cell):
+        raise refuse(f"line {at}: {name} {cell} could mark thousands; write it as plain digits")
+    if (value := parse_number(cell)) is None or value.imag:
+        raise refuse(f"line {at}: {name} is {shown(cell)}; write a plain number")
+    return value.real

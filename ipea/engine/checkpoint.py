@@ -1,0 +1,36 @@
+"""A run in this process, part-way: all that it needs to go on from the counts already paid for."""
+
+import hashlib
+
+from pydantic import ValidationError
+
+from ipea.core.rounds import Measured
+from ipea.documents.base import Document
+from ipea.engine.course import Course
+from ipea.errors import InputError
+from ipea.spec.job import JobSpec
+
+
+class Checkpoint(Document):
+    """Users keep its JSON, so it is a stored format. `problem` is a digest."""
+
+    problem: str
+    seed: int
+    course: Course
+    rounds: tuple[Measured, ...] = ()
+
+    @classmethod
+    def read(cls, text: object, spec: JobSpec) -> "Checkpoint":
+        try:
+            found = cls.model_validate_json(text if isinstance(text, str | bytes) else "")
+        except ValidationError:
+            message = "must be the Interrupted error of a run, or the text of its checkpoint"
+            raise InputError("resume", message) from None
+        if found.problem != digest(spec) or spec.bits not in (None, found.course.plan.bits):
+            raise InputError("resume", "is from another job; give the job that was interrupted")
+        return found
+
+
+def digest(spec: JobSpec) -> str:
+    text = spec.problem.model_dump_json(exclude_defaults=True)
+    return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()

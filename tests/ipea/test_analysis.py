@@ -1,0 +1,97 @@
+import json
+
+import numpy as np
+import pytest
+
+import ipea
+from ipea.countsfiles import read_counts_file
+from tests.harness.jobs import phase_job
+
+ROWS = [
+    {"power": 1, "feedback": 0, "shots": 1000, "ones": 655},
+    {"power": 1, "feedback": 0.25, "shots": 1000, "ones": 24},
+    {"power": 3, "feedback": 0.25, "shots": 1000, "ones": 794},
+]
+TABLE = "power,feedback,shots,ones\n1,0,1000,655\n1,0.25,1000,24\n3,0.25,1000,794\n"
+
+
+def taken(phase, powers, q, rng):
+    for power in powers:
+        for feedback in (rng.random() / 2 + turn for turn in (0, 0.25)):
+            chance = 0.5 - (1 - q) / 2 * np.cos(2 * np.pi * (power * phase - feedback))
+            ones = rng.binomial(40, chance)
+            yield {"power": power, "feedback": feedback, "shots": 40, "ones": ones}
+
+
+@pytest.mark.parametrize("powers", [(1, 2, 4, 8, 16, 32), (1, 3, 7, 20, 45)])
+def test_intervals_hold_the_phase_and_are_narrow(powers):
+    rng, held, widths = np.random.default_rng(0), 0, []
+    for phase in rng.random(100):
+        low, high = ipea.analyse(taken(phase, powers, 0.1, rng), q=0.1).interval
+        held += (phase - low) % 1 <= (high - low) % 1
+        widths.append((high - low) % 1)
+    assert held >= 97
+    assert np.quantile(widths, 0.9) < 2**-6
+
+
+def test_a_runs_own_iterations_give_its_answer(tmp_path):
+    run = ipea.run(phase_job())
+    assert ipea.analyse(run.iterations, q=0.1).bits == run.result.bits
+    (tmp_path / "run.json").write_text(run.model_dump_json())
+    assert ipea.analyse(**read_counts_file(tmp_path / "run.json")).bits == run.result.bits
+
+
+def test_cosines_alone_are_said_to_have_two_answers():
+    result = ipea.analyse([ROWS[0]], bits=5)
+    assert {"mirrored", "wide_interval"} <= {warning.code for warning in result.warnings}
+
+
+@pytest.mark.parametrize(
+    ("changes", "field"),
+    [
+        ({"ones": 1001}, "ones"),
+        ({"feedback": 1.57}, "feedback"),
+        ({"power": 0.5}, "power"),
+        ({"shots": 0}, "shots"),
+        ({"zeros": 3}, "zeros"),
+    ],
+)
+def test_an_impossible_circuit_is_named(changes, field):
+    with pytest.raises(ipea.InputError) as caught:
+        ipea.analyse([ROWS[0], ROWS[1] | changes])
+    assert caught.value.field == f"iterations[1].{field}"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE.encode(),
+        TABLE.replace("\n", "\r\n").encode("utf-16"),
+        f"Run 7\n\n{TABLE.title()}".replace(",", ";").replace(".", ",").encode("utf-8-sig"),
+        TABLE.replace(",", "  ").encode(),
+        json.dumps(ROWS).encode(),
+        json.dumps({"iterations": ROWS}).encode(),
+        "\n".join(map(json.dumps, ROWS)).encode(),
+    ],
+)
+def test_files_as_people_save_them(content, tmp_path):
+    (tmp_path / "counts").write_bytes(content)
+    given = read_counts_file(tmp_path / "counts")
+    assert given == {"iterations": ROWS}
+    assert ipea.analyse(**given, bits=6).phase == pytest.approx(0.3, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (TABLE.replace("1000", "1.000"), "thousands"),
+        (TABLE.replace("0.25", "0,25"), "decimal comma"),
+        (TABLE.replace("feedback", "radians"), "radians"),
+        (TABLE.replace("655", ""), "line 2: ones"),
+        (TABLE.split("\n", 1)[1], "no header"),
+    ],
+)
+def test_an_unclear_table_is_refused(text, cause, tmp_path):
+    (tmp_path / "counts.csv").write_text(text)
+    with pytest.raises(ipea.InputError, match=cause):
+        read_counts_file(tmp_path / "counts.csv")
