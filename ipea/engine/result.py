@@ -5,6 +5,7 @@ from dataclasses import replace
 from ipea.circuits.oracle import Oracle
 from ipea.core.rounds import Measured, Verdict
 from ipea.documents.base import Notice
+from ipea.documents.plan import Plan
 from ipea.documents.result import Energy, Result
 from ipea.engine.cautions import problem_warnings
 from ipea.engine.course import Course
@@ -18,6 +19,7 @@ _CARRIED_OVER = (
     "fringe_shift",
     "classical_shortcut",
     "noise_unstated",
+    "simulated_machine",
 )
 _CUT_SHORT = Notice(
     code="budget_exhausted",
@@ -54,6 +56,7 @@ def conclude(
             *(notice for notice in plan.warnings if notice.code in _CARRIED_OVER),
             *found.warnings,
             *_missing_warning(missing),
+            *_reread_warning(plan, oracle),
             *width_warning(found.interval, plan.bits),
             *(
                 [_CUT_SHORT]
@@ -70,6 +73,18 @@ def _missing_warning(missing: int) -> list[Notice]:
         "may not hold. The interval counts only those that ran."
     )
     return [Notice(code="fewer_shots", message=message)] if missing > 0 else []
+
+
+def _reread_warning(plan: Plan, oracle: Oracle) -> list[Notice]:
+    """A job that was running through an upgrade has had its text read by two releases."""
+    then, now = plan.problem or {}, oracle.problem.echo
+    if all(then.get(name) == now.get(name) for name in ("qubits", "global_phase")):
+        return []
+    message = (
+        "An upgrade corrected how this problem is read while the job was running, so its rounds "
+        "may not be of one unitary. Run it again."
+    )
+    return [Notice(code="read_differently", message=message)]
 
 
 def _turns(interval: tuple[float, float]) -> float:

@@ -53,13 +53,6 @@ class CostSpec(Spec):
         None, description="Charged once a round. Default: 0, or a device's own in qpu_seconds."
     )
 
-    @model_validator(mode="after")
-    def _check_money_has_prices(self) -> Self:
-        if self.unit == "usd" and self.per_shot is None:
-            message = "is required with usd; give what your vendor charges for a shot"
-            raise InputError("per_shot", message, code="missing_field")
-        return self
-
 
 class NoiseSpec(Spec):
     q: fields.Noise = Field(description="The chance that a shot is replaced by a coin toss.")
@@ -126,6 +119,9 @@ class PlanSpec(Spec):
                 message = f"has {len(values)} entries; give one for each of the {self.bits} bits"
                 raise InputError(name, message, code="wrong_length")
         check_options_agree(self)
+        if self.cost.unit == "usd" and self.cost.per_shot is None and self.options is None:
+            message = "is required with usd; give what your vendor charges for a shot"
+            raise InputError("cost.per_shot", message, code="missing_field")
         if registry.strategy_named(self.strategy).takes_shots:
             if self.shots is None:
                 message = f"is required by the {self.strategy} strategy"
