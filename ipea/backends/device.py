@@ -45,19 +45,16 @@ class Device:
 
     def check(self, oracle: Oracle) -> None:
         """Raise InputError if the problem is too wide or too deep to be sent to this device."""
-        self.check_routable(oracle)
-        check_depth(oracle, lambda recipe: recipe.total <= MAX_SENT_GATES, "a device")
-
-    def check_routable(self, oracle: Oracle) -> None:
-        """The part of `check` that `compile` and `fringe` need; they never write repeats out."""
-        where = "this device's largest set of working, connected qubits"
-        check_width(oracle, self._chip.widest, where, "use fewer qubits or a larger device")
-        prepare = preparation_size(oracle)
+        self.check_width(oracle)
 
         def fits(recipe: Recipe) -> bool:
-            return prepare + recipe.gates <= MAX_ROUTED_GATES
+            return routable(oracle, recipe) and recipe.total <= MAX_SENT_GATES
 
         check_depth(oracle, fits, "a device")
+
+    def check_width(self, oracle: Oracle) -> None:
+        where = "this device's largest set of working, connected qubits"
+        check_width(oracle, self._chip.widest, where)
 
     def compile(self, oracle: Oracle, power: int) -> Compiled:
         return oracle.cached((self._key, "compiled", power), lambda: self._compile(oracle, power))
@@ -133,6 +130,11 @@ class Device:
             circuit.append(gate, [qubits[routed.ancilla]])
         circuit.measure(qubits[routed.ancilla], 0)
         return circuit
+
+
+def routable(oracle: Oracle, recipe: Recipe) -> bool:
+    """Whether `compile` and `fringe` can be afforded. They never write repeats out."""
+    return preparation_size(oracle) + recipe.gates <= MAX_ROUTED_GATES
 
 
 def _depth(circuit: QuantumCircuit) -> int:

@@ -7,11 +7,12 @@ from qiskit_ibm_runtime import fake_provider
 from ipea.backends import ibm
 from ipea.backends.base import Compiled, Simulator
 from ipea.backends.depth import check_depth, check_width
-from ipea.backends.device import Device
+from ipea.backends.device import Device, routable
 from ipea.backends.noise import simulation_work
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import Recipe, preparation_size
 from ipea.core.rounds import Circuit
+from ipea.documents.plan import Simulation
 
 MAX_SIMULATED_QUBITS = 11
 # Several seconds for one power, once routing has doubled or tripled the gates.
@@ -35,15 +36,20 @@ class Fake(Simulator):
 
     def check(self, oracle: Oracle) -> None:
         where = f"a noisy simulation of {self.name}"
-        check_width(oracle, MAX_SIMULATED_QUBITS, where, "use fewer qubits, or aer with noise.q")
-        self.device.check_routable(oracle)
+        check_width(oracle, MAX_SIMULATED_QUBITS, where)
+        self.device.check_width(oracle)
         width = oracle.problem.qubits + 1
         prepare = simulation_work(preparation_size(oracle), 1, width)
 
         def fits(recipe: Recipe) -> bool:
-            return prepare + simulation_work(recipe.gates, recipe.repeats, width) <= _MAX_WORK
+            work = prepare + simulation_work(recipe.gates, recipe.repeats, width)
+            return routable(oracle, recipe) and work <= _MAX_WORK
 
         check_depth(oracle, fits, where)
+
+    def simulation(self, oracle: Oracle) -> Simulation:
+        description = "Each transpiled circuit runs on Aer, with the noise of the calibration."
+        return Simulation(method="noisy_gates", description=description)
 
     def compile(self, oracle: Oracle, power: int) -> Compiled:
         return self.device.compile(oracle, power)

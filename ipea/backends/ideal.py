@@ -4,10 +4,11 @@ from abc import abstractmethod
 
 from ipea.backends.base import Compiled, Simulator
 from ipea.backends.fringe import Fringe
-from ipea.circuits.oracle import Oracle
+from ipea.circuits.oracle import HamiltonianOracle, Oracle
 from ipea.circuits.recipes import preparation_size, recipes
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.core.rounds import Circuit
+from ipea.documents.plan import Simulation
 from ipea.errors import InputError
 
 # The most two-qubit gates that are ever written out, not counting repeats.
@@ -38,3 +39,25 @@ class IdealSimulator(Simulator):
 
     def sample(self, oracle: Oracle, asked: Circuit, q: float, seed: int) -> int:
         return Fringe((1 - q) * self.signal(oracle, asked.power)).sample(asked, seed)
+
+
+def without_gates(oracle: Oracle) -> Simulation:
+    """How `oracle.signal` is found."""
+    if not isinstance(oracle, HamiltonianOracle) or not oracle.evolution.start:
+        return Simulation(method="diagonalised", description="Worked out from U, with no circuit.")
+    evolution, states = oracle.evolution, len(oracle.evolution.start.sector)
+    what = "circuit's product formula" if evolution.formula else "evolution"
+    where = f"on the {states:,} basis states that the start state can reach"
+    if evolution.diagonalised:
+        description = f"The {what} is diagonalised {where}, which is exact at every power."
+        return Simulation(method="diagonalised", description=description)
+    description = f"The {what} is applied {where}, and its levels found by Lanczos's method."
+    if not (blur := oracle.cached("blur", evolution.blur)):
+        return Simulation(method="lanczos", description=f"{description} Every power is exact.")
+    power, weight = blur
+    return Simulation(
+        method="lanczos",
+        description=f"{description} Powers up to {power:,} are exact. Beyond, light levels that "
+        f"lie close together are lumped; they hold at most {weight:.2g} of the weight.",
+        exact_to_power=power,
+    )

@@ -1,8 +1,10 @@
 """The paper's noise model, sampled in closed form from the spectrum."""
 
-from ipea.backends.ideal import IdealSimulator
+from ipea.backends import aer
+from ipea.backends.depth import most_bits, smaller
+from ipea.backends.ideal import IdealSimulator, without_gates
 from ipea.circuits.oracle import Oracle
-from ipea.circuits.spectrum import MAX_DIMENSION
+from ipea.documents.plan import Simulation
 from ipea.errors import InputError
 
 
@@ -10,15 +12,23 @@ class Model(IdealSimulator):
     name = "model"
 
     def check(self, oracle: Oracle) -> None:
-        self.signal(oracle, 1)
+        if not oracle.simulable:
+            raise _too_large(oracle)
 
     def signal(self, oracle: Oracle, power: int) -> complex:
-        signal = oracle.signal(power)
-        if signal is None:
-            raise InputError(
-                "problem",
-                f"is too large for model, which diagonalises U on at most {MAX_DIMENSION} basis "
-                "states; use fewer qubits or gates, or the aer backend with few bits",
-                code="too_large",
-            )
+        if (signal := oracle.signal(power)) is None:
+            raise _too_large(oracle)
         return signal
+
+    def simulation(self, oracle: Oracle) -> Simulation:
+        return without_gates(oracle)
+
+
+def _too_large(oracle: Oracle) -> InputError:
+    cure = smaller(oracle.problem)
+    if aer.runs(oracle):
+        cure += ", or use the aer backend"
+    elif bits := most_bits(oracle, aer.runs):
+        cure += f", or use the aer backend with {bits} bits or fewer"
+    message = f"is too large for model, which must find the start state's eigenphases; {cure}"
+    return InputError("problem", message, code="too_large")

@@ -18,6 +18,18 @@ def qubit_state(circuit: QuantumCircuit, qubit: int, method: str) -> Amplitudes:
     return _run(circuit, SaveDensityMatrix(1), [qubit], method)
 
 
+def qubit_states(
+    head: QuantumCircuit, block: QuantumCircuit, repeats: int, qubit: int
+) -> list[Amplitudes]:
+    """The density matrix of one qubit after each repeat of `block`."""
+    circuit = head.copy()
+    for repeat in range(repeats):
+        circuit.compose(block, inplace=True, copy=False)
+        circuit.append(SaveDensityMatrix(1, label=str(repeat)), [qubit])
+    saved = _saved(circuit, "statevector")
+    return [np.asarray(saved[str(repeat)].data) for repeat in range(repeats)]
+
+
 def unitary(circuit: QuantumCircuit) -> Amplitudes:
     return _run(circuit, SaveUnitary(circuit.num_qubits), circuit.qubits, "unitary")
 
@@ -51,8 +63,12 @@ def _run(
 ) -> Amplitudes:
     saving = circuit.copy()
     saving.append(save, qubits)
+    return np.asarray(_saved(saving, method)[save.label].data)
+
+
+def _saved(circuit: QuantumCircuit, method: str) -> Any:
     simulator = AerSimulator(method=method, max_parallel_threads=1)
-    result = simulator.run(saving, shots=1, seed_simulator=0).result()
+    result = simulator.run(circuit, shots=1, seed_simulator=0).result()
     if not result.success:
         raise RuntimeError(f"Aer failed: {result.status}")
-    return np.asarray(result.data()[save.label].data)
+    return result.data()

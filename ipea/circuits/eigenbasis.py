@@ -7,6 +7,7 @@ from qiskit.circuit.library import UCGate
 
 from ipea.circuits.lowering import lower
 from ipea.circuits.spectrum import Eigensystem, Reals, diagonalise
+from ipea.problems.symmetry import independent_flips
 
 
 def eigenbasis(system: Eigensystem, rounding: float) -> tuple[QuantumCircuit, Reals]:
@@ -23,7 +24,7 @@ def eigenbasis(system: Eigensystem, rounding: float) -> tuple[QuantumCircuit, Re
 
     matrix = system.matrix()
     rows, columns = np.nonzero(np.abs(matrix) > 2 * np.pi * rounding)
-    flips = _independent_flips(np.unique(rows ^ columns))
+    flips = independent_flips(rows ^ columns)
     # On two qubits nothing is saved, and one gate is easier to route.
     if len(flips) == qubits or qubits == 2:
         change = system.vectors.conj().T.astype(complex)
@@ -53,19 +54,6 @@ def eigenbasis(system: Eigensystem, rounding: float) -> tuple[QuantumCircuit, Re
     if flips:
         circuit.unitary(change[np.ix_(after.ravel(), after.ravel())], [*flips, *parities])
     return circuit, phases
-
-
-def _independent_flips(masks: NDArray[np.intp]) -> dict[int, int]:
-    """A basis of the masks under XOR, each keyed by a qubit that only it flips."""
-    basis: dict[int, int] = {}
-    for mask in masks.tolist():
-        for qubit, flip in basis.items():
-            mask ^= flip * (mask >> qubit & 1)
-        if mask:
-            own = mask.bit_length() - 1
-            basis = {qubit: flip ^ mask * (flip >> own & 1) for qubit, flip in basis.items()}
-            basis[own] = mask
-    return basis
 
 
 def _combinations(masks: list[int]) -> NDArray[np.intp]:

@@ -11,6 +11,8 @@ import numpy as np
 from ipea.circuits import dense
 from ipea.circuits.evolution import Evolution
 from ipea.circuits.precision import phase_rounding
+from ipea.circuits.scales import scale_for_bits
+from ipea.circuits.sector import Sector
 from ipea.circuits.spectrum import Amplitudes, Eigensystem, Spectrum, diagonalise, orbit_spectrum
 from ipea.core.rounds import binary_digits
 from ipea.documents.base import Notice
@@ -67,6 +69,11 @@ class Oracle(ABC):
         """Whether other powers are run as products of given powers of two."""
         return False
 
+    @property
+    def simulable(self) -> bool:
+        """Whether `signal` has an answer."""
+        return self.signal(1) is not None
+
     def signal(self, power: int) -> complex | None:
         """⟨ψ|U^power|ψ⟩, which is all that a noiseless circuit of that power depends on."""
         if (spectrum := self.spectrum) is None:
@@ -113,18 +120,27 @@ class MatrixOracle(Oracle):
 class HamiltonianOracle(Oracle):
     problem: Hamiltonian
 
-    def __init__(self, problem: Hamiltonian, bits: int) -> None:
+    def __init__(self, problem: Hamiltonian, bits: int, scale: EnergyScale | None) -> None:
         super().__init__(problem, bits)
-        self.evolution = Evolution(problem, bits)
+        self.evolution = Evolution(problem, bits, scale or scale_for_bits(problem, bits))
         self.energy = self.evolution.scale
         self.warnings = self.evolution.warnings
         self.rounding = self.evolution.rounding
+
+    @property
+    def simulable(self) -> bool:
+        return self.cached("simulable", lambda: self.evolution.simulable)
+
+    def signal(self, power: int) -> complex | None:
+        if (spectrum := self.cached("full spectrum", self.evolution.full_spectrum)) is None:
+            return None
+        return self.cached(("signal", power), lambda: spectrum.signal(power))
 
     def _spectrum(self) -> Spectrum | None:
         return self.evolution.spectrum()
 
     def _eigensystem(self) -> Eigensystem:
-        return self.evolution.eigensystem(self.evolution.paulis.whole)
+        return self.evolution.eigensystem(Sector.whole(self.evolution.paulis))
 
 
 class CircuitOracle(Oracle):
@@ -191,15 +207,18 @@ class CircuitOracle(Oracle):
         return diagonalise(dense.matrix_of(self.problem.unitary))
 
 
-def oracle_of(problem: Problem, bits: int) -> Oracle:
-    """Raises InputError where double precision cannot deliver `bits`."""
+def oracle_of(problem: Problem, bits: int, scale: EnergyScale | None = None) -> Oracle:
+    """A Hamiltonian runs on `scale`, if one has been chosen already.
+
+    Raises InputError where double precision cannot deliver `bits`.
+    """
     match problem:
         case KnownPhase():
             return PhaseOracle(problem, bits)
         case UnitaryMatrix():
             return MatrixOracle(problem, bits)
         case Hamiltonian():
-            return HamiltonianOracle(problem, bits)
+            return HamiltonianOracle(problem, bits, scale)
         case UnitaryCircuit():
             return CircuitOracle(problem, bits)
     raise TypeError(f"no oracle for {type(problem).__name__}")

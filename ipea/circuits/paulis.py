@@ -1,7 +1,6 @@
-"""Sums of Pauli strings as bit masks, and their action on a few basis states."""
+"""Sums of Pauli strings as bit masks."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple, TypeAlias
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ipea.circuits.spectrum import MAX_DIMENSION, Amplitudes, Reals
+from ipea.circuits.spectrum import Reals
 
 Basis: TypeAlias = NDArray[np.uint64]
 
@@ -73,73 +72,16 @@ class PauliSum:
     def commutes(self) -> bool:
         return not self.clashes.any()
 
-    def extremes(self) -> tuple[float, float]:
-        """Bounds on all eigenvalues: exact, by Gershgorin's discs, or by the sum of sizes."""
-        if self.qubits <= 8:
-            energies = np.linalg.eigvalsh(self.whole.matrix)
-            return float(energies[0]), float(energies[-1])
-        if max(len(self.terms), 32) << self.qubits > 2**25:
-            return -float(self.sizes.sum()), float(self.sizes.sum())
-        basis = np.arange(2**self.qubits, dtype=np.uint64)
-        centres, radii = np.zeros((2, len(basis)))
-        for group in self.groups:
-            if group[0].flips:
-                radii += np.abs(_entries(group, basis))
-            else:
-                centres += _entries(group, basis).real
-        return float((centres - radii).min()), float((centres + radii).max())
-
-    @cached_property
-    def whole(self) -> "Sector":
-        return Sector(self, np.arange(2**self.qubits, dtype=np.uint64))
-
-    def sector(self, occupied: Basis) -> "Sector | None":
-        """The basis states that the terms can reach from `occupied`, unless they are too many."""
-        basis = occupied
-        for flips in {term.flips for term in self.terms}:
-            if len(basis) <= MAX_DIMENSION:
-                basis = np.union1d(basis, basis ^ np.uint64(flips))
-        small = len(basis) <= MAX_DIMENSION and len(self.groups) * len(basis) ** 2 <= 2**26
-        return Sector(self, basis) if small else None
+    @property
+    def real(self) -> bool:
+        return not any(group[0].imaginary for group in self.groups)
 
 
-@dataclass(frozen=True, eq=False)
-class Sector:
-    """A Pauli sum on a sorted set of basis states that none of its terms leaves."""
-
-    paulis: PauliSum
-    basis: Basis
-
-    @cached_property
-    def matrix(self) -> NDArray[Any]:
-        matrix = np.zeros((len(self.basis),) * 2, dtype=complex)
-        for columns, entries in self._groups():
-            matrix[np.arange(len(self.basis)), columns] += entries
-        return matrix if matrix.imag.any() else matrix.real
-
-    def symmetric_step(self, time: float) -> Amplitudes:
-        """Half of `time` under each group in order, then half under each in reverse."""
-        groups = list(self._groups())
-        product = np.eye(len(self.basis), dtype=complex)
-        for columns, entries in groups + groups[::-1]:
-            # A group squares to a diagonal matrix, so its exponential has two entries in a row.
-            angles = np.abs(entries) * time / 2
-            moved = product[columns]
-            moved *= (-0.5j * time * entries * np.sinc(angles / np.pi))[:, np.newaxis]
-            product *= np.cos(angles)[:, np.newaxis]
-            product += moved
-        return product
-
-    def _groups(self) -> Iterator[tuple[NDArray[np.intp], Amplitudes]]:
-        for group in self.paulis.groups:
-            columns = np.searchsorted(self.basis, self.basis ^ np.uint64(group[0].flips))
-            yield columns, _entries(group, self.basis)
-
-
-def _entries(group: list[Term], rows: Basis) -> Amplitudes:
+def entries_of(group: list[Term], rows: Basis) -> NDArray[Any]:
     """The one entry that a group has in each row."""
-    entries = np.zeros(len(rows), dtype=complex)
+    entries = np.zeros(len(rows))
     for term in group:
-        odd = np.bitwise_count(rows & np.uint64(term.signs)) % 2
-        entries += term.coefficient * (-1j) ** (term.label.count("Y") % 4) * (1.0 - 2.0 * odd)
-    return entries
+        coefficient = term.coefficient * (-1) ** (term.label.count("Y") // 2)
+        odd = np.bitwise_count(rows & np.uint64(term.signs)) & 1
+        entries += np.where(odd, -coefficient, coefficient)
+    return -1j * entries if group[0].imaginary else entries

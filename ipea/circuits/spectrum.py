@@ -25,6 +25,17 @@ class Spectrum:
     phases: Reals
     weights: Reals
 
+    @classmethod
+    def of(cls, phases: Reals, weights: Reals, rounding: float) -> "Spectrum":
+        """Phases within `rounding` of each other are one."""
+        present = weights > 1e-15
+        phases, weights = phases[present] % 1, weights[present]
+        phases[phases >= 1 - rounding] = 0
+        order = np.argsort(phases)
+        phases, weights = phases[order], weights[order] / weights.sum()
+        starts = np.flatnonzero(np.diff(phases, prepend=-1) > rounding)
+        return cls(phases[starts], np.add.reduceat(weights, starts))
+
     def signal(self, power: int) -> complex:
         """⟨ψ|U^power|ψ⟩."""
         return complex(self.weights @ np.exp(2j * np.pi * raised(self.phases, power)))
@@ -76,15 +87,7 @@ class Eigensystem:
         return np.asarray(scaled @ self.vectors.conj().T)
 
     def seen_from(self, state: Amplitudes, rounding: float) -> Spectrum:
-        """The spectrum of `state`, in which phases within `rounding` of each other are one."""
-        weights = np.abs(state.conj() @ self.vectors) ** 2
-        present = weights > 1e-15
-        phases, weights = self.phases[present] % 1, weights[present]
-        phases[phases >= 1 - rounding] = 0
-        order = np.argsort(phases)
-        phases, weights = phases[order], weights[order] / weights.sum()
-        starts = np.flatnonzero(np.diff(phases, prepend=-1) > rounding)
-        return Spectrum(phases[starts], np.add.reduceat(weights, starts))
+        return Spectrum.of(self.phases, np.abs(state.conj() @ self.vectors) ** 2, rounding)
 
 
 def diagonalise(unitary: Amplitudes) -> Eigensystem:

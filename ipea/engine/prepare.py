@@ -9,16 +9,21 @@ from pydantic import TypeAdapter
 
 from ipea.backends.base import Backend, Provider, Simulator
 from ipea.circuits.oracle import Oracle, oracle_of
+from ipea.circuits.scales import scale_for_bits
 from ipea.core.rounds import Circuit, Counts, Measured, Round
 from ipea.core.seeds import derive_seed
 from ipea.core.task import Task
-from ipea.documents.plan import Plan
+from ipea.documents.plan import EnergyScale, Plan
 from ipea.problems import read_problem
+from ipea.problems.forms import Hamiltonian, Problem
 from ipea.problems.molecules import with_hamiltonian
 from ipea.spec.job import PlanSpec
 from ipea.spec.problem import ProblemSpec
 
 _PROBLEM: TypeAdapter[ProblemSpec] = TypeAdapter(ProblemSpec)
+
+# A batch on hardware visits its jobs in turn, so a whole curve must fit.
+_REMEMBERED = 128
 
 Read = TypeVar("Read", bound=PlanSpec)
 
@@ -38,11 +43,21 @@ class Experiment:
     @classmethod
     def of(cls, spec: PlanSpec, backend: Backend, plan: Plan | None = None) -> "Experiment":
         """With a `plan`, it is what was planned, whatever would be chosen today."""
+        if plan is None:
+            return cls.at(spec, backend, spec.bits, None)
+        return cls.at(spec, backend, plan.bits, plan.energy)
+
+    @classmethod
+    def at(
+        cls, spec: PlanSpec, backend: Backend, bits: int, scale: EnergyScale | None
+    ) -> "Experiment":
+        """Without a `scale`, a Hamiltonian gets the usual one for its bits."""
         if spec.problem is None:
             return cls(backend, None)
-        bits = spec.bits if plan is None else plan.bits
-        problem = spec.problem.model_dump_json(exclude_none=True)
-        return cls(backend, _oracle(problem, bits, backend.synthesis))
+        problem = problem_of(spec.problem, bits, backend)
+        if scale is None and isinstance(problem, Hamiltonian):
+            scale = _usual_scale(problem, bits)
+        return cls(backend, _oracle(problem, bits, scale))
 
     @property
     def paid(self) -> bool:
@@ -61,8 +76,21 @@ class Experiment:
         return tuple(starmap(run, enumerate(asked)))
 
 
+def problem_of(spec: ProblemSpec, bits: int, backend: Backend) -> Problem:
+    """The same object for the same problem, so that what is worked out about it is shared."""
+    # Reading needs the bits only to count the powers that are given.
+    counted = getattr(spec, "powers", None) is not None
+    return _problem(
+        spec.model_dump_json(exclude_none=True), bits if counted else 1, backend.synthesis
+    )
+
+
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _problem(text: str, bits: int, synthesis: bool) -> Problem:
+    problem = read_problem(_PROBLEM.validate_json(text), bits)
+    return problem if synthesis else replace(problem, synthesis=False)
+
+
+_usual_scale = functools.lru_cache(maxsize=_REMEMBERED)(scale_for_bits)
 # An oracle holds its compiled circuits, so a job's later steps and its siblings reuse them.
-@functools.lru_cache(maxsize=32)
-def _oracle(problem: str, bits: int, synthesis: bool) -> Oracle:
-    read = read_problem(_PROBLEM.validate_json(problem), bits)
-    return oracle_of(read if synthesis else replace(read, synthesis=False), bits)
+_oracle = functools.lru_cache(maxsize=_REMEMBERED)(oracle_of)

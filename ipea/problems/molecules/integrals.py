@@ -34,7 +34,7 @@ class Integrals:
     def aufbau(self) -> Reals:
         """The first orbitals filled: a row of occupations for spin up, and one for spin down."""
         counts = np.array([[self.electrons + self.spin], [self.electrons - self.spin]]) // 2
-        return (np.arange(self.orbitals) < counts).astype(float)
+        return np.asarray(np.arange(self.orbitals) < counts, dtype=float)
 
     def fock(self, occupied: Reals) -> Reals:
         """For each spin, the energy of an electron in each orbital among the `occupied` ones."""

@@ -22,7 +22,8 @@ from ipea.problems.molecules.integrals import (
     hartree_fock_order,
     space_too_large,
 )
-from ipea.problems.molecules.mapping import jordan_wigner, taper
+from ipea.problems.molecules.mapping import NEGLIGIBLE, jordan_wigner
+from ipea.problems.symmetry import taper
 from ipea.problems.text import within
 from ipea.spec.molecule import Molecule, StoredHamiltonian
 
@@ -81,7 +82,7 @@ def _compute(source: str) -> StoredHamiltonian:
     integrals = solution.integrals
     terms, bits = jordan_wigner(integrals), None
     if (determinant := _determinant(spec.state, integrals)) is not None:
-        terms, start = taper(terms, determinant)
+        terms, start = taper(terms, determinant, NEGLIGIBLE)
         bits = f"{start:0{terms.qubits}b}"
         summary["occupation"] = f"{determinant:0{2 * integrals.orbitals}b}"
     if len(terms.flips) > MAX_TERMS:

@@ -5,6 +5,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
+from ipea.backends.aer import gate_by_gate
 from ipea.backends.catalogue import simulator
 from ipea.core.rounds import Circuit
 from ipea.errors import InputError
@@ -73,7 +74,7 @@ def test_aer_agrees_with_the_model_on_four_qubit_h2(shared_data, synthesis):
     made = oracle("hamiltonian", 12, terms=terms, state="0011", synthesis=synthesis)
     AER.check(made)
     for k in (1, 7, 12):
-        assert AER.signal(made, 2 ** (k - 1)) == pytest.approx(
+        assert gate_by_gate(made, 2 ** (k - 1)) == pytest.approx(
             MODEL.signal(made, 2 ** (k - 1)), abs=1e-8
         )
 

@@ -3,8 +3,12 @@ import math
 import numpy as np
 import pytest
 
+import ipea
+from ipea.backends.catalogue import simulator
 from ipea.circuits import trotter
-from tests.harness.jobs import CHEMICAL_ACCURACY, H2_ENERGY
+from ipea.engine.prepare import Experiment
+from ipea.spec.job import JobSpec
+from tests.harness.jobs import CHEMICAL_ACCURACY, H2_ENERGY, H2_TERMS
 from tests.harness.oracles import (
     codes,
     dense,
@@ -140,3 +144,13 @@ def test_molecules_have_their_fci_energies(shared_data, name, state, fci):
     made = oracle("hamiltonian", 14, terms=terms, state=state)
     assert abs(energy(made) - fci) <= made.energy.bias + 1e-8
     assert made.energy.resolution + made.energy.bias < CHEMICAL_ACCURACY
+
+
+def test_a_planned_job_keeps_its_scale_whatever_would_be_chosen_afresh():
+    problem = {"kind": "hamiltonian", "terms": H2_TERMS, "state": "01", "synthesis": False}
+    job = {"problem": problem, "bits": 6, "budget": 5000}
+    spec, plan, model = JobSpec.read(job), ipea.plan(job), simulator("model")
+    assert Experiment.of(spec, model, plan).oracle is Experiment.of(spec, model).oracle
+    earlier = h2(6, time=0.9, trotter_steps=7)
+    resumed = Experiment.of(spec, model, plan.model_copy(update={"energy": earlier.energy}))
+    assert resumed.oracle.signal(32) == earlier.signal(32)

@@ -30,8 +30,12 @@ def gate_counts(made):
 
 
 def circuit_signal(made, k):
+    return power_signal(made, 2 ** (k - 1))
+
+
+def power_signal(made, power):
     """The ancilla's coherence after the very gates that are counted."""
-    circuits = iteration(made, 2 ** (k - 1))
+    circuits = iteration(made, power)
     block = Operator(lowered(made, circuits.block)).power(circuits.repeats)
     zero, one = Statevector(lowered(made, circuits.head)).evolve(block).data.reshape(2, -1)
     return 2 * np.vdot(zero, one)
@@ -46,6 +50,24 @@ def test_the_gates_apply_the_oracles_unitary(name, synthesis):
     made = oracle(kind, 4, **fields)
     for k in (1, 2, 4):
         assert circuit_signal(made, k) == pytest.approx(made.signal(2 ** (k - 1)), abs=1e-7)
+
+
+@pytest.mark.parametrize("synthesis", [True, False])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_gates_apply_powers_between_the_powers_of_two(name, synthesis):
+    kind, fields = PROBLEMS[name]
+    if kind != "phase":
+        fields = {**fields, "state": STATE, "synthesis": synthesis}
+    made = oracle(kind, 4, **fields)
+    for power in (3, 6, 7):
+        assert power_signal(made, power) == pytest.approx(made.signal(power), abs=1e-7)
+
+
+def test_a_product_of_given_powers_is_that_power_of_the_unitary():
+    powers = [tangled(3).repeat(2**digit).decompose() for digit in range(4)]
+    made = oracle("circuit", 4, unitary=tangled(3), powers=powers, state=STATE)
+    exact = np.vdot(STATE, np.linalg.matrix_power(Operator(tangled(3)).data, 7) @ STATE)
+    assert power_signal(made, 7) == pytest.approx(exact, abs=1e-7)
 
 
 def test_a_fourth_order_step_is_the_one_whose_bias_was_measured():
