@@ -5,13 +5,15 @@ import re
 from typing import Any
 
 from ipea.errors import InputError
-from ipea.jobfiles import LOOKS_LIKE_JSON, read_json, read_source, source_name
+from ipea.jobfiles import read_json, read_source, source_name
 from ipea.problems import tables
-from ipea.problems.text import parse_number, prefixed, refuse, shown, tidy_data
+from ipea.problems.text import parse_number, prefixed, refuse, shown, tidy, tidy_data
 from ipea.spec.counts import DERIVED, CountsSpec
 
 _COLUMNS = tuple(CountsSpec.model_fields)
+_REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
 _HEADER_CURE = f"the first row must name the columns {', '.join(_COLUMNS)}"
+_OPENS_JSON = re.compile(r"^ *+[\[{]", re.MULTILINE)
 _MAYBE_GROUPED = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
@@ -21,10 +23,14 @@ def read_counts_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     JSON is a list of circuits, an object with `iterations`, or a whole job or run.
     """
     try:
-        text = read_source(path)
-        return _from_json(text) if LOOKS_LIKE_JSON.match(text) else {"iterations": _table(text)}
+        return read_counts(read_source(path))
     except InputError as error:
         raise prefixed(source_name(path), error) from None
+
+
+def read_counts(text: str) -> dict[str, Any]:
+    text = tidy(text)
+    return _from_json(text) if _OPENS_JSON.search(text) else {"iterations": _table(text)}
 
 
 def _from_json(text: str) -> dict[str, Any]:
@@ -54,9 +60,11 @@ def _table(text: str) -> list[dict[str, Any]]:
     if (delimiter := tables.find_delimiter(lines)) is None:
         lines, delimiter = [(at, "\t".join(line.split())) for at, line in lines], "\t"
     (at, header), *rows = tables.without_index(tables.split_rows(lines, delimiter))
+    if not rows:
+        raise refuse("has a header and no counts; add a row for each circuit")
     names = [name.strip().lower() for name in header]
     for name in filter(None, names):
-        if name not in (*_COLUMNS, *DERIVED) or names.count(name) > 1:
+        if name not in (*_COLUMNS, *DERIVED, *_REMARKS) or names.count(name) > 1:
             raise refuse(
                 f"line {at}: cannot use the column {shown(name)}; {_HEADER_CURE}, once each"
             )

@@ -14,7 +14,7 @@ from ipea.problems.plain_yaml import read_yaml
 from ipea.problems.text import line_at, prefixed, refuse, shown, within
 
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
-LOOKS_LIKE_JSON = re.compile(r'[\s\[]*+\{\s*+"')
+_LOOKS_LIKE_JSON = re.compile(r'[\s\[]*+\{\s*+"')
 _SPACE = re.compile(r"\s*+")
 
 
@@ -63,7 +63,7 @@ def source_name(path: str | os.PathLike[str]) -> str:
 def _parse(text: str, suffix: str) -> list[Any]:
     """The documents in the text. JSON is not left to YAML, which would read 0,5 as two numbers."""
     is_yaml = suffix in (".yaml", ".yml")
-    if suffix in _JSON_SUFFIXES or (not is_yaml and LOOKS_LIKE_JSON.match(text)):
+    if suffix in _JSON_SUFFIXES or (not is_yaml and _LOOKS_LIKE_JSON.match(text)):
         return read_json(text)
     return read_yaml(text)
 

@@ -54,7 +54,8 @@ def describe(name: str) -> BackendInfo:
         description = "Your own machine: you fetch each round's circuits and post their counts."
         return BackendInfo(name=name, kind="external", description=description)
     kind, qubits, description = _SIMULATORS[_known(name)]
-    return BackendInfo(name=name, kind=kind, qubits=qubits, description=description)
+    unit = _made[name].unit if name in _made else None
+    return BackendInfo(name=name, kind=kind, qubits=qubits, description=description, unit=unit)
 
 
 def is_paid(name: str) -> bool:

@@ -48,10 +48,24 @@ def _own_fields(given: Any) -> Any:
 
 class AnalysisSpec(Spec):
     iterations: list[Annotated[CountsSpec, BeforeValidator(_own_fields)]] = Field(
-        min_length=1, max_length=MAX_ITERATIONS
+        min_length=1, max_length=MAX_ITERATIONS, description="A list, or the text of a file."
     )
     bits: fields.Bits | None = Field(None, description="Default: those of the deepest power.")
     q: fields.Noise = Field(0.0, description="One number, or one for each power of two.")
     overlap: Weight | None = Field(
         None, description="A lower bound on the wanted eigenstate's weight."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_text(cls, given: Any) -> Any:
+        if not (isinstance(given, Mapping) and isinstance(given.get("iterations"), str)):
+            return given
+        # Late, because the reader takes its column names from this module.
+        from ipea.countsfiles import read_counts
+
+        stated = {name: value for name, value in given.items() if value is not None}
+        try:
+            return read_counts(stated.pop("iterations")) | stated
+        except InputError as error:
+            raise error.under("iterations") from None

@@ -5,6 +5,7 @@ import pytest
 
 import ipea
 from ipea.countsfiles import read_counts_file
+from ipea.spec.counts import AnalysisSpec
 from tests.harness.jobs import phase_job
 
 ROWS = [
@@ -95,3 +96,8 @@ def test_an_unclear_table_is_refused(text, cause, tmp_path):
     (tmp_path / "counts.csv").write_text(text)
     with pytest.raises(ipea.InputError, match=cause):
         read_counts_file(tmp_path / "counts.csv")
+
+
+def test_a_request_may_hold_a_files_text():
+    pasted = AnalysisSpec.read({"iterations": TABLE, "bits": 6})
+    assert pasted == AnalysisSpec.read({"iterations": ROWS, "bits": 6})
