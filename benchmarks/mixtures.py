@@ -1,0 +1,269 @@
+"""What it costs to find the levels of a mixture, and whether `spectrum` keeps its word.
+
+    python -m benchmarks.mixtures [--draws 100] [--table-draws 20] [--only WORD]
+
+The first table has three mixtures at 8 bits and q = 0.04, in oracle calls, beside QMEGS (Ding, Li,
+Lin, Ni, Ying and Zhang, 2024) tuned on the very draws that it is judged on. The second sets the
+stated success against the measured one. A job lands if every wanted level has a reported one within
+2^-bits, and, where one level is wanted, that is the job's answer. Counts are drawn from the formula
+for a mixture, and not through a backend, which would be slower. The published figures use
+`--draws 2000`, which takes several minutes.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ipea.core.limits import Limits
+from ipea.core.rounds import History, Measured, Round, Verdict
+from ipea.core.task import State, Task
+from ipea.inference import Inference
+from ipea.strategies.spectrum import Spectrum
+
+SPECTRUM = Spectrum()
+# From a generator, a number of levels and the last bit, to their phases.
+Layout = Callable[[np.random.Generator, int, float], np.ndarray]
+
+
+def far(rng: np.random.Generator, count: int, bit: float) -> np.ndarray:
+    """Uniform, at least 4 last bits apart where they fit."""
+    least = min(4 * bit, 0.6 / count)
+    gaps = least + (1 - count * least) * rng.dirichlet(np.ones(count))
+    return rng.permutation(rng.random() + np.cumsum(gaps)) % 1
+
+
+def near(rng: np.random.Generator, count: int, bit: float) -> np.ndarray:
+    return rng.permutation(rng.random() + bit * np.cumsum(rng.uniform(2, 4, count))) % 1
+
+
+def touching(rng: np.random.Generator, count: int, bit: float) -> np.ndarray:
+    return rng.permutation(rng.random() + bit * np.cumsum(rng.uniform(0, 2, count))) % 1
+
+
+def rational(rng: np.random.Generator, count: int, bit: float) -> np.ndarray:
+    return np.arange(count) / count
+
+
+def molecular(rng: np.random.Generator, count: int, bit: float) -> np.ndarray:
+    """A ground state, and a band of excited ones to one side."""
+    return (rng.random() - bit * np.append(0, rng.uniform(15, 120, count - 1))) % 1
+
+
+@dataclass(frozen=True)
+class Case:
+    """Levels of weight `overlap` or more are wanted; by default, the heaviest."""
+
+    weights: Sequence[float]
+    bits: int = 8
+    layout: Layout = far
+    overlap: float | None = None
+    q: float = 0.04
+    decay: float = 0.0
+    known: bool = True
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def task(self) -> Task:
+        powers = [1 << k for k in range(self.bits)]
+        weights = tuple(self.weights) if self.known else ()
+        usual = {
+            "per_shot": tuple(map(Fraction, powers)),
+            "q": tuple(1 - (1 - self.q) * np.exp(-self.decay * np.array(powers, float))),
+            "target": 0.99,
+            "state": State(self.overlap or self.weights[0], weights, "given"),
+        }
+        return Task(**usual | self.settings)
+
+
+def ibm(bits: int) -> dict[str, Any]:
+    """In seconds, by IBM's published formula."""
+    return {
+        "per_shot": (Fraction(26, 100_000),) * bits,
+        "per_submission": Fraction(2),
+        "limits": Limits(same_shots=True),
+    }
+
+
+@dataclass(frozen=True)
+class Job:
+    history: History
+    verdict: Verdict
+    inference: Inference
+    spent: Fraction
+
+
+def measure(
+    task: Task, circuits: Round, phases: np.ndarray, weights: Sequence[float], rng: Any
+) -> Measured:
+    power, feedback, shots = np.array([(c.power, c.feedback, c.shots) for c in circuits]).T
+    signal = np.cos(2 * np.pi * (power[:, None] * phases % 1 - feedback[:, None])) @ weights
+    contrast = np.array([1 - task.noise(circuit.power) for circuit in circuits])
+    ones = rng.binomial(shots.astype(int), np.clip(0.5 - contrast * signal / 2, 0, 1))
+    return tuple(c.counted(int(n)) for c, n in zip(circuits, ones, strict=True))
+
+
+def play(task: Task, phases: np.ndarray, weights: Sequence[float], seed: int) -> Job:
+    forecast, rng = SPECTRUM.forecast(task), np.random.default_rng([seed, 1])
+    history = History(seed, (), forecast.budget)
+    while isinstance(step := SPECTRUM.next_round(task, forecast.policy, history), tuple):
+        rounds = (*history.rounds, measure(task, step, phases, weights, rng))
+        history = History(seed, rounds, history.remaining - task.price(step))
+    assert step is not None
+    inference = SPECTRUM.infer(task, forecast.policy, history.counts, step)
+    return Job(history, step, inference, forecast.budget - history.remaining)
+
+
+def distance(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return np.abs((left - right + 0.5) % 1 - 0.5)
+
+
+def judge(case: Case, job: Job, phases: np.ndarray) -> dict[str, float]:
+    bit, levels = 2.0**-case.bits, job.inference.levels
+    wanted = np.array(case.weights) >= case.task.state.overlap
+    near_enough = distance(np.array([[level.phase] for level in levels]), phases) <= bit
+    low, high = np.array([level.interval for level in levels]).T[..., None]
+    width = np.where(high >= low, high - low, high - low + 1)
+    held = (phases - low) % 1 <= width
+    # Levels under 2 last bits apart may be reported as one, if its interval holds them.
+    crowded = (distance(phases[:, None], phases[wanted]) < 2 * bit).sum(axis=1) > 1
+    landed = (near_enough | (held & crowded & (width <= 5 * bit))).any(axis=0)[wanted].all()
+    if wanted.sum() == 1 and case.known and case.weights[1] < 0.8 * case.weights[0]:
+        landed = distance(job.verdict.phase, phases[0]) <= bit
+    return {
+        "cost": float(job.spent),
+        "rounds": len(job.history.rounds),
+        "landed": landed,
+        "covered": held.any(axis=0)[wanted].mean(),
+        "narrow": (width[held[:, wanted].any(axis=1)] <= 4 * bit).all(),
+        "invented": not (held | near_enough).any(axis=1).all(),
+    }
+
+
+def draws_of(case: Case, draws: int) -> list[np.ndarray]:
+    rngs = map(np.random.default_rng, range(draws))
+    return [case.layout(rng, len(case.weights), 2.0**-case.bits) for rng in rngs]
+
+
+def means(case: Case, draws: int) -> dict[str, float]:
+    task = case.task
+    rows = [
+        judge(case, play(task, phases, case.weights, seed), phases)
+        for seed, phases in enumerate(draws_of(case, draws))
+    ]
+    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+
+
+def qmegs(case: Case, phases: np.ndarray, width: int, times: int) -> tuple[float, float]:
+    """Its success and mean cost, keeping as many peaks as there are levels if several are wanted.
+
+    Times are normal with deviation `width`, cut off there, and rounded to whole powers.
+    """
+    rng, cells = np.random.default_rng(times), 4 << case.bits
+    allowed = np.arange(1, width + 1)
+    odds = np.exp(-((allowed / width) ** 2) / 2)
+    runs = rng.multinomial(times, odds / odds.sum(), len(phases))
+    signal = (1 - case.q) * np.exp(2j * np.pi * allowed[:, None] * phases[:, None]) @ case.weights
+    real, imaginary = (
+        2 * rng.binomial(runs, (1 + x) / 2) - runs for x in (signal.real, signal.imag)
+    )
+    score = np.fft.fft(np.pad(real + 1j * imaginary, [(0, 0), (1, 0)]), cells).real
+    wanted = phases[:, np.array(case.weights) >= case.task.state.overlap]
+    grid, found = np.arange(cells) / cells, np.zeros(wanted.shape, bool)
+    for _ in range(1 if wanted.shape[1] == 1 else len(case.weights)):
+        peak = grid[score.argmax(axis=1), None]
+        found |= distance(peak, wanted) <= 2.0**-case.bits
+        score[distance(peak, grid) < 4 / (2 * np.pi * width)] = -np.inf
+    return found.all(axis=1).mean(), 2 * (runs @ allowed).mean()
+
+
+def tuned_qmegs(case: Case, draws: int) -> tuple[float, int]:
+    """The least cost at which it lands 99% of the time, and the width that gives it."""
+    phases, best = np.array(draws_of(case, draws)), (np.inf, 0)
+    for width in (24, 32, 40, 48, 64, 96, 128):
+        few, many, enough = 4, 4096, np.inf
+        while many > 1.03 * few + 1:
+            times = round((few * many) ** 0.5)
+            success, cost = qmegs(case, phases, width, times)
+            few, many, enough = (few, times, cost) if success >= 0.99 else (times, many, enough)
+        best = min(best, (enough, width))
+    return best
+
+
+MOST, MUCH, TWO = (0.9, 0.05, 0.03, 0.02), (0.7, 0.15, 0.1, 0.05), (0.4, 0.3, 0.2, 0.1)
+EIGHT = (0.35, 0.2, 0.15, 0.1, 0.08, 0.06, 0.04, 0.02)
+NITROGEN = (0.38, 0.12, 0.08, 0.06, *[0.03] * 6, *[0.01] * 18)
+COSTED = {"0.9": Case(MOST), "0.7": Case(MUCH), "0.4 and 0.3": Case(TWO, overlap=0.3)}
+
+
+def promises() -> Iterator[tuple[str, Case]]:
+    for bits in (4, 6, 10, 14):
+        yield f"2 levels, {bits} bits", Case((0.6, 0.4), bits)
+        yield f"4 levels, two wanted, {bits} bits", Case(TWO, bits, overlap=0.3)
+    yield "8 levels, 6 bits", Case(EIGHT, 6)
+    yield "8 levels, two wanted, 12 bits", Case(EIGHT, 12, overlap=0.2)
+    yield "2 levels, near", Case((0.7, 0.3), layout=near)
+    yield "2 levels, touching", Case((0.7, 0.3), layout=touching)
+    yield "2 equal levels, touching", Case((0.5, 0.5), layout=touching)
+    yield "4 levels, two wanted, near", Case(TWO, layout=near, overlap=0.3)
+    yield "order 3, no noise", Case([1 / 3] * 3, 6, rational, q=0)
+    yield "order 6, no noise, 10 bits", Case([1 / 6] * 6, 10, rational, q=0)
+    yield "order 8", Case([1 / 8] * 8, layout=rational)
+    yield "molecule, 28 levels, 12 bits", Case(NITROGEN, 12, molecular)
+    yield "decaying contrast", Case(MUCH, decay=0.02)
+    yield "weights unknown", Case(TWO, overlap=0.3, known=False)
+    yield "weights unknown, molecule", Case(NITROGEN, 12, molecular, 0.35, known=False)
+    yield "IBM's prices, 11 bits", Case(TWO, 11, overlap=0.3, settings=ibm(11))
+    yield "IBM's prices, molecule", Case(NITROGEN, 12, molecular, settings=ibm(12))
+    for name, case, budget in (
+        ("0.7", MUCH, 2500),
+        ("0.7", MUCH, 4000),
+        ("order 4", [0.25] * 4, 24000),
+    ):
+        yield (
+            f"budget alone, {name}, {budget:,}",
+            Case(case, settings={"target": None, "budget": Fraction(budget)}),
+        )
+    yield "2 levels, 30 bits", Case((0.6, 0.4), 30)
+
+
+def report(name: str, case: Case, draws: int, more: str = "") -> None:
+    start = time.process_time()
+    forecast = SPECTRUM.forecast(case.task)
+    planned = time.process_time()
+    mean = means(case, draws)
+    each = (time.process_time() - planned) / draws / mean["rounds"]
+    print(
+        f"{name:34}{1 - forecast.outside_tolerance:7.1%}{mean['landed']:8.2%}{mean['covered']:8.1%}"
+        f"{mean['narrow']:7.0%}{mean['invented']:9.2%}{forecast.cost:10.4g}{mean['cost']:10.4g}"
+        f"{mean['rounds']:7.1f}{1000 * (planned - start):8.0f}{1000 * each:9.1f}{more}",
+        flush=True,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="The cost and the promises of spectrum.")
+    parser.add_argument("--draws", type=int, default=100, help="for each of the three costs")
+    parser.add_argument("--table-draws", type=int, default=20, help="for each other case")
+    parser.add_argument("--only", default="", help="run the cases whose names have this")
+    options = parser.parse_args()
+
+    heading = " " * 35 + "stated  landed covered narrow invented"
+    heading += "   planned     spent rounds plan ms round ms"
+    print(f"{heading}   QMEGS width")
+    for name, case in COSTED.items():
+        if options.draws and options.only in name:
+            cost, width = tuned_qmegs(case, max(options.draws, 500))
+            report(name, case, options.draws, f"{cost:8.0f}{width:6}")
+    print(heading)
+    for name, case in promises():
+        if options.table_draws and options.only in name:
+            report(name, case, options.table_draws)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,184 @@
+"""The few peaks that explain the counts: added one at a time, and moved together after each."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipea.inference.levels.prior import Prior
+from ipea.inference.levels.signal import Floats, Signal, around, waves
+
+_STEPS = 3
+# By how much log likelihood a band must beat a sharp peak. Less would blur real levels by chance.
+_BAND_PENALTY = 2.5
+_SPARE_PEAKS = 10
+_LIGHTEST = 0.005
+# Peaks nearer than this share of the deepest fringe cannot be fitted apart.
+_NEAREST = 0.3
+_LUMPS = np.linspace(-0.6, 0.6, 6)
+
+
+@dataclass(frozen=True, slots=True)
+class Fit:
+    """By peak. A level is sharp, and has a `fade` of 0. A band of many light levels looks like one
+    at low powers and dies away at deep ones, as exp(-(power·fade)²).
+
+    `stray` is the mean square of the signal that the peaks leave unexplained.
+    """
+
+    signal: Signal
+    stray: float
+    phase: Floats
+    weight: Floats
+    fade: Floats
+
+    @property
+    def precision(self) -> Floats:
+        return self.signal.precision(self.stray)
+
+    def slopes(self, power: Floats, feedback: Floats, contrast: Floats) -> Floats:
+        """How circuits' values change with each weight, then with each phase by its `reach`."""
+        wave = waves(self.phase, power, feedback) * contrast
+        if self.fade.any():
+            wave *= np.exp(-((self.fade[:, None] * power) ** 2))
+        turning = (-2 * np.pi * self.weight * self.reach)[:, None] * power
+        return np.concatenate([wave.real, turning * wave.imag])
+
+    def own_slopes(self) -> Floats:
+        return self.slopes(self.signal.power, self.signal.feedback, self.signal.contrast)
+
+    @property
+    def reach(self) -> Floats:
+        """How far a peak can move before its slope stops describing the move."""
+        return 0.2 * np.maximum(self.fade, 1 / self.signal.deepest)
+
+    def residual(self) -> Floats:
+        return self.signal.value - self.weight @ self.own_slopes()[: len(self.phase)]
+
+    def only(self, kept: NDArray[np.bool_]) -> "Fit":
+        return Fit(self.signal, self.stray, self.phase[kept], self.weight[kept], self.fade[kept])
+
+    def with_peak(self, phase: float, weight: float, fade: float) -> "Fit":
+        grown = map(np.append, (self.phase, self.weight, self.fade), (phase, weight, fade))
+        return Fit(self.signal, self.stray, *grown)
+
+
+def fit(signal: Signal, prior: Prior) -> Fit:
+    """Stops at the first peak that could be noise."""
+    found = Fit(signal, prior.stray(), np.empty(0), np.empty(0), np.empty(0))
+    for _ in range(prior.most_wanted + _SPARE_PEAKS):
+        peak = _best_peak(found, prior)
+        if peak is None:
+            break
+        before, found = found, _refined(found.with_peak(*peak))
+        if len(found.phase) > 1 and len(before.phase) < len(found.phase):
+            found = _refaded(found, prior)
+        found = replace(found, stray=_stray(found, prior))
+        if len(found.phase) <= len(before.phase):
+            break
+    return found
+
+
+def moved(found: Fit, phases: Floats, weights: Floats, prior: Prior) -> Fit:
+    """The same bands, fitted again with these sharp peaks."""
+    bands = found.only(found.fade > 0)
+    for phase, weight in zip(phases, weights, strict=True):
+        bands = bands.with_peak(phase, weight, 0.0)
+    found = _refined(bands)
+    return replace(found, stray=_stray(found, prior))
+
+
+def with_lumps(found: Fit, prior: Prior) -> Fit:
+    """With bands of no weight wherever light levels may crowd unseen.
+
+    A real band is not smooth, and a crowd about a level makes it look heavier at low powers.
+    """
+    unlocated = 1 - found.weight[found.fade == 0].sum()
+    crowded = min(unlocated, prior.spare) > 0.8 * prior.least and not 0 < len(prior.others) < 6
+    crowds = [fade for fade in (8 / found.signal.deepest, 48 / found.signal.deepest) if fade < 0.3]
+    for phase, weight, fade in zip(found.phase, found.weight, found.fade, strict=True):
+        for offset in _LUMPS if fade else ():
+            found = found.with_peak(phase + offset * fade, 0.0, fade / 2)
+        for crowd in crowds if crowded and not fade and weight > prior.least / 2 else ():
+            found = found.with_peak(phase, 0.0, crowd)
+    return found
+
+
+def fades(deepest: float) -> Floats:
+    """One for each octave in which a band might die away."""
+    octaves: Floats = np.exp2(np.arange(1, max(math.log2(deepest), 2)))
+    return octaves / deepest
+
+
+def _best_peak(found: Fit, prior: Prior) -> tuple[float, float, float] | None:
+    signal, residual, precision = found.signal, found.residual(), found.precision
+    phase = signal.search((residual * precision)[None], precision, 0.0, 24)[:1]
+    gain, weight, fade = _best_fades(found, prior, phase, residual[None])
+    places = 4 * (1 / fade[0] if fade[0] else signal.deepest)
+    # A level that is known to exist is fitted at its best guess, so that it biases no other.
+    due = np.sum(found.fade == 0) < len(prior.wanted)
+    if gain[0] < (0 if due else math.log(places) + prior.significance) or weight[0] < _LIGHTEST:
+        return None
+    return phase[0], weight[0], fade[0]
+
+
+def _best_fades(
+    found: Fit, prior: Prior, phase: Floats, residual: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """For a peak at each phase: the best gain in log likelihood, and its weight and fade."""
+    signal = found.signal
+    fade = np.append(0.0, fades(signal.deepest))
+    envelope = np.exp(-((signal.power[:, None] * fade) ** 2))
+    unit, precision = signal.waves(phase).real * signal.contrast, found.precision
+    match = (unit * precision * residual) @ envelope
+    norm = (unit**2 * precision) @ envelope**2 + 1e-12
+    weight = np.clip(match / norm, 0, np.where(fade, prior.spare, 1))
+    gain = weight * (match - weight * norm / 2) - _BAND_PENALTY * (fade > 0)
+    best = np.arange(len(phase)), gain.argmax(axis=1)
+    return gain[best], weight[best], fade[best[1]]
+
+
+def _refaded(found: Fit, prior: Prior) -> Fit:
+    own = found.weight[:, None] * found.own_slopes()[: len(found.phase)]
+    _, _, fade = _best_fades(found, prior, found.phase, found.signal.value - own.sum(0) + own)
+    return found if np.array_equal(fade, found.fade) else _refined(replace(found, fade=fade))
+
+
+def _refined(found: Fit) -> Fit:
+    """Damped Gauss-Newton steps. A peak that runs into another, or loses its weight, goes."""
+    precision = found.precision
+    for _ in range(_STEPS):
+        count, slopes = len(found.phase), found.own_slopes()
+        weighted = slopes * precision
+        curvature = weighted @ slopes.T
+        curvature.flat[:: 2 * count + 1] = 1.02 * curvature.diagonal() + 1
+        pull = weighted @ (found.signal.value - found.weight @ slopes[:count])
+        step = np.linalg.solve(curvature, pull)
+        weight = np.maximum(found.weight + step[:count], 0)
+        phase = found.phase + found.reach * np.clip(step[count:], -1, 1)
+        found = Fit(found.signal, found.stray, phase, weight, found.fade)
+        if np.abs(step).max() < 0.01:
+            break
+    apart = np.abs(around(found.phase[:, None] - found.phase)) * found.signal.deepest
+    twins = np.tril((apart < _NEAREST) & (found.fade[:, None] == found.fade), -1)
+    kept = (found.weight > 0) & ~twins.any(axis=1)
+    if kept.all():
+        return found
+    return _refined(found.only(kept)) if kept.any() else found.only(kept)
+
+
+def _stray(found: Fit, prior: Prior) -> float:
+    """The prior's value, moved as far as the scatter about the fit forces it."""
+    signal, expected = found.signal, prior.stray(int(np.sum(found.fade == 0)))
+    freedom = len(signal.power) - 2 * len(found.phase)
+    if freedom < 8:
+        return expected
+    information = found.precision * signal.contrast**2
+    scatter = found.precision * found.residual() ** 2 * len(signal.power) / freedom
+    # Only shots that share a power can show a shared error.
+    share = information * signal.repeats / (signal.repeats + 1)
+    total = float(share @ share) + 1e-12
+    estimate = found.stray + float(share @ (scatter - 1)) / total
+    doubt = 2 * math.sqrt(2 / total * len(signal.power) / freedom)
+    return max(min(expected, max(estimate, 0) + doubt), estimate - doubt)

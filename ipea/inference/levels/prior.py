@@ -1,0 +1,83 @@
+"""What is sought, and what is presumed of a mixture before any count."""
+
+from dataclasses import dataclass
+
+from ipea.core.task import State
+
+
+@dataclass(frozen=True, slots=True)
+class Prior:
+    """Levels of weight `least` or more are wanted, each within `tolerance` turns.
+
+    `wanted` and `others` are the known weights above and below that, heaviest first; both are
+    empty where the weights are unknown. With `ranked`, the one wanted level must also be told from
+    the lighter ones, as it is the job's answer. The rest are tuned, and stored with a job.
+    """
+
+    least: float
+    tolerance: float
+    wanted: tuple[float, ...] = ()
+    others: tuple[float, ...] = ()
+    ranked: bool = False
+    # The odds that a level has a neighbour within a few tolerances. Higher is safer for crowded
+    # spectra, and costs deeper powers for all.
+    crowding: float = 0.35
+    # The log odds at which a peak joins the fit. Lower finds light levels sooner, and fits noise.
+    significance: float = 1.0
+    # A level that is not wanted is reported below this doubt. Higher shows more, and invents more.
+    clarity: float = 0.002
+    # What it counts, as a failure, to leave such a level unreported. Higher spends more on them.
+    curiosity: float = 0.0
+    # The share of a level's posterior that its interval may leave out. Under 1%, as a job has
+    # several levels and the posterior is approximate.
+    miss: float = 0.005
+
+    @classmethod
+    def of(cls, state: State, tolerance: float) -> "Prior":
+        if state.source == "presumed":
+            return cls(PRESUMED_WEIGHT, tolerance, ranked=state.level == "heaviest")
+        if not state.weights:
+            return cls(state.overlap, tolerance, ranked=state.level == "heaviest")
+        # An overlap that no level has is a mistake, and the heaviest level the nearest thing.
+        above = [weight for weight in state.weights if weight >= 0.995 * state.overlap]
+        least = min(above, default=state.weights[0])
+        wanted = tuple(weight for weight in state.weights if weight >= TIE * least)
+        others = state.weights[len(wanted) :]
+        if (unlisted := 1 - sum(state.weights)) > 0:
+            # Too light to be listed, so taken as many of the lightest.
+            pieces = min(int(unlisted / state.weights[-1]) + 1, 64)
+            others += (min(unlisted / pieces, TIE * wanted[-1]),) * pieces
+        return cls(wanted[-1], tolerance, wanted, others, state.level == "heaviest")
+
+    @property
+    def most_wanted(self) -> int:
+        return len(self.wanted) or min(int(1 / self.least + 1e-9), MOST_LEVELS)
+
+    @property
+    def spare(self) -> float:
+        """The most weight that lies on levels which are not wanted."""
+        return max(1 - (sum(self.wanted) or self.least), 0.0)
+
+    def neighbour(self, located: int, unlocated: float) -> float:
+        """The weight that may hide beside a level, once `located` peaks leave `unlocated` over."""
+        if not self.wanted:
+            return min(self.spare, unlocated, 0.7 * self.least)
+        hidden = self.others[max(located - len(self.wanted), 0) :]
+        return min(sum(hidden[:1]) + 0.3 * sum(hidden[1:8]), 0.8 * self.least)
+
+    def stray(self, located: int = 0) -> float:
+        """The mean square of the signal of the light levels that `located` peaks leave out."""
+        if not self.wanted:
+            return self.spare * min(self.spare, self.least / 3) / 4
+        hidden = self.others[max(located - len(self.wanted), 0) :]
+        light = sum(weight**2 for weight in hidden if weight < self.least / 2)
+        return light / 2 + (self.least / 30) ** 2
+
+
+# The time to choose a round grows as the square of the levels.
+MOST_LEVELS = 40
+# What is sought in a state whose weights are unknown. The cost goes as its inverse square.
+PRESUMED_WEIGHT = 0.2
+# A level this near to a wanted one in weight is wanted too: finding it costs less than telling
+# which of the two is the heavier.
+TIE = 0.8

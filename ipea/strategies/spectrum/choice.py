@@ -1,0 +1,96 @@
+"""Circuits that best tell the likeliest reading of the counts from those that make it wrong."""
+
+import numpy as np
+
+from ipea.core.rounds import Circuit
+from ipea.inference.levels import Belief
+from ipea.inference.levels.belief import Peak
+from ipea.inference.levels.signal import Floats, waves
+from ipea.strategies.spectrum.powers import Powers
+from ipea.strategies.spectrum.rules import Rules
+
+
+def choose(
+    belief: Belief,
+    powers: Powers,
+    rules: Rules,
+    allowance: float,
+    fall: float,
+    rng: np.random.Generator,
+) -> list[Circuit]:
+    """Spend about `allowance`, or less if that should shrink the doubt by the factor `fall`."""
+    signal = belief.fit.signal
+    allowed = np.flatnonzero(powers.power <= 4 * signal.deepest)
+    # The deep octaves cost the most, so they get the widest choice.
+    keys = rng.random(len(allowed)) * (3 + powers.octave[allowed[-1]] - powers.octave[allowed])
+    keys *= np.minimum(np.bincount(powers.octave)[powers.octave[allowed]], 16)
+    picked = allowed[np.argsort(keys)[: rules.powers + 3 * max(powers.octave[-1] - 8, 0)]]
+    power, price, contrast = (
+        values[picked].repeat(rules.angles)
+        for values in (powers.power, powers.price, powers.contrast)
+    )
+    feedback = (
+        rng.random((len(picked), 1)) + np.arange(rules.angles) / (2 * rules.angles)
+    ).ravel() % 1
+
+    mass, apart = _rivals(belief, rules, power, feedback, contrast)
+    taken = (signal.power == power[:, None]) @ signal.shots / 2
+    shared = belief.fit.stray * contrast**2 + signal.offset**2
+    circuits: list[Circuit] = []
+    goal = mass.sum() * fall**rules.temper
+    spent = 0.0
+    for _ in range(4 * rules.steps):
+        worth = 1 / (1 + taken * shared) ** 2
+        shots = np.clip(
+            np.minimum(
+                allowance / rules.steps / price, 0.5 / (rules.rate * apart.max(axis=0) + 1e-12)
+            ),
+            1,
+            None,
+        ).round()
+        effect = rules.rate * shots * worth / (1 + shots * shared / (1 + taken * shared))
+        left = np.exp(-apart * effect.astype(np.float32))
+        best = int(np.argmax((mass.sum() - mass @ left) / (shots * price)))
+        circuits.append(Circuit(int(power[best]), float(feedback[best]), int(shots[best])))
+        mass = mass * left[:, best]
+        taken = taken + shots[best] * (power == power[best])
+        spent += shots[best] * price[best]
+        if spent >= allowance or mass.sum() <= goal:
+            break
+    return circuits
+
+
+def _rivals(
+    belief: Belief, rules: Rules, power: Floats, feedback: Floats, contrast: Floats
+) -> tuple[Floats, Floats]:
+    """A sample of the faults, with masses, and each one's squared distance in each circuit."""
+    signal, kinds = belief.fit.signal, belief.kinds
+    masses = [(peak.fault.sum(axis=1) + 1e-300) ** rules.temper for peak in belief.peaks]
+    total = sum(mass.sum() for mass in masses)
+    everywhere = np.append(signal.power, power), np.append(signal.feedback, feedback)
+    envelopes = kinds.envelopes(everywhere[0], np.append(signal.contrast, contrast))
+    slopes = belief.fit.slopes(power, feedback, contrast)
+    kept, distances = [], []
+    for peak, mass in zip(belief.peaks, masses, strict=True):
+        draws = round(rules.rivals * mass.sum() / total)
+        if not draws:
+            continue
+        marks = (np.arange(draws) + 0.5) / draws * mass.sum()
+        cell, copies = np.unique(np.searchsorted(np.cumsum(mass), marks), return_counts=True)
+        kind = peak.fault[cell].argmax(axis=1)
+        best_cell, best_kind = _likeliest(peak)
+        cell, kind = np.append(cell, best_cell), np.append(kind, best_kind)
+        values = (waves(peak.evidence.cells[cell], *everywhere) * envelopes[kinds.shape[kind]]).real
+        values = values * peak.evidence.weight[cell, kind, None]
+        change = values[:-1] - values[-1] * (peak.chance.sum() > 0.5)
+        before, after = np.split(change, [len(signal.power)], axis=1)
+        # What the other peaks would absorb tells nothing.
+        distances.append((after - before @ peak.evidence.response.T @ slopes) ** 2)
+        kept.append(copies)
+    return np.concatenate(kept).astype(np.float32), np.vstack(distances).astype(np.float32)
+
+
+def _likeliest(peak: Peak) -> tuple[int, int]:
+    sound = (peak.chance - peak.fault) / peak.evidence.widths[:, None]
+    cell, kind = np.unravel_index(sound.argmax(), sound.shape)
+    return int(cell), int(kind)

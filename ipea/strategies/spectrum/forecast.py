@@ -1,0 +1,196 @@
+"""The plan: how large an opening, how fast to go on, when to stop, and what that will cost.
+
+Success is never stated above that of the ladder which the budget could buy with no feedback at all.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from ipea.core.amounts import as_number, exact, sufficient
+from ipea.core.task import Task
+from ipea.documents.base import Notice
+from ipea.documents.plan import CurvePoint, Failure
+from ipea.errors import InputError
+from ipea.inference.levels import Prior
+from ipea.inference.levels.prior import MOST_LEVELS
+from ipea.inference.levels.signal import Floats
+from ipea.strategies.base import Forecast
+from ipea.strategies.spectrum.ladder import Bound, Ladder
+from ipea.strategies.spectrum.pace import AT_ONCE, pace_for
+from ipea.strategies.spectrum.play import opening
+from ipea.strategies.spectrum.powers import PER_OCTAVE, powers_for
+from ipea.strategies.spectrum.rules import Rules
+
+_LIGHTEST = 0.008
+# No job aims lower, as its intervals would be wide; and none claims to fail less often.
+_LOOSEST, _SUREST = 0.01, 1e-5
+# A job stops at this many times the failure that it may have, since its last round overshoots.
+_STOP = 1.8
+# The share of the failure that a budget of our own choosing may cause.
+_OVERRUN = 0.2
+# A job short of money first aims at a tolerance whose ladder fails no more often than this.
+_WITHIN_REACH = 0.05
+# With a budget alone, a job spends at most this many ladders: enough for levels 1/7 as heavy.
+_MOST_LADDERS = 50
+# With a budget alone, to leave a lighter level out counts as this much of a failure at most.
+_CURIOSITY = 0.02
+# Where shots are less than this share of the bill, there is no point in saving them.
+_SLIGHT = 0.05
+# How near a level of like weight is taken to lie: in tolerances for the promise, and in turns for
+# the mean cost. The nearer it is, the deeper the powers that tell which of the two is heavier.
+_NEAREST_RIVAL, _USUAL_RIVAL = 3, 1 / 24
+
+
+def check(task: Task) -> None:
+    prior = Prior.of(task.state, 2.0**-task.bits)
+    if len(prior.wanted) > MOST_LEVELS or prior.least < _LIGHTEST:
+        message = (
+            f"spectrum finds at most {MOST_LEVELS} levels, of weight {_LIGHTEST} or more, and this "
+            f"asks for all of weight {prior.least:.3g}; raise it, or prepare a purer state"
+        )
+        raise InputError("problem.overlap", message, code="too_many_levels")
+    minimum = task.per_submission + 16 * task.per_shot[0]
+    if task.budget is not None and task.budget < minimum:
+        message = (
+            f"{as_number(task.budget)} is too little to look for levels; the minimum is "
+            f"{sufficient(minimum)}. Raise the budget"
+        )
+        raise InputError(
+            "budget", message, code="budget_too_small", minimum_budget=sufficient(minimum)
+        )
+
+
+@lru_cache(maxsize=256)
+def forecast(task: Task) -> Forecast:
+    prior, overhead = Prior.of(task.state, 2.0**-task.bits), float(task.per_submission)
+    allowed = 1 - (task.target or 1)
+    goal = min(max(allowed, 2 * _SUREST), _LOOSEST) if task.target else _LOOSEST
+    bound = _bound(task, prior)
+    ladder = _bound(task, prior, _USUAL_RIVAL).ladder(failure=goal)
+    safe = bound.ladder(failure=_OVERRUN * goal)
+    pace = pace_for(task, ladder.cost)
+
+    budget = task.budget or _own_budget(task, safe.cost + (2 + 3 * pace.later) * overhead)
+    money = float(budget) - (1 + math.floor(3 * pace.later)) * overhead
+    most = min(money, 3 * safe.cost if task.target else _MOST_LADDERS * ladder.cost)
+    best = bound.scaled(safe, most) if most > safe.cost else bound.ladder(cost=most)
+    if ladder.cost > most or ladder.failure > _WITHIN_REACH:
+        prior, ladder = _within_reach(task, prior, most)
+        if prior != bound.prior:
+            best = bound.of(ladder.shots)
+
+    # What the budget does not lose, the rule for stopping may.
+    if task.target and best.failure <= min(goal, allowed) / 2:
+        threshold, failure = _STOP * (goal - best.failure / 2), goal
+    else:
+        threshold = max(min(allowed - best.failure, goal), _SUREST)
+        failure = min(best.failure + threshold, 1.0)
+
+    first = pace.opening(ladder.shots, bound.price)
+    spend = pace.spend(prior) * ladder.cost * math.log(threshold) / math.log(_STOP * goal)
+    size, later = min(_SLIGHT * overhead, _MOST_LADDERS * ladder.cost, most), pace.later
+    if (failure != goal and pace is AT_ONCE) or (not task.target and most > 3 * ladder.cost):
+        first, size, later = best.shots, most, 0
+    first = first * max(size / float(first @ bound.price), 1)
+    spend = min(max(spend, float(first @ bound.price)), most)
+    if not task.target:
+        prior = replace(prior, curiosity=min(failure, _CURIOSITY))
+    rules = Rules(prior, _whole(first), pace.growth, threshold, most, pace.most_later)
+
+    rounds = len(opening(task, rules, 0)) + later
+    reached = task.target is None or failure <= allowed + 1e-12
+    return Forecast(
+        policy=rules.stored(),
+        budget=budget,
+        shots=_by_bit(bound.scaled(ladder, spend).shots),
+        cost=min(spend + rounds * overhead, float(budget)),
+        rounds=rounds,
+        outside_tolerance=failure,
+        any_bit=None,
+        method="simulated",
+        reached=reached,
+        warnings=tuple(_warnings(task, prior, failure, reached, safe.failure <= goal)),
+        powers=tuple(map(int, powers_for(task, PER_OCTAVE).power)),
+    )
+
+
+def curve(task: Task) -> list[CurvePoint]:
+    """Around the budget at which the plan states 99%."""
+    bound = _bound(task, Prior.of(task.state, 2.0**-task.bits))
+    ladder = bound.ladder(failure=_LOOSEST)
+    points = (bound.scaled(ladder, share * ladder.cost) for share in np.geomspace(0.1, 4, 25))
+    return [
+        CurvePoint(
+            budget=float(task.per_submission) + point.cost,
+            failure=Failure(any_bit=None, outside_tolerance=max(point.failure, _SUREST)),
+        )
+        for point in points
+    ]
+
+
+def _bound(task: Task, prior: Prior, rival: float = 0.0) -> Bound:
+    return Bound(task, prior, max(rival, _NEAREST_RIVAL * prior.tolerance))
+
+
+def _own_budget(task: Task, cost: float) -> Fraction:
+    return max(exact(float(f"{1.05 * cost:.3g}")), task.per_submission + 16 * task.per_shot[0])
+
+
+def _within_reach(task: Task, prior: Prior, money: float) -> tuple[Prior, Ladder]:
+    """The narrowest tolerance at which the money is likely to find every level."""
+    while True:
+        ladder = Bound(task, prior, None).ladder(cost=money)
+        if ladder.failure <= _WITHIN_REACH or prior.tolerance >= min(1 / 32, prior.least / 8):
+            return prior, ladder
+        # Four times where it is hopeless, so that many bits are still planned quickly.
+        prior = replace(prior, tolerance=prior.tolerance * (4 if ladder.failure > 0.999 else 2))
+
+
+def _whole(shots: Floats) -> tuple[int, ...]:
+    first, *rest = map(int, np.rint(shots))
+    return max(first, 2), *rest
+
+
+def _by_bit(by_octave: Floats) -> tuple[float, ...]:
+    """An octave's powers count with the bit below, but for the power of two that ends it."""
+    top = by_octave / np.clip(np.exp2(np.arange(len(by_octave)) - 1), 1, PER_OCTAVE)
+    return tuple(map(float, top + np.append((by_octave - top)[1:], 0)))
+
+
+def _warnings(
+    task: Task, prior: Prior, failure: float, reached: bool, reachable: bool
+) -> Iterator[Notice]:
+    state = task.state
+    if state.source == "presumed":
+        message = (
+            f"The state's weights are unknown, so levels of weight {prior.least} or more are "
+            "sought. Give problem.overlap to look for lighter ones, or to pay less for heavier."
+        )
+        yield Notice(code="overlap_presumed", message=message)
+    if prior.ranked and state.source == "computed" and len(prior.wanted) > 1:
+        message = (
+            f"{len(prior.wanted)} levels have about the same weight. All are sought, and "
+            "result.phase may be any of them: see result.levels."
+        )
+        yield Notice(code="levels_tie", message=message)
+    cure = "Raise the budget or ask for fewer bits"
+    if not reachable:
+        cure = "No budget would do: ask for fewer bits" if any(task.q) else "Ask for more bits"
+    if not reached:
+        message = (
+            f"This plan puts every level of weight {prior.least:.3g} or more within "
+            f"2^-{task.bits} with probability {1 - failure:.3g}, short of the target "
+            f"{task.target}. {cure}."
+        )
+        yield Notice(code="target_unreachable", message=message)
+    if prior.tolerance > 2.0**-task.bits:
+        message = (
+            f"The job first finds every level to {-math.log2(prior.tolerance):.0f} bits, and then "
+            f"gets as near to {task.bits} as it can. Go by the levels' intervals."
+        )
+        yield Notice(code="fewer_bits_first", message=message)
