@@ -20,6 +20,8 @@ _CARRIED_OVER = (
     "classical_shortcut",
     "noise_unstated",
     "simulated_machine",
+    "overlap_presumed",
+    "levels_tie",
 )
 _CUT_SHORT = Notice(
     code="budget_exhausted",

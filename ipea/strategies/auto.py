@@ -33,7 +33,9 @@ class Auto(Strategy):
             return True, max(forecast.outside_tolerance, _NEGLIGIBLE), float(forecast.cost)
 
         found = forecasts(rivals(task), task)
-        return min(found, key=lambda strategy: rank(found[strategy]))
+        reachable = task.target is not None and any(own.reached for own in found.values())
+        insistent = [each for each in found if each.insists(task, reachable=reachable)]
+        return min(insistent or found, key=lambda strategy: rank(found[strategy]))
 
     def forecast(self, task: Task) -> Forecast:
         return self.resolve(task).forecast(task)

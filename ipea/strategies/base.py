@@ -96,6 +96,13 @@ class Strategy(ABC):
         """Whether `auto` should weigh this strategy: it can serve the task, and may be cheapest."""
         return self.aim != "every_bit" and task.state.wants_heaviest
 
+    def insists(self, task: Task, *, reachable: bool) -> bool:
+        """Whether `auto` should take it whatever the others state, as their answers are no use.
+
+        `reachable` is whether any strategy reaches a target.
+        """
+        return False
+
     def shortfall(self, task: Task) -> Shortfall:
         """For a task that misses its target: a budget that reaches it, and the bits this buys."""
         return shortfall.by_search(self.forecast, task)

@@ -20,6 +20,7 @@ REGISTRY = {
     "sequential": "ipea.strategies.sequential:Sequential",
     "bayesian": "ipea.strategies.bayesian:Bayesian",
     "robust": "ipea.strategies.robust:Robust",
+    "spectrum": "ipea.strategies.spectrum:Spectrum",
     "auto": "ipea.strategies.auto:Auto",
 }
 
