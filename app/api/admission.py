@@ -79,7 +79,7 @@ def _screened(caller: Caller, items: list[Any]) -> list[JobSpec]:
             spec = as_accepted(JobSpec.read(item))
             screen(spec, backend(spec.backend))
             if (problem := (spec.problem.model_dump_json(), spec.bits)) not in read:
-                read_problem(spec.problem, spec.bits)
+                read_problem(spec.problem, spec.bits or spec.per_bit_lists.get("problem.powers", 1))
                 read.add(problem)
             specs.append(spec)
         except InputError as error:

@@ -18,6 +18,7 @@ from ipea.core.rounds import binary_digits
 from ipea.documents.base import Notice
 from ipea.documents.plan import EnergyScale
 from ipea.problems.forms import Hamiltonian, KnownPhase, Problem, UnitaryCircuit, UnitaryMatrix
+from ipea.problems.symmetry import tapered
 
 T = TypeVar("T")
 
@@ -218,7 +219,8 @@ def oracle_of(problem: Problem, bits: int, scale: EnergyScale | None = None) -> 
         case UnitaryMatrix():
             return MatrixOracle(problem, bits)
         case Hamiltonian():
-            return HamiltonianOracle(problem, bits, scale)
+            narrower = scale is not None and scale.qubits_removed > 0
+            return HamiltonianOracle(tapered(problem) if narrower else problem, bits, scale)
         case UnitaryCircuit():
             return CircuitOracle(problem, bits)
     raise TypeError(f"no oracle for {type(problem).__name__}")

@@ -1,15 +1,23 @@
 """Choosing a Hamiltonian's energy scale: the time, the window and the product formula."""
 
 import math
+from collections.abc import Iterator
 
 from ipea.circuits.landscape import landscape_of
 from ipea.circuits.trotter import Formula, choose_formula
+from ipea.core.task import MAX_BITS
 from ipea.documents.plan import EnergyScale
 from ipea.problems.forms import Hamiltonian
+from ipea.problems.symmetry import tapered
 
 # Up to this width, synthesising exp(-iHt) itself is cheaper than all but the crudest formula.
 _MAX_EXACT_QUBITS = 4
 _BIAS_PER_RESOLUTION = 1 / 4
+# Second-order gates grow as 1 / (resolution · √bias), which is least with this share of a
+# precision given to the resolution.
+_BEST_SHARE = 2 / 3
+# Any more for the resolution saves a bit only at the price of very many steps.
+_LARGEST_SHARE = 15 / 16
 
 
 def scale_for_bits(problem: Hamiltonian, bits: int) -> EnergyScale:
@@ -18,6 +26,35 @@ def scale_for_bits(problem: Hamiltonian, bits: int) -> EnergyScale:
     time = problem.time or safe_time(extremes, bits)
     allowed = _BIAS_PER_RESOLUTION * math.ldexp(math.tau / time, -bits)
     return _scale(problem, bits, extremes, time, _formula(problem, time, allowed))
+
+
+def scales_within(problem: Hamiltonian, precision: float) -> Iterator[tuple[int, EnergyScale]]:
+    """For each number of bits that allows it, fewest first, the scale with the fewest gates whose
+    resolution and bias add up to at most `precision`.
+
+    Qubits that symmetry fixes are removed, which saves gates. The window holds only the levels
+    that the start state can reach, which may save a bit or two.
+    """
+    # Removing qubits moves terms into the constant, and so the phase that a given time stands for.
+    qubits, problem = problem.qubits, problem if problem.time else tapered(problem)
+    landscape = landscape_of(problem)
+    low, high = extremes = landscape.reachable
+    if high - low < precision:
+        extremes = landscape.extremes  # So narrow a window would leave nothing to measure.
+    biased = not (_is_synthesised(problem) or landscape.paulis.commutes)
+    for bits in range(1, MAX_BITS + 1):
+        time = problem.time or safe_time(extremes, bits)
+        if biased and not problem.time:
+            time = min(time, math.ldexp(math.tau / (_BEST_SHARE * precision), -bits))
+        resolution = math.ldexp(math.tau / time, -bits)
+        if resolution > precision * (_LARGEST_SHARE if biased else 1):
+            continue
+        formula = _formula(problem, time, precision - resolution)
+        scale = _scale(problem, bits, extremes, time, formula)
+        if scale.resolution + scale.bias <= precision:
+            yield bits, scale.model_copy(update={"qubits_removed": qubits - problem.qubits})
+        elif not problem.trotter_steps or (problem.time and scale.bias >= precision):
+            return  # No further bit will bring the bias down.
 
 
 def whole_range(problem: Hamiltonian) -> float:

@@ -117,6 +117,7 @@ class EnergyScale(Document):
     """How a phase becomes an energy: the one in `window` with φ = -(E - offset)·time/2π mod 1.
 
     `bias` bounds the shift from Trotterisation; `resolution` is the energy of one last bit.
+    `qubits_removed` are the problem's qubits that symmetry fixes, and the circuits leave out.
     """
 
     time: float
@@ -126,6 +127,7 @@ class EnergyScale(Document):
     bias: float
     trotter_order: int | None = None
     trotter_steps: int | None = None
+    qubits_removed: int = 0
 
 
 class Plan(Document):
@@ -141,6 +143,7 @@ class Plan(Document):
     bits: int
     unit: str
     budget: Amount
+    precision: float | None = None
     target: float | None = None
     shots: list[int]
     cost: Amount

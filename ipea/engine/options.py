@@ -18,7 +18,7 @@ from ipea.strategies.base import Forecast, Strategy
 def least_prices(spec: PlanSpec) -> tuple[Fraction, ...] | None:
     """Of each bit's cheapest option, if there are options. A machine's are not known yet."""
     if spec.options is None:
-        return (Fraction(0),) * spec.bits if spec.backend == MACHINE_BACKEND else None
+        return (Fraction(0),) * spec.least_bits if spec.backend == MACHINE_BACKEND else None
     menus = choice.menus_of(spec.options, spec.max_qubits)
     return tuple(min(option.per_shot for option in menu) for menu in menus)
 

@@ -1,7 +1,5 @@
 """From a spec to its plan."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 
@@ -10,11 +8,11 @@ from ipea.core.amounts import as_number, exact, sufficient
 from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.plan import Expectation, Failure, Plan, PlannedCircuit, Shortfall
-from ipea.engine import advice, cautions, options, outline, price, state
+from ipea.engine import advice, cautions, outline, precision, price, state
 from ipea.engine.course import Course
+from ipea.engine.draft import minimum_with_margin
 from ipea.engine.frontier import with_frontier
 from ipea.engine.prepare import Experiment
-from ipea.errors import InputError
 from ipea.planning import schedules
 from ipea.spec.job import JobSpec, PlanSpec
 from ipea.strategies.base import Forecast, Strategy
@@ -23,25 +21,17 @@ from ipea.strategies.registry import strategy_named
 
 def chart(spec: PlanSpec, backend: Backend) -> Course:
     """Plan a job. This is the slow part of accepting one, as it may compile circuits."""
-    experiment = Experiment.of(spec, backend)
+    spec, experiment, task, chosen, strategy, forecast, warnings = precision.choose(spec, backend)
     oracle = experiment.oracle
-    if oracle is not None:
-        backend.check(oracle)
-    task, asked_for = price.task_of(spec, experiment), strategy_named(spec.strategy)
-    if (chosen := options.choose(spec, experiment, task, asked_for)) is not None:
-        task = chosen.task
-    with _minimum_with_margin(backend):
-        strategy = asked_for.resolve(task)
-        strategy.check(task)
-        forecast = strategy.forecast(task)
     circuits = _circuits(spec, experiment, forecast)
     shortfall, margin_warnings = _shortfall(strategy, task, forecast, backend)
-    weighed = strategy is not asked_for
+    weighed = strategy is not strategy_named(spec.strategy)
     plan = Plan(
         strategy=strategy.name,
         about=strategy.info(task),
         backend=backend.name,
         bits=task.bits,
+        precision=spec.precision,
         unit=spec.cost.unit,
         budget=spec.budget or sufficient(backend.margin.budget_for(forecast.budget)),
         target=task.target,
@@ -65,6 +55,7 @@ def chart(spec: PlanSpec, backend: Backend) -> Course:
         problem=oracle and oracle.problem.echo,
         energy=oracle and oracle.energy,
         warnings=[
+            *warnings,
             *forecast.warnings,
             *cautions.signal_warnings(task, strategy),
             *cautions.problem_warnings(experiment, task, strategy),
@@ -81,8 +72,10 @@ def chart(spec: PlanSpec, backend: Backend) -> Course:
 
 def screen(spec: JobSpec, backend: Backend) -> None:
     """Refuse the prices and budgets that can be refused without compiling or planning."""
-    with _minimum_with_margin(backend):
-        strategy_named(spec.strategy).check(price.rough_task(spec, backend))
+    with minimum_with_margin(backend):
+        task = price.rough_task(spec, backend)
+        if spec.bits is not None:
+            strategy_named(spec.strategy).check(task)
 
 
 def preview(spec: PlanSpec, backend: Backend, *, curve: bool = False) -> Plan:
@@ -151,16 +144,3 @@ def _shortfall(
     message = f"With the safety margin kept on hardware, the target needs a budget of {needed}."
     warning = Notice(code="margin", message=message)
     return found.model_copy(update={"budget_needed": needed}), [warning]
-
-
-@contextmanager
-def _minimum_with_margin(backend: Backend) -> Iterator[None]:
-    """Planning sees the budget less the margin, so the minimum it names would be refused too."""
-    try:
-        yield
-    except InputError as error:
-        bare = error.details.get("minimum_budget")
-        if bare is None or (minimum := sufficient(backend.margin.budget_for(exact(bare)))) == bare:
-            raise
-        message = f"is too small: with the safety margin, this job needs at least {minimum}"
-        raise InputError("budget", message, code=error.code, minimum_budget=minimum) from None

@@ -44,7 +44,7 @@ class Experiment:
     def of(cls, spec: PlanSpec, backend: Backend, plan: Plan | None = None) -> "Experiment":
         """With a `plan`, it is what was planned, whatever would be chosen today."""
         if plan is None:
-            return cls.at(spec, backend, spec.bits, None)
+            return cls.at(spec, backend, spec.least_bits, None)
         return cls.at(spec, backend, plan.bits, plan.energy)
 
     @classmethod
@@ -58,6 +58,10 @@ class Experiment:
         if scale is None and isinstance(problem, Hamiltonian):
             scale = _usual_scale(problem, bits)
         return cls(backend, _oracle(problem, bits, scale))
+
+    @property
+    def scale(self) -> EnergyScale | None:
+        return self.oracle.energy if self.oracle else None
 
     @property
     def paid(self) -> bool:

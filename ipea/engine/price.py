@@ -33,10 +33,10 @@ def task_of(spec: PlanSpec, experiment: Experiment) -> Task:
 def rough_task(spec: PlanSpec, backend: Backend) -> Task:
     """What is known without reading the problem. Prices and noise that are not are 0."""
     _check_pricing(spec, backend)
-    shots = (spec.shots,) * spec.bits if isinstance(spec.shots, int) else spec.shots
+    shots = (spec.shots,) * spec.least_bits if isinstance(spec.shots, int) else spec.shots
     return Task(
-        per_shot=stated_prices(spec) or (Fraction(0),) * spec.bits,
-        q=(0.0,) * spec.bits,
+        per_shot=stated_prices(spec) or (Fraction(0),) * spec.least_bits,
+        q=(0.0,) * spec.least_bits,
         budget=None if spec.budget is None else backend.margin.spendable(exact(spec.budget)),
         target=spec.target,
         per_submission=_submission_price(spec, backend),
@@ -70,7 +70,7 @@ def stated_prices(spec: PlanSpec) -> tuple[Fraction, ...] | None:
     """The price of a shot of each bit, where that is known without compiling."""
     if (least := options.least_prices(spec)) is not None:
         return least
-    given, bits = spec.cost.per_shot, spec.bits
+    given, bits = spec.cost.per_shot, spec.least_bits
     if isinstance(given, CostLaw):
         return _law_prices(given, bits)
     if given is not None:
@@ -113,14 +113,17 @@ def _compiled_prices(spec: PlanSpec, experiment: Experiment) -> tuple[Fraction, 
 def _noise(spec: PlanSpec, experiment: Experiment) -> tuple[float, ...]:
     if spec.noise is not None:
         q = spec.noise.q
-        return tuple(q) if isinstance(q, list) else (q,) * spec.bits
+        return tuple(q) if isinstance(q, list) else (q,) * spec.least_bits
     if experiment.backend.calibrated:
         return tuple(circuit.q or 0.0 for circuit in _compiled(spec, experiment))
-    return (0.0,) * spec.bits
+    return (0.0,) * spec.least_bits
 
 
 def _compiled(spec: PlanSpec, experiment: Experiment) -> list[Compiled]:
     if experiment.oracle is None:
         message = "is needed to work out prices and noise; give it, or cost.per_shot and noise.q"
         raise InputError("problem", message, code="missing_field")
-    return [experiment.backend.compile(experiment.oracle, 1 << digit) for digit in range(spec.bits)]
+    return [
+        experiment.backend.compile(experiment.oracle, 1 << digit)
+        for digit in range(spec.least_bits)
+    ]

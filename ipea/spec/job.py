@@ -75,7 +75,12 @@ class PlanSpec(Spec):
         {}, description="Your own numbers and text, kept with the job."
     )
     problem: ProblemSpec | None = None
-    bits: fields.Bits = Field(description="How many bits of the phase to read.")
+    bits: fields.Bits | None = Field(None, description="How many bits of the phase to read.")
+    precision: fields.Price | None = Field(
+        None,
+        description="In place of bits: the most that the answer may be off, in energy where there "
+        "is one and else in turns. With it, target defaults to 0.99 and strategy to auto.",
+    )
     budget: fields.Cost | None = Field(
         None, description="The most to spend, in cost.unit. With a target, a simulator needs none."
     )
@@ -105,8 +110,14 @@ class PlanSpec(Spec):
     def _follow_the_machine(cls, given: Any) -> Any:
         return with_machine_defaults(given)
 
-    @model_validator(mode="after")
-    def _check_fields_agree(self) -> Self:
+    @property
+    def least_bits(self) -> int:
+        """`bits`, or 1 until a precision has been turned into some."""
+        return self.bits or 1
+
+    @property
+    def per_bit_lists(self) -> dict[str, int]:
+        """The lengths of the fields that have an entry for each bit."""
         per_bit = {
             "shots": self.shots,
             "cost.per_shot": self.cost.per_shot,
@@ -114,10 +125,30 @@ class PlanSpec(Spec):
             "options": self.options,
             "problem.powers": getattr(self.problem, "powers", None),
         }
-        for name, values in per_bit.items():
-            if isinstance(values, list) and len(values) != self.bits:
-                message = f"has {len(values)} entries; give one for each of the {self.bits} bits"
+        return {name: len(values) for name, values in per_bit.items() if isinstance(values, list)}
+
+    def check_lists(self, bits: int) -> None:
+        for name, length in self.per_bit_lists.items():
+            if length != bits:
+                message = f"has {length} entries; give one for each of the {bits} bits"
                 raise InputError(name, message, code="wrong_length")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_for_precision(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or given.get("precision") is None:
+            return given
+        target = given.get("target")
+        return {"strategy": "auto", **given, "target": 0.99 if target is None else target}
+
+    @model_validator(mode="after")
+    def _check_fields_agree(self) -> Self:
+        if self.bits is not None and self.precision is not None:
+            raise InputError("precision", "stands in place of bits; drop one of the two")
+        if self.bits is not None:
+            self.check_lists(self.bits)
+        elif self.precision is None:
+            raise InputError("bits", "is required; add it, or a precision", code="missing_field")
         check_options_agree(self)
         if self.cost.unit == "usd" and self.cost.per_shot is None and self.options is None:
             message = "is required with usd; give what your vendor charges for a shot"
