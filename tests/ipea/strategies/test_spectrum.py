@@ -143,10 +143,10 @@ def test_powers_with_no_signal_are_left_alone():
 
 
 def test_no_budget_reaches_bits_that_a_devices_phase_shifts_would_decide():
-    task = replace(Case((1.0,), 10).task, q=(0.1,) * 4 + (0.9999,) * 6)
-    assert SPECTRUM.forecast(task).outside_tolerance < 0.05
+    task = replace(Case((1.0,), 9).task, q=(0.3,) * 4 + (0.9999,) * 5)
+    assert SPECTRUM.forecast(task).reached
     forecast = SPECTRUM.forecast(replace(task, on_device=True))
-    assert forecast.outside_tolerance > 0.1
+    assert not forecast.reached
     assert "No budget would do" in forecast.warnings[0].message
 
 
