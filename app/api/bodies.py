@@ -14,6 +14,7 @@ from ipea.errors import InputError
 from ipea.problems.limits import MAX_BODY_BYTES
 from ipea.spec import fields
 from ipea.spec.base import Spec
+from ipea.spec.counts import AnalysisSpec
 from ipea.spec.job import JobSpec, PlanSpec
 
 MAX_BATCH_JOBS = 10_000
@@ -60,7 +61,7 @@ class Resolution(Spec):
         return self
 
 
-BODIES = (PlanSpec, JobSpec, BatchSpec, Resumption, Resolution)
+BODIES = (PlanSpec, JobSpec, BatchSpec, AnalysisSpec, Resumption, Resolution)
 
 
 def takes(model: type[Spec], *, required: bool = True) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def list_backends(caller: CallerOf) -> Backends:
     except ProviderError as error:
         log.warning("hardware could not be listed: %s", error)
         names = []
-    return Backends(items=[catalogue.describe(n) for n in [*catalogue.simulator_names(), *names]])
+    return Backends(items=[catalogue.describe(n) for n in [*catalogue.unpaid_names(), *names]])
 
 
 @router.get("/v1/strategies", responses=_GUARDED)
