@@ -1,14 +1,21 @@
 """What a plan warns of before anything is spent."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 from ipea.core.task import Task
 from ipea.documents.base import Notice
+from ipea.engine import advice
 from ipea.engine.prepare import Experiment
-from ipea.strategies.base import Strategy
+from ipea.planning.mixture import OUTVOTED
+from ipea.strategies.auto import rivals
+from ipea.strategies.base import Forecast, Strategy
 
 # Below this, other eigenphases bend the votes more than a few extra shots make up for.
 _EIGENSTATE_OVERLAP = 0.95
+# A stated overlap may pass the computed one by this much, as when it is given to three places.
+_ROUNDED_OVERLAP = 1e-3
 # A vote whose lead is this many standard deviations is right 99% of the time.
 _SIGMAS = 2.33
 
@@ -39,17 +46,85 @@ def signal_warnings(task: Task, strategy: Strategy) -> list[Notice]:
     return [Notice(code="no_signal", message=message)]
 
 
+def forecast_warnings(task: Task, strategy: Strategy, forecast: Forecast) -> list[Notice]:
+    """The strategy's own, with the cure where that is another strategy."""
+    if task.target is None:
+        return list(forecast.warnings)
+    if not forecast.reached:
+        cure = _cure(task, task.target) if _suffers_from_mixture(task, strategy) else ""
+        return [
+            notice.model_copy(update={"message": f"{notice.message} {cure}"})
+            if cure and notice.code == "target_unreachable"
+            else notice
+            for notice in forecast.warnings
+        ]
+    # The margin lets pass a plan that meets its target exactly, but for rounding.
+    allowed = (1 - task.target) * (1 + 1e-9)
+    if strategy.aim != "every_bit" or forecast.outside_tolerance <= allowed:
+        return list(forecast.warnings)
+    message = (
+        f"The target {task.target} is for a phase of exactly {task.bits} bits. A real phase lies "
+        f"between two answers, and lands within 2^-{task.bits} with probability "
+        f"{1 - forecast.outside_tolerance:.4g}. To aim at that, use {_choices(task)}."
+    )
+    return [*forecast.warnings, Notice(code="real_phase", message=message)]
+
+
 def problem_warnings(experiment: Experiment, task: Task, strategy: Strategy) -> list[Notice]:
     """These bear on the answer too, so the result repeats them."""
     if experiment.oracle is None:
         return []
     found = [*experiment.oracle.problem.warnings, *experiment.oracle.warnings]
-    overlap = task.state.overlap
-    if overlap < _EIGENSTATE_OVERLAP and strategy.aim != "every_level":
+    return list({n.message: n for n in (*found, *_state_warnings(task, strategy))}.values())
+
+
+def _state_warnings(task: Task, strategy: Strategy) -> Iterator[Notice]:
+    state = task.state
+    if state.source == "presumed":
         message = (
-            f"The state is no eigenstate: its largest overlap with one is {overlap:.3f}. Votes "
-            "mix the eigenphases, so the plan's probabilities do not hold, and more shots may not "
-            "help. Prepare a closer state."
+            "The state's overlap is unknown, as the problem is too large to compute it. The plan "
+            "presumes an eigenstate, and its probabilities hold only for one. Give "
+            "problem.overlap, a lower bound on the wanted level's weight."
         )
-        found.append(Notice(code="not_eigenstate", message=message))
-    return list({notice.message: notice for notice in found}.values())
+        yield Notice(code="state_unchecked", message=message)
+    elif state.weights and state.overlap > state.weights[0] + _ROUNDED_OVERLAP:
+        message = (
+            f"problem.overlap is {state.overlap:.4g}, but no level has more weight than "
+            f"{state.weights[0]:.4g}, so the plan's probabilities do not hold. Lower it, or leave "
+            "it out."
+        )
+        yield Notice(code="overlap_overstated", message=message)
+    if _suffers_from_mixture(task, strategy):
+        effect = (
+            "Its other levels may outvote the wanted one, however many the shots. Prepare a closer "
+            f"state, or use {_choices(task)}."
+            if state.overlap <= OUTVOTED
+            else "The plan counts its other levels at their worst; a closer state would cost less."
+        )
+        message = f"The state is no eigenstate: its {state.source} overlap is {state.overlap:.3f}."
+        yield Notice(code="not_eigenstate", message=f"{message} {effect}")
+
+
+def _suffers_from_mixture(task: Task, strategy: Strategy) -> bool:
+    return task.state.overlap < _EIGENSTATE_OVERLAP and _bit_by_bit(strategy)
+
+
+def _bit_by_bit(strategy: Strategy) -> bool:
+    """Whether it settles one level's bits in turn, at the powers of two."""
+    return strategy.votes or (strategy.adaptive and strategy.aim != "every_level")
+
+
+def _choices(task: Task) -> str:
+    """The strategies that aim at a real phase and suit the state, unweighed so as to be quick."""
+    outvoted = task.state.overlap <= OUTVOTED
+    names = [each.name for each in rivals(task) if not (outvoted and _bit_by_bit(each))]
+    return '"strategy": "auto"' + (f", which picks from {', '.join(names)}" if names else "")
+
+
+def _cure(task: Task, target: float) -> str:
+    others = [each for each in rivals(task) if not _bit_by_bit(each)]
+    found = advice.cheapest(replace(task, budget=None), target, others)
+    if found is None:
+        return ""
+    cost = found.expected_cost[found.strategy]
+    return f'"strategy": "{found.strategy}" reaches it from this state, for about {cost:.4g}.'

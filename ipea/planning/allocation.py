@@ -4,30 +4,33 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from ipea.core.task import Task
+from ipea.planning import failure, mixture
 from ipea.planning.binomial import Floats, Ints, quorum_of
 from ipea.planning.knapsack import Money
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Allocation:
     """Bit k takes from `low[k-1]` to `high[k-1]` shots, each costing `price[k-1]` units.
 
     `unit` is what one unit is worth, and `overhead` is what the submissions cost. A `hurried`
-    search settles for a schedule that is nearly the best.
+    search settles for a schedule that is nearly the best. `noise` is the task's q.
     """
 
     price: Money
-    q: Floats
+    noise: Floats
     low: Ints
     high: Ints
     unit: Fraction
     overhead: Fraction
     hurried: bool
+    overlap: float = 1.0
 
     @classmethod
     def of(cls, task: Task, hurried: bool = False) -> Self:
@@ -37,13 +40,32 @@ class Allocation:
         prices = [price // common for price in scaled]
         return cls(
             price=np.array(prices, np.int64 if sum(prices) * task.limits.shots < 2**61 else object),
-            q=np.array(task.q, dtype=float),
+            noise=np.array(task.q, dtype=float),
             low=np.ones(task.bits, np.int64),
             high=np.array([task.most_shots(1 << digit) for digit in range(task.bits)], np.int64),
             unit=Fraction(common, denominator),
             overhead=task.per_submission * task.bits,
             hurried=hurried,
+            overlap=task.state.overlap,
         )
+
+    @cached_property
+    def q(self) -> Floats:
+        """The noise that a vote is up against, the state's other levels included."""
+        return mixture.vote_noise(self.noise, self.overlap)
+
+    @property
+    def noiseless(self) -> bool:
+        return not self.noise.any()
+
+    def any_bit(self, quorum: Ints) -> float:
+        return failure.any_bit(quorum, self.q)
+
+    def outside_tolerance(self, quorum: Ints) -> float:
+        return failure.outside_tolerance(quorum, self.noise, self.overlap)
+
+    def at_least(self, shots: Ints) -> Self:
+        return replace(self, low=shots.clip(self.low, self.high))
 
     def pinning(self, shots: Mapping[int, int]) -> Self:
         """The same choice with the shots of some bits, keyed by k, already decided."""

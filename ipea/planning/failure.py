@@ -7,30 +7,35 @@ from functools import lru_cache
 import numpy as np
 
 from ipea.documents.plan import Failure
+from ipea.planning import mixture
 from ipea.planning.binomial import Floats, Ints, quorum_of, shot_error, vote_failure
 
 
 def any_bit(quorum: Ints, q: Floats) -> float:
     """The chance of a wrong bit, for a phase of exactly L bits."""
-    return abs(math.expm1(np.log1p(-vote_failure(quorum, q / 2)).sum()))
+    return abs(math.expm1(mixture.log_right(vote_failure(quorum, q / 2)).sum()))
 
 
-def outside_tolerance(quorum: Ints, q: Floats) -> float:
+def outside_tolerance(quorum: Ints, q: Floats, overlap: float = 1.0) -> float:
     """The chance of landing more than 2^-L from a uniformly drawn phase.
 
     Either value of the last bit belongs to a neighbour of the phase, δ·2^-L away with δ < 1. So
     a run fails exactly when a later vote leaves that neighbour, and nothing has to cancel.
+    For a state that is no eigenstate, it is the bound of `mixture`.
     """
+    if overlap < 1:
+        return mixture.outside_tolerance(quorum, q, overlap)
     distance, weight = quadrature(quorum, q, order=16)
     errors = shot_errors(q, distance)
     lost = -np.expm1(np.log1p(-vote_failure(quorum[:-1, None], errors[:-1])).sum(axis=0))
     return min(abs(float(weight * vote_failure(quorum[-1], errors[-1]) @ lost)), 1.0)
 
 
-def failure_of(shots: Sequence[int], q: Sequence[float]) -> Failure:
+def failure_of(shots: Sequence[int], q: Sequence[float], overlap: float = 1.0) -> Failure:
     quorum, noise = quorum_of(shots), np.array(q, dtype=float)
     return Failure(
-        any_bit=any_bit(quorum, noise), outside_tolerance=outside_tolerance(quorum, noise)
+        any_bit=any_bit(quorum, mixture.vote_noise(noise, overlap)),
+        outside_tolerance=outside_tolerance(quorum, noise, overlap),
     )
 
 

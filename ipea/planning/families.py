@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from ipea.planning import failure
 from ipea.planning.allocation import Allocation, Choice, allowed_hazard
 from ipea.planning.binomial import Floats, Ints, decay_rates, quorum_of
 from ipea.planning.tolerance import NEGLIGIBLE
@@ -74,7 +73,7 @@ class Family:
             # Doubles cannot see a cheap shot beside a very dear one; whole units can.
             dial, _ = _crossing(lambda d: self.allocation.cost(self.shots(d)) > money, dial)
         shots = self.shots(dial)
-        if not self.allocation.q.any() and (enough := self.reaching(NEGLIGIBLE, dial)):
+        if self.allocation.noiseless and (enough := self.reaching(NEGLIGIBLE, dial)):
             shots = enough.shots
         return replace(choice, shots=shots)
 
@@ -82,9 +81,13 @@ class Family:
         return self.reaching(-math.expm1(-allowed_hazard(target)), _DIAL[1])
 
     def reaching(self, allowed: float, top: float) -> Choice | None:
-        q = self.allocation.q
-        measure = failure.any_bit if q.any() else failure.outside_tolerance
-        reaches = cache(lambda quorum: measure(np.frombuffer(quorum, np.int64), q) <= allowed)
+        allocation = self.allocation
+        measure = allocation.outside_tolerance if allocation.noiseless else allocation.any_bit
+        return self.first(lambda quorum: measure(quorum) <= allowed, top)
+
+    def first(self, suffices: Callable[[Ints], bool], top: float = _DIAL[1]) -> Choice | None:
+        """The least schedule, up to the dial `top`, whose quorums suffice."""
+        reaches = cache(lambda quorum: suffices(np.frombuffer(quorum, np.int64)))
 
         def reached(dial: float) -> bool:
             return bool(reaches(quorum_of(self.shots(dial)).tobytes()))

@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from ipea.planning import failure, optimal, tolerance
+from ipea.planning import leads, mixture, optimal, tolerance
 from ipea.planning.allocation import Allocation, Choice
 from ipea.planning.binomial import Ints, decay_rates, quorum_of
 from ipea.planning.families import Family, kkt_shape, proportional_shape
+from ipea.planning.greedy import greedy
 
 Method = Literal["optimal", "kkt", "rule_of_thumb", "uniform", "manual", "tolerance"]
 
@@ -27,14 +28,20 @@ def choose(
     allocation: Allocation, strategy: Method, budget: Fraction | None, target: float | None
 ) -> Outcome:
     """The cheapest schedule that reaches `target` within `budget`, or else the best within it."""
+    measure = (
+        allocation.outside_tolerance if _aims_to_land(allocation, strategy) else allocation.any_bit
+    )
+    if outvoted(allocation, strategy):
+        hoped = replace(allocation, overlap=mixture.HOPED_FOR, hurried=True)
+        choice = choose(hoped, strategy, budget, target).choice
+        return Outcome(choice, target is None or measure(quorum_of(choice.shots)) <= 1 - target)
     money = allocation.money(budget)
     needed = None if target is None else _cheapest(allocation, strategy, target)
     if needed and allocation.cost(needed.shots) <= money:
         return Outcome(_as_reported(needed, allocation, strategy))
     best = _as_reported(_best_within(allocation, strategy, money), allocation, strategy)
     # A search that stops short of proof can miss a schedule that only just fits.
-    measure = failure.outside_tolerance if _aims_to_land(allocation, strategy) else failure.any_bit
-    if target is None or measure(quorum_of(best.shots), allocation.q) <= 1 - target:
+    if target is None or measure(quorum_of(best.shots)) <= 1 - target:
         return Outcome(best)
     return Outcome(best, reached=False, needed=needed.shots if needed else None)
 
@@ -44,7 +51,7 @@ def can_reach(
 ) -> bool:
     """As `choose(...).reached`, stopping as soon as that is known."""
     money = allocation.money(budget)
-    if money < allocation.cost(allocation.low):
+    if money < allocation.cost(allocation.low) or outvoted(allocation, strategy):
         return False
     if _searches_to_land(allocation, strategy):
         return tolerance.can_reach(allocation, money, target)
@@ -54,9 +61,15 @@ def can_reach(
     return needed is not None and allocation.cost(needed.shots) <= money
 
 
+def outvoted(allocation: Allocation, strategy: Method) -> bool:
+    """Whether the state's other levels can defeat the strategy's aim, however many the shots."""
+    landing = _aims_to_land(allocation, strategy)
+    return allocation.overlap <= (mixture.OUTVOTED if landing else mixture.OUTVOTED_IF_EXACT)
+
+
 def _aims_to_land(allocation: Allocation, strategy: Method) -> bool:
     """Without noise one shot gets every bit right, so the aim becomes landing within 2^-L."""
-    return strategy == "tolerance" or not allocation.q.any()
+    return strategy == "tolerance" or allocation.noiseless
 
 
 def _searches_to_land(allocation: Allocation, strategy: Method) -> bool:
@@ -64,6 +77,29 @@ def _searches_to_land(allocation: Allocation, strategy: Method) -> bool:
 
 
 def _cheapest(allocation: Allocation, strategy: Method, target: float) -> Choice | None:
+    """For a mixture, with the leading bits as sure as its interval needs, where limits allow."""
+    found = _reaching(allocation, strategy, target)
+    if found is None or allocation.overlap == 1:
+        return found
+    every_bit_too = allocation.noiseless and strategy != "tolerance"
+
+    def sure(quorum: Ints) -> bool:
+        clear = leads.close_votes(quorum, allocation.noise, allocation.overlap) <= leads.MOST_CLOSE
+        return clear and not (every_bit_too and allocation.any_bit(quorum) > 1 - target)
+
+    quorum, low, high = map(quorum_of, (found.shots, allocation.low, allocation.high))
+    if sure(quorum) or not sure(high):
+        return found
+    if strategy != "optimal" and not _searches_to_land(allocation, strategy):
+        family = _family(allocation, strategy)
+        return family.first(lambda more: bool((more >= quorum).all()) and sure(more)) or found
+    if not every_bit_too:
+        high[-2:] = low[-2:]
+    _, least = greedy(np.log(allocation.price.astype(float)), allocation.q, low, high, sure)
+    return _reaching(allocation.at_least(2 * least - 1), strategy, target) or found
+
+
+def _reaching(allocation: Allocation, strategy: Method, target: float) -> Choice | None:
     if _searches_to_land(allocation, strategy):
         return tolerance.cheapest(allocation, target)
     if strategy == "optimal":
@@ -109,4 +145,6 @@ def _as_reported(choice: Choice, allocation: Allocation, strategy: Method) -> Ch
         return Choice(choice.shots, choice.gap or 0.0)
     if strategy != "kkt":
         return Choice(choice.shots)
-    return choice if allocation.q.any() else replace(choice, continuous=np.zeros(len(choice.shots)))
+    return (
+        replace(choice, continuous=np.zeros(len(choice.shots))) if allocation.noiseless else choice
+    )

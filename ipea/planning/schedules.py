@@ -90,14 +90,16 @@ def _manual(task: Task, shots: tuple[int, ...]) -> Schedule:
 @lru_cache(maxsize=1024)
 def _planned(task: Task, strategy: Method) -> Schedule:
     require_minimum_budget(task)
-    outcome = methods.choose(Allocation.of(task), strategy, task.budget, task.target)
+    allocation = Allocation.of(task)
+    outcome = methods.choose(allocation, strategy, task.budget, task.target)
     schedule = _schedule(task, outcome.choice)
     if outcome.reached or task.target is None:
         return schedule
     needed = None if outcome.needed is None else sufficient(task.cost(outcome.needed.tolist()))
     bits = _bits_affordable(task, strategy, task.target)
     shortfall = Shortfall(budget_needed=needed, bits_affordable=bits)
-    warning = unreachable(task, shortfall)
+    outvoted = methods.outvoted(allocation, strategy)
+    warning = out_of_reach(task) if outvoted else unreachable(task, shortfall)
     return replace(schedule, shortfall=shortfall, warnings=(*schedule.warnings, warning))
 
 
@@ -112,7 +114,7 @@ def _schedule(task: Task, choice: Choice) -> Schedule:
     return Schedule(
         shots=shots,
         cost=task.cost(shots),
-        failure=failure_of(shots, task.q),
+        failure=failure_of(shots, task.q, task.state.overlap),
         continuous=None if choice.continuous is None else tuple(choice.continuous.tolist()),
         gap=choice.gap,
         warnings=(repair,) if repaired else (),
@@ -141,6 +143,14 @@ def unreachable(task: Task, shortfall: Shortfall) -> Notice:
         code="target_unreachable",
         message=f"This plan misses the target {task.target}{goal}. {cure}. "
         f"{fewer} would reach it as things stand.",
+    )
+
+
+def out_of_reach(task: Task) -> Notice:
+    return Notice(
+        code="target_unreachable",
+        message=f"No number of votes can promise the target {task.target} from a state of overlap "
+        f"{task.state.overlap:.4g}, as its other levels may outvote the wanted one.",
     )
 
 
@@ -179,7 +189,7 @@ def _curve(task: Task, strategy: Method, points: int) -> tuple[CurvePoint, ...]:
     for spot in np.geomspace(*ends, max(points // (1 + task.bits // 24), 2)):
         if (budget := max(exact(f"{spot:.3g}"), least)) not in failures:
             shots = methods.choose(allocation, strategy, budget, None).choice.shots
-            failures[budget] = failure_of(shots.tolist(), task.q)
+            failures[budget] = failure_of(shots.tolist(), task.q, task.state.overlap)
     return tuple(
         CurvePoint(budget=sufficient(budget), failure=failures[budget])
         for budget in sorted(failures)

@@ -1,4 +1,4 @@
-"""The schedule that most often lands within 2^-L of a uniformly drawn phase.
+"""The schedule that most often lands within 2^-L of a uniformly drawn phase, or a mixture's worst.
 
 This objective is not a sum over bits, but it nearly is once the last bit's shots are fixed. Each
 pass varies one bit at a time around the schedule in hand, solves the knapsack of those changes
@@ -10,16 +10,15 @@ from bisect import bisect_left
 
 import numpy as np
 
-from ipea.planning import failure
 from ipea.planning.allocation import Allocation, Choice, Quorums, allowed_hazard
-from ipea.planning.binomial import Floats, Ints, decay_rate, shot_error, vote_failure
+from ipea.planning.binomial import Floats, Ints, decay_rate, shot_error
 from ipea.planning.knapsack import Menu, Reaching, Relaxation, Within, sweep
+from ipea.planning.tables import Table, WorstTable, hazard_of
 
 # Below this, the chance of success is 1 in double precision, and more shots buy nothing.
 NEGLIGIBLE = 1e-16
 # Up to this many bits, a search can afford to be thorough.
 _FEW_BITS = 20
-_NODES_PER_PANEL = 6
 
 
 def best_within(allocation: Allocation, money: int) -> Choice:
@@ -59,13 +58,18 @@ class _Search(Quorums):
         self.hazards: dict[bytes, float] = {}
         # Chernoff rates per quorum: at the worst distance, where that is not a coin toss.
         angles = np.minimum(np.pi * 0.5 ** np.arange(len(self.q))[::-1], np.pi / 4)
-        self.rate = 2 * decay_rate(2 * shot_error(self.q, angles))
+        self.rate = 2 * decay_rate(self.vote_noise(angles))
         self.high[:-2] = self.at_exponent(-math.log(NEGLIGIBLE / 1000))[:-2]
         self.dearest_first = np.argsort(-self.price[:-1], kind="stable")
 
+    def vote_noise(self, angles: Floats) -> Floats:
+        """Twice the chance of a wrong shot, when the feedback is off by `angles`."""
+        noise, overlap = self.allocation.noise, self.allocation.overlap
+        return 2 * overlap * shot_error(noise, angles) + (1 - overlap) * (2 - noise)
+
     def hazard(self, quorum: Ints) -> float:
         if (key := quorum.tobytes()) not in self.hazards:
-            self.hazards[key] = float(_hazard(failure.outside_tolerance(quorum, self.q)))
+            self.hazards[key] = float(hazard_of(self.allocation.outside_tolerance(quorum)))
         return self.hazards[key]
 
     def enough(self) -> float:
@@ -122,21 +126,8 @@ class _Search(Quorums):
     def best_on(self, grid: Ints, centre: Ints, goal: Within | Reaching) -> Ints:
         """The best schedule found among the quorums of each row of `grid`."""
         options = [np.unique(row) for row in grid]
-        sharpest = np.array([row[-1] for row in options[-2:]])
-        distance, weight = failure.quadrature(sharpest, self.q[-2:], _NODES_PER_PANEL)
-        errors = failure.shot_errors(self.q, distance)
-        *wrong, last = (vote_failure(m[:, None], e) for m, e in zip(options, errors, strict=True))
-        weights = last * weight
-        log_right = [np.log1p(-table) for table in wrong]
-        at_centre = [int(np.searchsorted(row, m)) for row, m in zip(options, centre, strict=True)]
-        log_all = np.sum([table[i] for table, i in zip(log_right, at_centre, strict=False)], axis=0)
-
-        # hazards[k][n, i]: of bit k's option i, given the last bit's option n and all else right.
-        hazards, shared = [], _hazard(weights @ -np.expm1(log_all))
-        for table, logs, i in zip(wrong, log_right, at_centre, strict=False):
-            others = weights * np.exp(log_all - logs[i])
-            hazards.append(_hazard(others @ table.T / others.sum(axis=1, keepdims=True)))
-            shared = shared - hazards[-1][:, i]
+        table = (Table if self.allocation.overlap == 1 else WorstTable)(self.allocation, options)
+        hazards, shared = table.around(centre)
         costs = [(row - row[0]) * self.price[k : k + 1] for k, row in enumerate(options)]
         floor = self.cost(np.array([row[0] for row in options]))
         above = Within(goal.money - floor) if isinstance(goal, Within) else goal
@@ -152,7 +143,7 @@ class _Search(Quorums):
             return float(above.bound(start(n).cost, start(n).hazard, rest)[0])
 
         best, best_score, cutoff = centre, math.inf, math.inf
-        for promise, n in sorted((bound(n), n) for n in range(len(weights)))[: self.tries]:
+        for promise, n in sorted((bound(n), n) for n in range(len(shared)))[: self.tries]:
             if promise > cutoff or math.isinf(promise):
                 break
             result = sweep([start(n), *menus(n)], above, self.width)
@@ -160,8 +151,7 @@ class _Search(Quorums):
                 continue
             cutoff = min(cutoff, result.bounds[0] + 0.02 * abs(result.bounds[0]))
             picks = result.choices[:, 1:].T[np.argsort(self.dearest_first)]
-            logs = np.sum([table[i] for table, i in zip(log_right, picks, strict=True)], axis=0)
-            scores = _hazard(-np.expm1(logs) @ weights[n])
+            scores = table.hazards(picks, n)
             if isinstance(goal, Reaching):
                 # A near miss is still the best place to look from, if nothing here reaches.
                 scores = result.bounds * np.where(scores <= goal.hazard, 1, 1.01)
@@ -170,10 +160,6 @@ class _Search(Quorums):
                 best = np.array([row[i] for row, i in zip(options, chosen, strict=True)])
                 best_score = scores[winner]
         return best
-
-
-def _hazard(chance: Floats | float) -> Floats:
-    return -np.log1p(-np.minimum(chance, 1 - 1e-16))
 
 
 def _grid(centre: Ints, reach: Ints, points: int, low: Ints, high: Ints) -> Ints:

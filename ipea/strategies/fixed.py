@@ -71,10 +71,11 @@ class Fixed(Strategy):
         shots = [each.shots for each in reversed(counts)]
         if shots == policy["shots"]:
             return ()
-        failure = failure_of(shots, task.q)
+        failure = failure_of(shots, task.q, task.state.overlap)
         message = (
-            "Shots were planned again as the money left changed. For the shots run, any_bit is "
-            f"{failure.any_bit:.3g} and outside_tolerance {failure.outside_tolerance:.3g}."
+            "The shots run are not those planned, as the money left changed or the backend ran "
+            f"fewer. For those run, any_bit is {failure.any_bit:.3g} and outside_tolerance "
+            f"{failure.outside_tolerance:.3g}."
         )
         return (Notice(code="replanned", message=message),)
 

@@ -53,12 +53,18 @@ def affordable_schedules(task, budget, step=1):
     return [shots for shots in itertools.product(*counts) if task.cost(shots) <= budget]
 
 
-def simulate(shots, q, phases, rng):
+def fringe(power, feedback, phases, others=()):
+    """The noiseless signal. `others` are further levels: pairs of weight and phase."""
+    levels = [(1 - sum(weight for weight, _ in others), phases), *others]
+    return sum(weight * np.cos(2 * np.pi * (power * at - feedback)) for weight, at in levels)
+
+
+def simulate(shots, q, phases, rng, others=()):
     """The output of one run of the algorithm for each phase."""
     tail = np.zeros(len(phases))
     for k in range(len(shots), 0, -1):
-        angle = 2 * np.pi * (2 ** (k - 1) * phases - tail / 2)
-        ones = rng.binomial(shots[k - 1], 0.5 - (1 - q[k - 1]) / 2 * np.cos(angle))
+        signal = fringe(2 ** (k - 1), tail / 2, phases, others).clip(-1, 1)
+        ones = rng.binomial(shots[k - 1], 0.5 - (1 - q[k - 1]) / 2 * signal)
         bit = 2 * ones + rng.uniform(-0.5, 0.5, len(phases)) > shots[k - 1]
         tail = (bit + tail) / 2
     return tail
