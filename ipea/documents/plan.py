@@ -67,6 +67,7 @@ class Failure(Document):
 
     `any_bit`: some bit is wrong, given a phase of exactly `bits` bits (null without votes).
     `outside_tolerance`: the answer is more than 2^-bits from a uniformly drawn phase.
+    For votes on a state that is no eigenstate, both are bounds: the worst phase and other levels.
     """
 
     any_bit: float | None

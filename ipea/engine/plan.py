@@ -56,7 +56,7 @@ def chart(spec: PlanSpec, backend: Backend) -> Course:
         energy=oracle and oracle.energy,
         warnings=[
             *warnings,
-            *forecast.warnings,
+            *cautions.forecast_warnings(task, strategy, forecast),
             *cautions.signal_warnings(task, strategy),
             *cautions.problem_warnings(experiment, task, strategy),
             *margin_warnings,
