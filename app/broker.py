@@ -1,10 +1,14 @@
 """The Celery connection. Its one message means "take a step"; the database says which."""
 
+import logging
+import ssl
 from typing import Any
 
 from celery import Celery
 
 from app.settings import Settings
+
+log = logging.getLogger(__name__)
 
 STEP_TASK = "ipea.step"
 _TIMEOUT_SECONDS = 3
@@ -12,8 +16,11 @@ _TIMEOUT_SECONDS = 3
 
 def celery_app(settings: Settings) -> Any:
     assert settings.broker_url is not None
-    celery = Celery("ipea", broker=settings.broker_url.get_secret_value(), set_as_current=False)
+    url = settings.broker_url.get_secret_value()
+    celery = Celery("ipea", broker=url, set_as_current=False)
     celery.conf.update(
+        # Celery's own default checks no certificate. Options in the URL replace these.
+        broker_use_ssl=url.startswith("rediss:") and {"ssl_cert_reqs": ssl.CERT_REQUIRED},
         task_default_queue="ipea",
         task_ignore_result=True,
         # A lost message costs nothing, as the sweep sends another: never wait or retry for one.
@@ -38,6 +45,7 @@ def send_step(celery: Any) -> bool:
     """Ask some worker to take a step. False if the broker could not be reached."""
     try:
         celery.send_task(STEP_TASK)
-    except Exception:  # kombu, redis and the socket layer each raise their own
+    except Exception as error:  # kombu, redis and the socket layer each raise their own
+        log.warning("the broker is unavailable; jobs will start when it is back: %s", error)
         return False
     return True

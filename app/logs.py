@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from app.settings import Settings
 
-_CONTEXT = ("job", "batch", "project")
+_CONTEXT = ("job", "batch", "submission", "project")
 
 
 class _Formatter(logging.Formatter):

@@ -17,6 +17,7 @@ from app.settings import Settings
 from app.store.database import Database
 from app.store.migrate import migrate, require_current
 from app.supervisor import Supervised
+from app.threads import keep_running
 from ipea.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -80,7 +81,7 @@ class _Publisher:
         self._celery = celery_app(settings)
         self._owed = 0
         self._changed = threading.Condition()
-        threading.Thread(target=self._publish, name="publisher", daemon=True).start()
+        keep_running("publisher", self._publish)
 
     def wake(self, jobs: int) -> None:
         with self._changed:
@@ -92,5 +93,5 @@ class _Publisher:
             with self._changed:
                 self._changed.wait_for(lambda: self._owed)
                 owed, self._owed = self._owed, 0
-            if not all(send_step(self._celery) for _ in range(owed)):
-                log.warning("the broker is unavailable; jobs will start when it is back")
+            while owed and send_step(self._celery):
+                owed -= 1

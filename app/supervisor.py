@@ -7,6 +7,8 @@ import subprocess
 import sys
 import threading
 
+from app.threads import keep_running
+
 log = logging.getLogger(__name__)
 
 _RESTART_SECONDS = 0.5
@@ -25,8 +27,7 @@ class Supervised:
         self._stopping = threading.Event()
         self._lock = threading.Lock()
         self._child = self._spawn()
-        self._watcher = threading.Thread(target=self._watch, daemon=True)
-        self._watcher.start()
+        self._watcher = keep_running("supervisor", self._watch)
 
     def wake(self) -> None:
         """Tell the child there is work. If that fails, it will look soon anyway."""

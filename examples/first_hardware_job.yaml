@@ -6,6 +6,6 @@ problem: {kind: phase, phase: 0.75}
 bits: 2
 strategy: manual
 shots: 101
-backend: ibm_torino
+backend: ibm_fez
 cost: {unit: qpu_seconds}
 budget: 15  # a ceiling, with room for the safety margin; only the seconds used are charged

@@ -2,12 +2,12 @@
 
 import os
 import socket
-import threading
 import time
 
 from celery import signals
 
 from app.broker import STEP_TASK, celery_app, send_step
+from app.threads import keep_running
 from workers import process
 from workers.sweep import Sweep
 
@@ -29,7 +29,7 @@ def main() -> None:
             process.warm_up()
 
     def start_sweep(**_: object) -> None:
-        threading.Thread(target=sweep.run, name="sweep", daemon=True).start()
+        keep_running("sweep", sweep.run)
 
     celery.task(name=STEP_TASK)(step)
     signals.worker_ready.connect(start_sweep)

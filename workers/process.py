@@ -3,19 +3,19 @@
 import importlib
 import os
 import sys
-import threading
 from collections.abc import Callable
 
 from app.logs import configure_logs
 from app.settings import Settings, load_settings
 from app.store.database import Database
+from app.threads import keep_running
 from workers.worker import Worker
 
 
 def start(on_wake: Callable[[], None] = lambda: None) -> tuple[Settings, Worker]:
     settings = load_settings()
     configure_logs(settings)
-    threading.Thread(target=_follow_parent, args=(on_wake,), name="parent", daemon=True).start()
+    keep_running("parent", lambda: _follow_parent(on_wake))
     worker = Worker(Database(settings), settings)
     worker.start_heartbeat()
     return settings, worker

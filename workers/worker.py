@@ -4,13 +4,13 @@ import contextlib
 import logging
 import math
 import os
-import threading
 import time
 
 from app.settings import Settings
 from app.store import clocks, leases
 from app.store.database import OUTAGES, Database
 from app.store.leases import Lease
+from app.threads import keep_running
 from workers.claim import Claim
 from workers.step import take_step
 
@@ -52,7 +52,7 @@ class Worker:
         return True
 
     def start_heartbeat(self) -> None:
-        threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
+        keep_running("heartbeat", self._beat)
 
     def _beat(self) -> None:
         interval = self._settings.lease_seconds / 5

@@ -14,8 +14,7 @@ from app.store.database import Database
 
 class Metrics:
     def __init__(self, database: Database) -> None:
-        self._registry = CollectorRegistry()
-        self._registry.register(_JobCollector(database))
+        self._database, self._registry = database, CollectorRegistry()
         self.requests = Histogram(
             "ipea_http_request_seconds",
             "Time until a response starts.",
@@ -23,8 +22,13 @@ class Metrics:
             registry=self._registry,
         )
 
-    def exposition(self) -> bytes:
-        return generate_latest(self._registry)
+    def of_project(self, project: str) -> bytes:
+        """Without the requests' times, which tell of everybody's traffic."""
+        return generate_latest(_JobCollector(self._database, project))
+
+    def of_service(self) -> bytes:
+        jobs = _JobCollector(self._database, None)
+        return generate_latest(jobs) + generate_latest(self._registry)
 
 
 class TimeRequests:
@@ -47,12 +51,12 @@ class TimeRequests:
 
 
 class _JobCollector(Collector):
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, project: str | None) -> None:
+        self._database, self._project = database, project
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         with self._database.read() as connection:
-            found = census.take(connection)
+            found = census.take(connection, self._project)
         for name, meaning, label, values in (
             ("ipea_jobs", "Jobs by status.", "status", found.jobs),
             ("ipea_committed", "Spend, and budgets of unfinished jobs.", "unit", found.committed),

@@ -8,7 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from app.api.context import CallerOf, service_of
 from app.api.errors import documented, problem
 from app.backends import hardware_names
-from app.store import clocks, projects
+from app.store import census, clocks, projects
 from ipea.backends import catalogue
 from ipea.backends.base import ProviderError
 from ipea.documents.service import Backends, Project, Strategies
@@ -55,8 +55,9 @@ async def healthz() -> dict[str, str]:
 
 @router.get("/readyz", response_model=dict[str, str], responses=documented(503))
 async def readyz(request: Request) -> Response | dict[str, str]:
-    """The database answers, and a worker has lately taken a step that came through the queue."""
+    """The database takes writes, and a worker has lately heard from the queue."""
     service = service_of(request)
+    await service.read(census.require_writable)
     allowed = max(_LEAST_SILENCE_SECONDS, service.settings.lease_seconds * 0.75)
     if await service.read(clocks.seconds_since_pulse) > allowed:
         detail = "No worker is taking steps. Start `ipea worker`, and check the broker."
@@ -65,6 +66,8 @@ async def readyz(request: Request) -> Response | dict[str, str]:
 
 
 @router.get("/metrics", response_class=Response, responses=_GUARDED)
-def metrics(_: CallerOf, request: Request) -> Response:
-    """Prometheus metrics for the whole service."""
-    return Response(request.app.state.metrics.exposition(), media_type=CONTENT_TYPE_LATEST)
+def metrics(caller: CallerOf, request: Request) -> Response:
+    """Prometheus metrics for the caller's project or, with an operator's key, the whole service."""
+    kept = request.app.state.metrics
+    text = kept.of_service() if caller.operator else kept.of_project(caller.project)
+    return Response(text, media_type=CONTENT_TYPE_LATEST)

@@ -24,6 +24,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 def create_key(
     project: Annotated[str, typer.Argument(metavar="PROJECT", help="Made if it is new.")],
     label: Annotated[str | None, typer.Option(help="Whose key it is, or what for.")] = None,
+    operator: Annotated[
+        bool, typer.Option("--operator", help="Let it read the metrics of every project.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Make a key, and print it. It cannot be shown again."""
@@ -33,8 +36,9 @@ def create_key(
 
     _check("--label", fields.Name | None, label)
     with _transaction() as connection:
-        key_id, key = store.create_key(connection, project, label)
-    terminal.answer({"id": key_id, "project": project, "label": label, "key": key}, key, as_json)
+        key_id, key = store.create_key(connection, project, label, operator=operator)
+    made = {"id": key_id, "project": project, "label": label, "operator": operator, "key": key}
+    terminal.answer(made, key, as_json)
     terminal.note(f"Key {key_id} of project {project}. It is shown once: set IPEA_API_KEY to it.")
 
 

@@ -1,10 +1,10 @@
-"""Totals over all projects, for monitoring."""
+"""Totals for monitoring."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import get_args
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import ColumnElement, Connection, Table, false, func, select, true, update
 
 from app.store import clocks
 from app.store.columns import Now
@@ -21,15 +21,27 @@ class Census:
     since_pulse: float
 
 
-def take(connection: Connection) -> Census:
+def take(connection: Connection, project: str | None) -> Census:
+    """Of one project, or of all."""
+
+    def within(table: Table) -> ColumnElement[bool]:
+        return true() if project is None else table.c.project == project
+
     counts = dict.fromkeys(get_args(Status), 0)
-    for status, count in connection.execute(select(jobs.c.status, func.count()).group_by("status")):
+    by_status = select(jobs.c.status, func.count()).where(within(jobs)).group_by("status")
+    for status, count in connection.execute(by_status):
         counts[status] = count
     committed: defaultdict[str, float] = defaultdict(float)
-    for unit, amount in connection.execute(select(allowances.c.unit, allowances.c.committed)):
+    by_unit = select(allowances.c.unit, allowances.c.committed).where(within(allowances))
+    for unit, amount in connection.execute(by_unit):
         committed[unit] += float(amount)
     backlog = select(func.count(), Now() - func.min(jobs.c.due_at)).where(
         jobs.c.due_at.is_not(None), jobs.c.due_at <= Now(), ~jobs.c.awaits_slot
     )
-    due, longest_wait = connection.execute(backlog).one()
+    due, longest_wait = connection.execute(backlog.where(within(jobs))).one()
     return Census(counts, committed, due, longest_wait or 0, clocks.seconds_since_pulse(connection))
+
+
+def require_writable(connection: Connection) -> None:
+    """Raise as any write would, but change nothing."""
+    connection.execute(update(allowances).where(false()).values(cap=allowances.c.cap))

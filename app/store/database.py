@@ -1,5 +1,6 @@
 """Connections and transactions."""
 
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -7,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, Insert, Table, create_engine, event, make_url
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import ArgumentError, InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
@@ -15,6 +17,13 @@ from ipea.errors import InputError
 
 # The database is away or busy: nothing is wrong with the job or the request.
 OUTAGES = (OperationalError, InterfaceError, PoolTimeout)
+_READ_ONLY = "25006"
+
+# SQLite has no row locks, so its writers take the one lock before they read.
+_BEGIN_SQLITE = "BEGIN IMMEDIATE"
+# A process frozen inside a transaction must not keep its job's row locked for ever. The setting is
+# local because, behind a pooler, the session is not ours.
+_BEGIN_POSTGRES = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '15s'"
 
 
 class Database:
@@ -31,8 +40,7 @@ class Database:
     def write(self) -> Iterator[Connection]:
         """One transaction, committed if the block ends well."""
         with self._engine.connect() as connection:
-            # SQLite has no row locks, so its writers take the one lock before they read.
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            connection.exec_driver_sql(_BEGIN_SQLITE if self.is_sqlite else _BEGIN_POSTGRES)
             yield connection
             # The driver rolls back instead, if the block raised, as the connection is returned.
             connection.commit()
@@ -58,7 +66,7 @@ def _url(settings: Settings) -> URL:
         return URL.create("sqlite", database=str(home / "ipea.sqlite3"))
     wrong = InputError("IPEA_DATABASE_URL", "must look like postgresql://user:password@host/name")
     try:
-        url = make_url(settings.database_url.get_secret_value())
+        url = make_url(_with_password_escaped(settings.database_url.get_secret_value()))
     except (ArgumentError, ValueError):
         raise wrong from None
     if url.get_backend_name() in ("postgresql", "postgres"):
@@ -66,6 +74,14 @@ def _url(settings: Settings) -> URL:
     if url.get_backend_name() != "sqlite" or not url.database:
         raise wrong
     return url
+
+
+def _with_password_escaped(url: str) -> str:
+    """The host follows the last @. Read from the first, an error would show half the password."""
+    if not url.startswith("postgres"):
+        return url
+    address = re.split(r"\?\w+=", url, maxsplit=1)[0]
+    return url.replace("@", "%40", max(0, address.count("@") - 1))
 
 
 def _engine(url: URL, **connect_args: Any) -> Engine:
@@ -85,9 +101,22 @@ def _postgres_engine(url: URL) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
-        # A process frozen inside a transaction must not keep its job's row locked for ever.
-        connection.execute("SET idle_in_transaction_session_timeout = '15s'")
+        # A pooler such as PgBouncer greets us with a process id of its own making. Each transaction
+        # may then reach another session, which would not know our prepared statements.
+        [process] = connection.execute("SELECT pg_backend_pid()").fetchone()
+        if process != connection.info.backend_pid:
+            connection.prepare_threshold = None
         connection.commit()
+
+    @event.listens_for(engine, "handle_error")
+    def name_outages(context: ExceptionContext) -> OperationalError | None:
+        cause = context.original_exception
+        if getattr(cause, "sqlstate", None) == _READ_ONLY:
+            # After a failover, only a new connection reaches the server that takes writes.
+            context.is_disconnect = True
+        if context.is_disconnect and isinstance(cause, Exception):
+            return OperationalError(None, None, cause)
+        return None
 
     return engine
 

@@ -10,10 +10,12 @@ import subprocess
 import tempfile
 import time
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
 import redis
+from psycopg import sql
 
 
 def free_port():
@@ -32,6 +34,13 @@ def until(condition, what, seconds=90):
 
 def _package_folder(name):
     return Path(importlib.util.find_spec(name).origin).parent
+
+
+def _anyone_but_root():
+    if os.geteuid() != 0:
+        return {}
+    nobody = pwd.getpwnam("nobody")
+    return {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
 
 
 class _Server:
@@ -98,6 +107,36 @@ class Postgres(_Server):
             connection.execute(f"CREATE DATABASE {name}")
         return self._url(name)
 
+    @contextmanager
+    def read_only(self):
+        """As in a failover: connections stay open, and every write is refused."""
+        self._set_read_only("on")
+        try:
+            yield
+        finally:
+            self._set_read_only("off")
+
+    def _set_read_only(self, value):
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            connection.execute(f"ALTER SYSTEM SET default_transaction_read_only = {value}")
+            connection.execute("SELECT pg_reload_conf()")
+
+        def taken():
+            # A new session starts only once the older ones have been told.
+            with psycopg.connect(self._url("postgres")) as connection:
+                return connection.execute("SHOW transaction_read_only").fetchone() == (value,)
+
+        until(taken, "the setting")
+
+    def demand_password(self, user, password):
+        """Make a user who, unlike the usual one, is not trusted."""
+        rules = self.folder / "data" / "pg_hba.conf"
+        rules.write_text(f"host all {user} 127.0.0.1/32 scram-sha-256\n{rules.read_text()}")
+        making = sql.SQL("CREATE USER {} SUPERUSER PASSWORD {}")
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            connection.execute(making.format(sql.Identifier(user), password))
+            connection.execute("SELECT pg_reload_conf()")
+
     def _url(self, name):
         return f"postgresql://ipea@127.0.0.1:{self.port}/{name}"
 
@@ -120,10 +159,7 @@ class Postgres(_Server):
         )
 
     def _account(self):
-        if os.geteuid() != 0:
-            return {}
-        nobody = pwd.getpwnam("nobody")
-        return {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+        return _anyone_but_root()
 
     def _command(self):
         options = ["-h", "127.0.0.1", "-p", str(self.port), "-k", "", "-c", f"fsync={self._fsync}"]
@@ -135,6 +171,38 @@ class Postgres(_Server):
         except psycopg.OperationalError:
             return False
         return True
+
+
+class PgBouncer(_Server):
+    """In transaction mode, with fewer connections to Postgres than it has clients."""
+
+    program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
+    _abrupt_signal = signal.SIGKILL
+
+    def __init__(self, postgres):
+        super().__init__()
+        self._postgres = postgres
+
+    def new_database(self):
+        return self._postgres.new_database().replace(f":{self._postgres.port}/", f":{self.port}/")
+
+    def _prepare(self):
+        self.folder.chmod(0o755)
+
+    def _account(self):
+        return _anyone_but_root()
+
+    def _command(self):
+        (self.folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self._postgres.port} user=ipea\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
+            "auth_type = any\npool_mode = transaction\ndefault_pool_size = 2\n"
+        )
+        return [self.program, "pgbouncer.ini"]
+
+    def _answers(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
 class Redis(_Server):

@@ -13,6 +13,7 @@ import psutil
 import pytest
 import yaml
 
+from app.settings import Settings
 from tests.harness.deployment import Deployment
 from tests.harness.jobs import CHEMICAL_ACCURACY, H2_ENERGY, h2_job
 from tests.harness.servers import Redis, until
@@ -70,7 +71,9 @@ def test_a_wheel_of_what_the_image_copies_serves_beside_a_users_app_py(tmp_path)
 
 
 def test_the_compose_files_own_commands_and_environment(tmp_path, postgres):
-    text = re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", (ROOT / "docker-compose.yml").read_text())
+    postgres.demand_password("compose", password := "p@ss/w%41rd?a=b")
+    text = (ROOT / "docker-compose.yml").read_text().replace("${POSTGRES_PASSWORD:-ipea}", password)
+    text = re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", text)
     services = yaml.safe_load(text)["services"]
     ours = [services[name] for name in ("migrate", "api", "worker")]
     assert all(service["environment"] == ours[0]["environment"] for service in ours)
@@ -78,7 +81,7 @@ def test_the_compose_files_own_commands_and_environment(tmp_path, postgres):
 
     with Redis() as redis:
         local = {
-            "@postgres:5432/ipea": "@" + postgres.new_database().partition("@")[2],
+            "ipea@postgres:5432/ipea": "compose@" + postgres.new_database().partition("@")[2],
             "//redis:6379/": f"//127.0.0.1:{redis.port}/",
         }
         environment = {name: value or "" for name, value in ours[0]["environment"].items()}
@@ -108,6 +111,14 @@ def test_the_compose_files_own_commands_and_environment(tmp_path, postgres):
             for worker in workers:
                 worker.terminate()
             assert [worker.wait(60) for worker in workers] == [0, 0]
+
+
+def test_compose_passes_on_every_setting_that_it_does_not_fix():
+    given = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["x-ipea"]["environment"]
+    fixed = {"home", "database_url", "broker_url", "require_keys"}
+    ours = [f"IPEA_{name.upper()}" for name in Settings.model_fields.keys() - fixed]
+    for name in (*ours, "IAM_URL", "GLOBAL_SEARCH_URL", "GLOBAL_CATALOG_URL"):
+        assert given.get(name) == f"${{{name}:-}}"
 
 
 def test_the_image_does_not_run_as_root():

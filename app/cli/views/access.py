@@ -15,6 +15,7 @@ class Key(Document):
     id: str
     project: str
     label: str | None
+    operator: bool
     created_at: datetime
     revoked_at: datetime | None
 
@@ -26,13 +27,14 @@ def keys(found: Sequence[Key]) -> RenderableType:
         [
             key.id,
             key.project,
+            "yes" if key.operator else "no",
             words.moment(key.created_at),
             text(("revoked", "red") if key.revoked_at else ("active", "green")),
             key.label or "",
         ]
         for key in found
     ]
-    return table(["id", "~project", "created", "state", "~label"], rows)
+    return table(["id", "~project", "operator", "created", "state", "~label"], rows)
 
 
 def projects(found: Sequence[Project]) -> RenderableType:

@@ -17,6 +17,13 @@ def test_a_key_works_until_it_is_revoked_and_is_shown_once(command, service, mon
     assert "unknown or revoked" in command("list", code=3).err
 
 
+def test_a_key_is_an_operators_only_when_asked(command):
+    command("keys", "create", "lab")
+    command("keys", "create", "lab", "--operator")
+    listed = command("keys", "list", "--json").json["items"]
+    assert [key["operator"] for key in listed] == [False, True]
+
+
 def test_a_cap_holds_until_it_is_lifted(command, service, job_file):
     file = job_file(phase_job(budget=300))
     command("projects", "set", "local", "--cap", "oracle_calls=500.1", "--cap", "shots=0")
