@@ -1,9 +1,9 @@
 """How often the 99% interval holds the true phase, how wide it is, and how often it cries wolf.
 
-    python -m benchmarks.coverage [--phases 5000] [--device-phases 200]
+    python -m benchmarks.coverage [--phases 500] [--mixtures 100] [--device-phases 30]
 
-Every case is a true eigenstate run through `ipea.run`, so each warning counted is a false alarm.
-Widths are in units of the last bit, 2^-bits.
+Every case runs through `ipea.run` with its noise and state rightly known, so each warning counted
+is a false alarm. Widths are in units of the last bit, 2^-bits.
 """
 
 import argparse
@@ -30,9 +30,11 @@ ON_MODEL: dict[str, Job] = {
     "quiet, tolerance": {**QUIET, "budget": 1277, "strategy": "tolerance"},
     "quiet, sequential": {**QUIET, "budget": 1696, "target": 0.99, "strategy": "sequential"},
     "quiet, bayesian": {**QUIET, "budget": 1696, "target": 0.99, "strategy": "bayesian"},
+    "quiet, robust": {**QUIET, "target": 0.99, "strategy": "robust"},
     "decaying, optimal": {**DECAYING, "budget": 8975},
     "decaying, sequential": {**DECAYING, "budget": 8975, "target": 0.99, "strategy": "sequential"},
     "decaying, bayesian": {**DECAYING, "budget": 8975, "target": 0.99, "strategy": "bayesian"},
+    "decaying, robust": {**DECAYING, "target": 0.99, "strategy": "robust"},
     "q = 0.5, 12 bits, 1,001 shots": {
         "bits": 12,
         "noise": {"q": 0.5},
@@ -42,6 +44,11 @@ ON_MODEL: dict[str, Job] = {
     },
 }
 PHASE_GATE = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; cu1({}) q[0],q[1];'
+MIXED = [
+    *((name, 0.95) for name in ("tolerance", "sequential", "bayesian", "robust")),
+    ("robust", 0.7),
+    ("robust", 0.55),
+]
 DEVICES = ("fake_torino", "fake_brisbane")
 ALARMS = {"not_eigenstate", "noisier_than_stated", "answer_outside_interval"}
 
@@ -49,6 +56,17 @@ ALARMS = {"not_eigenstate", "noisier_than_stated", "answer_outside_interval"}
 def phase_jobs(settings: Job, phases: Iterable[float]) -> Iterator[tuple[float, Job]]:
     for phase in phases:
         yield phase, {"problem": {"kind": "phase", "phase": phase}, "backend": "model", **settings}
+
+
+def mixed_jobs(
+    strategy: str, overlap: float, pairs: Iterable[list[float]]
+) -> Iterator[tuple[float, Job]]:
+    """The rest of the state is on one other eigenphase."""
+    for phases in pairs:
+        matrix = np.diag(np.exp(2j * np.pi * np.array(phases)))
+        problem = {"kind": "matrix", "matrix": matrix, "state": np.sqrt([overlap, 1 - overlap])}
+        settings = {**QUIET, "target": 0.99, "strategy": strategy}
+        yield phases[0], {"problem": problem, "backend": "model", **settings}
 
 
 def device_jobs(backend: str, shots: int, phases: Iterable[float]) -> Iterator[tuple[float, Job]]:
@@ -68,7 +86,8 @@ def report(name: str, jobs: Iterable[tuple[float, Job]]) -> None:
         width = high - low if high >= low else high - low + 1
         covered.append((phase - low) % 1 <= width)
         widths.append(width * 2 ** job["bits"])
-        alarms.append(any(warning.code in ALARMS for warning in run.result.warnings))
+        raised = {w.code for w in run.result.warnings} - {w.code for w in run.plan.warnings}
+        alarms.append(bool(raised & ALARMS))
         if seed < 100:
             seconds.append(inference_time(run))
     print(
@@ -80,7 +99,9 @@ def report(name: str, jobs: Iterable[tuple[float, Job]]) -> None:
 
 def inference_time(run: ipea.Run) -> float:
     measured = [Counts(i.power, i.feedback, i.shots, i.ones) for i in run.iterations]
-    task = Task((Fraction(1),) * run.plan.bits, tuple(run.plan.q), state=State(source="computed"))
+    assert run.plan.state is not None
+    state = State(run.plan.state.overlap, source="computed")
+    task = Task((Fraction(1),) * run.plan.bits, tuple(run.plan.q), state=state)
     start = time.process_time()
     infer(task, measured, run.result.phase)
     return time.process_time() - start
@@ -88,8 +109,9 @@ def inference_time(run: ipea.Run) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Coverage and width of the 99% interval.")
-    parser.add_argument("--phases", type=int, default=5000, help="runs for each case on model")
-    parser.add_argument("--device-phases", type=int, default=200, help="runs for each device case")
+    parser.add_argument("--phases", type=int, default=500, help="runs for each case on model")
+    parser.add_argument("--mixtures", type=int, default=100, help="runs for each mixed state")
+    parser.add_argument("--device-phases", type=int, default=30, help="runs for each device case")
     options = parser.parse_args()
     rng = np.random.default_rng(0)
 
@@ -101,6 +123,10 @@ def main() -> None:
             phases = [(77 + past) / 256] * options.phases
             name = f"quiet, optimal, phase {77 + past}/256"
             report(name, phase_jobs(ON_MODEL["quiet, optimal"], phases))
+    if options.mixtures:
+        for strategy, overlap in MIXED:
+            jobs = mixed_jobs(strategy, overlap, rng.random((options.mixtures, 2)).tolist())
+            report(f"quiet, {strategy}, overlap {overlap}", jobs)
     if options.device_phases:
         for backend in DEVICES:
             for shots in (31, 4001):

@@ -1,10 +1,11 @@
 """Every strategy's cost against its failure rate, beside the usual methods and the floor.
 
-    python -m benchmarks.strategies [--phases 50000] [--image docs/images/strategies.png]
+    python -m benchmarks.strategies [--phases 50000] [--runs 2000] [--image PATH]
 
 Failure is landing more than 2^-8 from a uniformly drawn phase, and cost is in oracle calls. The
 strategies' curves are their own plans, with no cap on the adaptive ones; benchmarks/adaptive.py
-checks those plans against sampled jobs. Robust phase estimation is simulated here.
+checks those plans against sampled jobs. The textbook's robust phase estimation is simulated here,
+and so is our `robust` at its plan for 99%, whose stated failure is only a bound.
 """
 
 import argparse
@@ -23,6 +24,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import NullLocator
 from scipy.signal.windows import dpss
 
+from ipea.core.rounds import History
 from ipea.core.task import Task
 from ipea.planning.methods import Method
 from ipea.planning.schedules import plan_schedule
@@ -86,10 +88,10 @@ def by_target(task: Task, strategy: str) -> Curve:
     if strategy == "tolerance":
         return undominated(planned(task, "tolerance") for task in tasks)
     forecasts = map(strategy_named(strategy).forecast, tasks)
-    return undominated(Point(stated.cost, stated.outside_tolerance) for stated in forecasts)
+    return undominated(Point(float(stated.cost), stated.outside_tolerance) for stated in forecasts)
 
 
-def robust(task: Task, phases: int) -> Curve:
+def textbook_robust(task: Task, phases: int) -> Curve:
     """Robust phase estimation (Kimmel, Low and Yoder, 2015), at its best depth and shot counts.
 
     Each power is measured in two bases, with shots that fall linearly to the deepest power. Its
@@ -116,6 +118,25 @@ def robust(task: Task, phases: int) -> Curve:
     return undominated(points)
 
 
+def measured_failure(task: Task, runs: int) -> float:
+    """Of our `robust`, on counts drawn from the shot formula."""
+    strategy, rng = strategy_named("robust"), np.random.default_rng(0)
+    stated, missed = strategy.forecast(task), 0
+    for seed, truth in enumerate(rng.random(runs)):
+        history = History(seed, (), stated.budget)
+        while isinstance(step := strategy.next_round(task, stated.policy, history), tuple):
+            counts = []
+            for c in step:
+                fringe = (1 - task.noise(c.power)) * math.cos(
+                    math.tau * (c.power * truth - c.feedback)
+                )
+                counts.append(c.counted(rng.binomial(c.shots, (1 - fringe) / 2)))
+            history = History(seed, (*history.rounds, tuple(counts)), stated.budget)
+        assert step is not None
+        missed += abs((step.phase - truth + 0.5) % 1 - 0.5) > 2.0**-BITS
+    return missed / runs
+
+
 def floor() -> Curve:
     """The least failure of any method that is allowed so many calls, even without noise.
 
@@ -134,8 +155,8 @@ def curves(task: Task, phases: int) -> dict[str, Curve]:
     fixed: tuple[Method, ...] = ("uniform", "rule_of_thumb", "kkt", "optimal")
     return {
         **{name: by_budget(task, name) for name in fixed},
-        "robust": robust(task, phases),
-        **{name: by_target(task, name) for name in ("tolerance", *ADAPTIVE)},
+        "textbook_robust": textbook_robust(task, phases),
+        **{name: by_target(task, name) for name in ("tolerance", "robust", *ADAPTIVE)},
         "floor": floor(),
     }
 
@@ -150,11 +171,12 @@ class Style(NamedTuple):
 INK, FAINT, GRID = "#1f2937", "#6b7280", "#e6e9ed"
 STYLES = {
     "uniform": Style("equal shots (uniform)", "#4b5563", 1.6),
-    "robust": Style("robust phase estimation", "#8b5fbf", 1.6),
+    "textbook_robust": Style("robust phase estimation (2015)", "#b79fd9", 1.6),
     "rule_of_thumb": Style("rule_of_thumb", "#c5cad1"),
     "kkt": Style("kkt (the paper)", "#98a1ad"),
     "optimal": Style("optimal", "#8fb8e3"),
     "tolerance": Style("tolerance", "#2563a8", 1.8),
+    "robust": Style("robust (one submission)", "#6d3fb0", 2.8),
     "sequential": Style("sequential", "#0f9d7a", 2.8),
     "bayesian": Style("bayesian", "#e06c1f", 2.8),
     "floor": Style("floor, even without noise", INK, 1.2, ":"),
@@ -194,7 +216,7 @@ def draw_bars(axes: Axes, found: dict[str, Curve]) -> None:
     costs = {name: cost_of_goal(found[name]) for name in STYLES}
     for row, (name, style) in enumerate(STYLES.items()):
         text, weight = f"  {costs[name]:,.0f}", "normal"
-        if name in ADAPTIVE:
+        if name in ("robust", *ADAPTIVE):
             text += f"   {costs['uniform'] / costs[name]:.1f}× less than equal shots"
             weight = "bold"
         axes.barh(row, costs[name], height=0.66, color=style.colour)
@@ -232,13 +254,16 @@ def draw(results: dict[str, dict[str, Curve]], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Cost against failure rate for every strategy.")
     parser.add_argument("--phases", type=int, default=50_000, help="for robust phase estimation")
+    parser.add_argument("--runs", type=int, default=2000, help="of our robust, in each case")
     parser.add_argument("--image", type=Path, default=Path("docs/images/strategies.png"))
     options = parser.parse_args()
     results = {case: curves(task, options.phases) for case, task in CASES.items()}
-    print(f"{'oracle calls for 99%':26}" + "".join(f"{case:>10}" for case in results))
+    print(f"{'oracle calls for 99%':32}" + "".join(f"{case:>10}" for case in results))
     for name, style in STYLES.items():
         costs = (cost_of_goal(found[name]) for found in results.values())
-        print(f"{style.label:26}" + "".join(f"{cost:10,.0f}" for cost in costs))
+        print(f"{style.label:32}" + "".join(f"{cost:10,.0f}" for cost in costs))
+    failures = (measured_failure(replace(t, target=1 - GOAL), options.runs) for t in CASES.values())
+    print(f"{'robust lands, as measured':32}" + "".join(f"{1 - each:10.2%}" for each in failures))
     draw(results, options.image)
 
 
