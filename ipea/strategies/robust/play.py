@@ -43,7 +43,9 @@ def _circuits(policy: Policy, seed: int) -> Iterator[Circuit]:
 
 def next_round(task: Task, policy: Policy, history: History) -> Round | Verdict | None:
     """Shots that a backend left out are not asked for again: that would be another submission."""
-    left = rounds_of(task, policy, history.seed)[len(history.rounds) :]
+    left = rounds_of(task, policy, history.seed)
+    if history.counts:
+        left = task.rounds_of([c for round_ in left for c in round_][len(history.counts) :])
     if left and (round_ := _within_means(task, left, history)):
         return round_
     if not history.counts:

@@ -1,6 +1,7 @@
 """What `robust` promises and refuses."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
@@ -62,10 +63,10 @@ class Robust(Strategy):
 
 def _minimum_budget(task: Task) -> Fraction:
     """A pair of shots a bit, or four of the bit before where cheaper; the last two need none."""
-    prices = accumulate(
-        task.per_shot[: max(task.bits - 2, 1)], lambda last, own: min(4 * last, own)
-    )
-    return task.per_submission + 2 * sum(prices)
+    read = task.per_shot[: max(task.bits - 2, 1)]
+    rounds = math.ceil(2 * len(read) / min(task.limits.circuits, task.limits.executions))
+    prices = accumulate(read, lambda last, own: min(4 * last, own))
+    return rounds * task.per_submission + 2 * sum(prices)
 
 
 @lru_cache(maxsize=256)
@@ -74,6 +75,9 @@ def _forecast(task: Task) -> Forecast:
     while True:
         design = _design(aimed)
         policy = play.policy_of(design)
+        if not policy["rungs"]:
+            message = "robust fits no pair of circuits within this budget and the backend's limits"
+            raise InputError("strategy", f"{message}; raise the budget, or use auto")
         rounds = play.rounds_of(task, policy, seed=0)
         cost = sum(map(task.price, rounds), Fraction(0))
         if task.budget is None or cost <= task.budget:
@@ -87,7 +91,6 @@ def _forecast(task: Task) -> Forecast:
     shots = [0] * task.bits
     for circuit in circuits:
         shots[circuit.k - 1] += circuit.shots
-    reached = task.target is None or failure <= 1 - task.target
     return Forecast(
         policy=policy,
         budget=cost if task.budget is None else task.budget,
@@ -97,8 +100,8 @@ def _forecast(task: Task) -> Forecast:
         outside_tolerance=failure,
         any_bit=None,
         method="exact",
-        reached=reached,
-        warnings=() if reached else (_unreachable(task, failure),),
+        reached=task.target is None or failure <= 1 - task.target,
+        warnings=tuple(_warnings(task, policy["bits"], failure)),
         powers=tuple(rung["power"] for rung in policy["rungs"]),
     )
 
@@ -116,30 +119,39 @@ def _design(task: Task) -> Design:
 
 
 def _failure(task: Task, policy: Policy, circuits: Iterable[Circuit]) -> float:
-    """The chance of landing outside the tolerance. Each bit that is not read is a guess."""
+    """The most that the chance of landing outside the tolerance can be."""
+    if task.bits == 1:
+        # No answer is more than half a turn off.
+        return 0.0
+    if policy["bits"] < task.bits:
+        return 1.0
     shots = dict.fromkeys((rung["power"] for rung in policy["rungs"]), 0)
     for circuit in circuits:
         shots[circuit.power] += circuit.shots
-    bits: int = policy["bits"]
-    bound = Ladder(task.leading(bits), list(shots)).failure(np.array([*shots.values()], float))
+    return min(Ladder(task, list(shots)).failure(np.array([*shots.values()], float)), 1.0)
+
+
+def _warnings(task: Task, bits: int, failure: float) -> Iterator[Notice]:
     if bits < task.bits:
-        bound = 1 - (1 - bound) / 2 ** (task.bits - bits)
-    return min(bound, 1 - 2.0 ** (1 - task.bits))
+        message = (
+            f"{task.bits} bits are out of reach with this budget and noise, so the shots are "
+            f"chosen for the first {bits}. Go by the interval."
+        )
+        yield Notice(code="fewer_bits", message=message)
+    if task.target is not None and failure > 1 - task.target:
+        message = (
+            f"This plan can promise to land within 2^-{task.bits} only with probability "
+            f"{1 - failure:.6g}, short of the target {task.target}. {_cure(task, task.target)}."
+        )
+        yield Notice(code="target_unreachable", message=message)
 
 
-def _unreachable(task: Task, failure: float) -> Notice:
+def _cure(task: Task, target: float) -> str:
     def reaches(state: State) -> bool:
-        unbounded = replace(task, budget=None, state=state)
-        return tuning.choose(unbounded).failure <= 1 - (task.target or 0)
+        return tuning.choose(replace(task, budget=None, state=state)).failure <= 1 - target
 
     if task.budget is not None and reaches(task.state):
-        cure = "Raise the budget or ask for fewer bits"
-    elif task.state.overlap < 1 and reaches(State()):
-        cure = "The state's other levels stand in the way; use the spectrum strategy"
-    else:
-        cure = "No budget would reach it under this noise and these limits; ask for fewer bits"
-    message = (
-        f"This plan lands within 2^-{task.bits} with probability {1 - failure:.6g}, short of the "
-        f"target {task.target}. {cure}."
-    )
-    return Notice(code="target_unreachable", message=message)
+        return "Raise the budget or ask for fewer bits"
+    if task.state.overlap < 1 and reaches(State()):
+        return "The state's other levels stand in the way; use the spectrum strategy"
+    return "No budget would reach it under this noise and these limits; ask for fewer bits"

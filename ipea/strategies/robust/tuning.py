@@ -40,8 +40,8 @@ class Place(NamedTuple):
 class Search:
     """Climbs from shape to neighbouring shape, for as long as one of them is better."""
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
+    def __init__(self, task: Task, most_powers: float = math.inf) -> None:
+        self._task, self._most_powers = task, most_powers
         # Two depths to a doubling, each with at most two binary digits.
         depths = {depth for k in range(task.bits) for depth in (1 << k, (3 << k) // 2)}
         self._depths = sorted(filter(self._runs, depths))
@@ -68,6 +68,8 @@ class Search:
 
         def rank(place: Place) -> tuple[float, float]:
             design, toll = tried[place], _DENSITY_TOLL**place.density
+            if (powers := len(design.ladder.powers)) > self._most_powers:
+                return math.inf, powers
             if design.failure <= goal:
                 return -math.inf, design.price * toll
             doubt = math.log(design.failure)
@@ -127,7 +129,9 @@ def choose(task: Task) -> Design:
         return Search(task).surest(money)
     generous = min(design.rounds * float(task.per_submission) / (1 - _LEAST_SHARE), money)
     if design.price < generous:
-        return min(design, Search(task).surest(generous), key=lambda each: each.failure)
+        # Spare money goes on shots, not on many more circuits.
+        surer = Search(task, most_powers=2 * len(design.ladder.powers)).surest(generous)
+        return min(design, surer, key=lambda each: each.failure)
     return design
 
 

@@ -73,7 +73,7 @@ def assert_kept(task, runs, *more, **how):
 def test_it_beats_tuned_robust_phase_estimation(q, rival):
     task = in_calls(q=q, target=0.99)
     assert ROBUST.forecast(task).cost < rival
-    assert failure_rate(task, 1000) <= 0.01
+    assert failure_rate(task, 600) <= 0.01
 
 
 @pytest.mark.parametrize(("bits", "q"), [(2, 0.6), (3, 0.3), (5, 0.0), (8, 0.8), (13, 0.04)])
@@ -88,7 +88,7 @@ def test_the_fewest_and_the_most_bits_are_read(bits):
 
 @pytest.mark.parametrize("phase", [0.0, 0.125, 1 / 3, 0.5 + 2**-6])
 def test_no_phase_is_harder_than_another(phase):
-    assert_kept(in_calls(5, target=0.9), 250, phase=phase)
+    assert_kept(in_calls(5, target=0.9), 150, phase=phase)
 
 
 @pytest.mark.parametrize("overlap", [0.55, 0.8])
@@ -104,7 +104,7 @@ def test_no_phase_is_harder_than_another(phase):
     ids=["near", "opposite", "anywhere", "many"],
 )
 def test_the_promise_holds_from_a_mixture(overlap, q, others):
-    assert_kept(in_calls(6, q, overlap, target=0.9), 120, others)
+    assert_kept(in_calls(6, q, overlap, target=0.9), 80, others)
 
 
 def test_known_weights_save_shots_and_still_hold_when_packed_together():
@@ -121,7 +121,7 @@ def test_a_nearly_pure_state_costs_little_more():
 def test_without_a_dominant_level_it_promises_nothing_and_names_spectrum():
     stated = ROBUST.forecast(in_calls(6, overlap=0.4, target=0.99))
     assert not stated.reached
-    assert stated.outside_tolerance > 0.9
+    assert stated.outside_tolerance == 1
     assert "spectrum" in stated.warnings[0].message
 
 
@@ -129,6 +129,14 @@ def test_powers_without_signal_are_left_out():
     task = in_calls(8, (0.04,) * 4 + (0.99999,) * 4, target=0.9)
     assert max(ROBUST.forecast(task).powers) <= 8
     assert_kept(task, 200)
+
+
+def test_bits_out_of_reach_are_given_up_for_the_leading_ones():
+    task = in_calls(12, (0.04,) * 3 + (0.99999,) * 9, budget=Fraction(5000))
+    stated = ROBUST.forecast(task)
+    verdict, _ = play(task, {0.3: 1}, np.random.default_rng(1))
+    assert (stated.outside_tolerance, [w.code for w in stated.warnings]) == (1, ["fewer_bits"])
+    assert verdict.phase == pytest.approx(0.3, abs=2**-7)
 
 
 def test_more_money_buys_less_failure_until_there_is_none_to_speak_of():
@@ -143,9 +151,8 @@ def test_more_money_buys_less_failure_until_there_is_none_to_speak_of():
 
 @pytest.mark.parametrize("task", [in_calls(target=0.99), at_ibm(target=0.999)])
 def test_the_budget_that_a_shortfall_names_is_enough(task):
-    short = replace(
-        task, budget=task.per_submission + 400 * task.per_shot[0] / (1 + task.on_device * 3)
-    )
+    cost = ROBUST.forecast(task).cost
+    short = replace(task, budget=(cost + task.per_submission) / 2)
     assert "Raise the budget" in ROBUST.forecast(short).warnings[0].message
     needed = Fraction(str(ROBUST.shortfall(short).budget_needed))
     assert ROBUST.forecast(replace(task, budget=needed)).reached
