@@ -41,7 +41,9 @@ class Chosen:
         taken, warnings = self.selection.options, tuple(plan.warnings)
         more: dict[str, object] = {"options": list(taken)}
         if plan.gap is not None:
-            more["gap"] = max(plan.gap, self.selection.gap)
+            # A mixture asks more of its votes than the search among options knows of.
+            certified = self.task.state.overlap == 1
+            more["gap"] = max(plan.gap, self.selection.gap) if certified else None
         if plan.shortfall is not None and _is_schedule(strategy):
 
             def needed(task: Task) -> Fraction | None:

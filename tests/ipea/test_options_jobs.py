@@ -36,7 +36,7 @@ def test_a_plan_is_that_of_the_plain_function(strategy, more):
     assert plan.option_names == [option["name"] for option in taken]
 
 
-@pytest.mark.parametrize("strategy", ["sequential", "bayesian", "auto"])
+@pytest.mark.parametrize("strategy", ["sequential", "bayesian", "robust", "auto"])
 def test_other_strategies_run_on_the_options_chosen(strategy):
     job = LISTED | {"strategy": strategy, "seed": 1}
     run = ipea.run(job)
@@ -56,6 +56,17 @@ def test_your_own_shots_get_the_best_options_that_the_budget_allows(budget):
         if np.dot(shots, [m[i]["per_shot"] for m, i in zip(OPTIONS, taken, strict=True)]) <= budget
     ]
     assert ipea.plan(job).failure.any_bit == pytest.approx(min(failures))
+
+
+@pytest.mark.parametrize("strategy", ["optimal", "tolerance"])
+def test_a_mixture_is_planned_for_and_no_optimum_is_claimed(strategy):
+    pure = LISTED | {"strategy": strategy}
+    mixed = pure | {"problem": PHASE | {"overlap": 0.85}}
+    plan = ipea.plan(mixed)
+    plain = mixed | {"options": None, "cost": {"per_shot": plan.per_shot}, "noise": {"q": plan.q}}
+    assert plan.cost == ipea.plan(plain).cost > ipea.plan(pure).cost
+    assert plan.expected.success >= 0.95
+    assert plan.gap is None
 
 
 def test_a_machine_adds_up():
@@ -103,7 +114,7 @@ def test_runs_on_a_machine_land_as_often_as_planned_and_say_that_they_are_simula
     low, high = binom.interval(0.999, runs, run.plan.failure.outside_tolerance)
     assert low <= missed <= high
     assert run.spent == run.plan.cost
-    assert "simulated_machine" in [warning.code for warning in run.plan.warnings]
+    assert "simulated_machine" in [warning.code for warning in run.result.warnings]
 
 
 def test_the_frontier_trades_qubits_for_time_and_is_drawn(tmp_path):
@@ -122,7 +133,8 @@ def test_the_frontier_trades_qubits_for_time_and_is_drawn(tmp_path):
 def test_a_problem_too_large_to_simulate_is_sized_but_not_run():
     terms = [["I" * i + pair + "I" * (38 - i), 1.0] for i in range(39) for pair in ("ZZ", "XI")]
     job = SIZED | {"problem": {"kind": "hamiltonian", "terms": terms}}
-    assert ipea.plan(job).machine.logical_qubits == 41
+    plan = ipea.plan(job)
+    assert (plan.machine.logical_qubits, plan.simulation.method) == (41, "none")
     with pytest.raises(ipea.InputError, match="planned on surface_code but not run"):
         ipea.run(job)
 

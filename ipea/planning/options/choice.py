@@ -1,5 +1,6 @@
 """From each bit's options and a goal to the option that each bit takes."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.plan import Shortfall
 from ipea.errors import InputError
-from ipea.planning import schedules
+from ipea.planning import mixture, schedules
 from ipea.planning.allocation import allowed_hazard
 from ipea.planning.binomial import quorum_of, vote_failure
 from ipea.planning.options import every_bit, landing
@@ -23,6 +24,7 @@ from ipea.spec.options import OptionSpec
 
 # The two methods that search: for every bit right, and for landing within 2^-L.
 Search = Literal["optimal", "tolerance"]
+_BELOW_ONE = math.nextafter(1, 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,7 +111,7 @@ def _cost(task: Task, search: Search) -> Fraction:
 def _search(menus: Menus, task: Task, search: Search) -> Selection | None:
     """Within the budget if there is one, and otherwise for the target."""
     prices = [[option.per_shot for option in menu] for menu in menus]
-    noises = [_felt([option.q for option in menu], task.state.overlap) for menu in menus]
+    noises = [_felt([option.q for option in menu], task.state.overlap, search) for menu in menus]
     most = min(task.limits.shots, task.limits.executions)
     if task.shots:
         # A whole vote is then the one shot to be bought.
@@ -133,14 +135,11 @@ def _search(menus: Menus, task: Task, search: Search) -> Selection | None:
     return _selection(task, [menu[offer.listed[i]] for menu, offer, i in picks], found.gap)
 
 
-def _felt(q: list[float], overlap: float) -> list[float]:
-    """The noise as a vote feels it, if the rest of the start state pulls the other way.
-
-    Near an overlap of 1/2 that would leave no signal. By then the best option no longer depends
-    on how weak the signal is, so a floor does no harm.
-    """
-    contrast = max(2 * overlap - 1, overlap / 2)
-    return q if overlap == 1 else [min(1 - (1 - each) * contrast, 1 - 1e-15) for each in q]
+def _felt(q: list[float], overlap: float, search: Search) -> list[float]:
+    """The noise that a vote is up against, the start state's other levels included."""
+    outvoted = mixture.OUTVOTED if search == "tolerance" else mixture.OUTVOTED_IF_EXACT
+    felt = mixture.vote_noise(np.array(q), overlap if overlap > outvoted else mixture.HOPED_FOR)
+    return [min(float(each), _BELOW_ONE) for each in felt]
 
 
 def _selection(task: Task, options: Sequence[Option], gap: float = 0.0) -> Selection:
