@@ -43,13 +43,15 @@ def scales_within(problem: Hamiltonian, precision: float) -> Iterator[tuple[int,
         extremes = landscape.extremes  # So narrow a window would leave nothing to measure.
     biased = not (_is_synthesised(problem) or landscape.paulis.commutes)
     for bits in range(1, MAX_BITS + 1):
-        time = problem.time or safe_time(extremes, bits)
-        if biased and not problem.time:
-            time = min(time, math.ldexp(math.tau / (_BEST_SHARE * precision), -bits))
-        resolution = math.ldexp(math.tau / time, -bits)
-        if resolution > precision * (_LARGEST_SHARE if biased else 1):
+        # In this time the last bit would take up the whole precision.
+        unit = math.ldexp(math.tau / precision, -bits)
+        least = unit / _LARGEST_SHARE if biased else unit
+        time = problem.time or _round_time(safe_time(extremes, bits), least)
+        if time < least:
             continue
-        formula = _formula(problem, time, precision - resolution)
+        if biased and not problem.time:
+            time = min(time, unit / _BEST_SHARE)
+        formula = _formula(problem, time, precision * (1 - unit / time))
         scale = _scale(problem, bits, extremes, time, formula)
         if scale.resolution + scale.bias <= precision:
             yield bits, scale.model_copy(update={"qubits_removed": qubits - problem.qubits})
@@ -73,6 +75,18 @@ def aliases(problem: Hamiltonian, bits: int) -> bool:
     if problem.time is None:
         return False
     return whole_range(problem) > math.tau / problem.time * (1 - 2 * 2.0**-bits)
+
+
+def _round_time(time: float, least: float) -> float:
+    """Down to two figures, or to as few as keep it above `least`.
+
+    Unrounded, it would put the ground state at a phase of a few exact bits, and flatter the answer.
+    """
+    for figures in (2, 3, 4):
+        places = figures - 1 - math.floor(math.log10(time))
+        if (rounded := round(time - 0.5 * 10.0**-places, places)) >= least:
+            return rounded
+    return time
 
 
 def _is_synthesised(problem: Hamiltonian) -> bool:

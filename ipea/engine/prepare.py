@@ -24,6 +24,8 @@ _PROBLEM: TypeAdapter[ProblemSpec] = TypeAdapter(ProblemSpec)
 
 # A batch on hardware visits its jobs in turn, so a whole curve must fit.
 _REMEMBERED = 128
+# Past this many qubits an oracle may hold tens of megabytes, so fewer are kept.
+_NARROW = 8
 
 Read = TypeVar("Read", bound=PlanSpec)
 
@@ -57,7 +59,8 @@ class Experiment:
         problem = problem_of(spec.problem, bits, backend)
         if scale is None and isinstance(problem, Hamiltonian):
             scale = _usual_scale(problem, bits)
-        return cls(backend, _oracle(problem, bits, scale))
+        oracle = _narrow_oracle if problem.qubits <= _NARROW else _wide_oracle
+        return cls(backend, oracle(problem, bits, scale))
 
     @property
     def scale(self) -> EnergyScale | None:
@@ -97,4 +100,5 @@ def _problem(text: str, bits: int, synthesis: bool) -> Problem:
 
 _usual_scale = functools.lru_cache(maxsize=_REMEMBERED)(scale_for_bits)
 # An oracle holds its compiled circuits, so a job's later steps and its siblings reuse them.
-_oracle = functools.lru_cache(maxsize=_REMEMBERED)(oracle_of)
+_narrow_oracle = functools.lru_cache(maxsize=_REMEMBERED)(oracle_of)
+_wide_oracle = functools.lru_cache(maxsize=_REMEMBERED // 8)(oracle_of)

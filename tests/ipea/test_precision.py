@@ -114,3 +114,10 @@ def test_a_list_by_bit_must_fit_the_bits_chosen():
     error = refusal({"problem": MOLECULE, "precision": 0.0016, "noise": {"q": [0.1] * 3}})
     assert (error.field, error.code) == ("noise.q", "wrong_length")
     assert "11 bits" in error.message
+
+
+def test_the_time_does_not_put_the_ground_state_on_an_exact_phase():
+    scale = ipea.plan({"problem": MOLECULE, "precision": 0.0016, **VOTES}).energy
+    last_bits = (scale.offset - GROUND["H2"][1]) / scale.resolution
+    assert scale.time == round(scale.time, 1)
+    assert abs(last_bits - round(last_bits)) > 0.01
