@@ -86,6 +86,8 @@ def preview(spec: PlanSpec, backend: Backend, *, curve: bool = False) -> Plan:
         open_ended = task if spec.budget is not None else replace(task, budget=None)
         success = task.target or 1 - plan.failure.outside_tolerance
         plan = plan.model_copy(update={"cheapest": advice.cheapest(open_ended, success)})
+    circuits = outline.sharpened(Experiment.of(spec, backend, plan), plan.circuits)
+    plan = plan.model_copy(update={"circuits": circuits})
     if curve:
         traced, points = strategy.curve(task)
         plan = plan.model_copy(update={"curve": points, "curve_of": traced})
