@@ -1,0 +1,94 @@
+"""What there is to say of a result, and of the counts behind it."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ipea.display import plans, words
+from ipea.display.plans import Columns, Facts
+from ipea.documents.plan import Plan
+from ipea.documents.result import Iteration, Level, Result
+
+
+class Estimate(NamedTuple):
+    value: str
+    interval: str
+
+
+def estimates(found: Result | Level, bits: int) -> dict[str, Estimate]:
+    """The phase, and the energy if there is one, to the digits that the interval supports."""
+    low, high = found.interval
+    # In turns: a tenth of the last bit, or half the interval if that is finer.
+    resolution = min(2.0**-bits / 10, (high - low) % 1 / 2 or 1)
+    digits = words.places(resolution)
+    within = words.interval(found.interval, digits) + (", through 0" if low > high else "")
+    shown = {"phase": Estimate(f"{found.phase:.{digits}f}", within)}
+    if energy := found.energy:
+        digits = words.places(resolution * (energy.window[1] - energy.window[0]))
+        value = f"{energy.value:.{digits}f}"
+        shown["energy"] = Estimate(value, words.interval(energy.interval, digits))
+    return shown
+
+
+def headline(result: Result) -> tuple[str, Estimate]:
+    """The energy, or failing that the phase."""
+    return estimates(result, len(result.bits)).popitem()
+
+
+def warning_names(warned: Result | Plan) -> list[str]:
+    return list(dict.fromkeys(notice.code.replace("_", " ") for notice in warned.warnings))
+
+
+def provenance(result: Result) -> Facts:
+    """What the answer rests on."""
+    yield from plans.start_state(result.state)
+    yield from plans.built(result.built)
+
+
+def metadata(given: Mapping[str, int | float | str]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in given.items())
+
+
+def spectrum(result: Result) -> list[Level]:
+    """The levels in order of energy, or failing that of phase."""
+    return sorted(result.levels or [], key=lambda at: at.energy.value if at.energy else at.phase)
+
+
+def levels(result: Result) -> Columns:
+    """A row for each level of the `spectrum`."""
+    found = spectrum(result)
+    shown = [estimates(level, len(result.bits)) for level in found]
+    quantity = "energy" if result.energy else "phase"
+    return {
+        quantity: [each[quantity].value for each in shown],
+        f"{words.percent(result.confidence)} interval": [each[quantity].interval for each in shown],
+        "weight": [f"{level.weight:.3f}" for level in found],
+    }
+
+
+def counts(iterations: Sequence[Iteration], unit: str) -> Columns:
+    """A row for each bit, last first, as a job may have thousands of circuits."""
+    by_bit: dict[int, list[Iteration]] = {}
+    for each in sorted(iterations, key=lambda each: -each.k):
+        by_bit.setdefault(each.k, []).append(each)
+    groups = by_bit.values()
+    columns = {
+        "bit": [str(k) for k in by_bit],
+        "power": [plans.span([each.power or 1 << each.k - 1 for each in own]) for own in groups],
+        "circuits": [f"{len(own):,}" for own in groups],
+        "shots": [f"{sum(each.shots for each in own):,}" for own in groups],
+        "ones": [f"{sum(each.ones for each in own):,}" for own in groups],
+        "vote": [str(own[-1].bit) for own in groups],
+        "cost": [words.mean(sum(each.cost for each in own), unit) for own in groups],
+    }
+    if len(groups) == len(iterations):
+        del columns["circuits"]
+    if any(each.bit is None for each in iterations):
+        del columns["vote"]
+    return columns
+
+
+def rounds(iterations: Sequence[Iteration]) -> str:
+    """Such as "22 circuits in 1 round"."""
+    submitted = {each.round or place for place, each in enumerate(iterations, 1)}
+    circuits = words.counted(len(iterations), "circuit")
+    return f"{circuits} in {words.counted(len(submitted), 'round')}" if iterations else ""
