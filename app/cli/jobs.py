@@ -1,7 +1,7 @@
 """Commands that start, follow and steer jobs on the service."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,7 +22,9 @@ def submit(
     key: Annotated[
         str | None, typer.Option(help="An idempotency key: repeating the command pays once.")
     ] = None,
-    name: Annotated[str | None, typer.Option(help="Make a batch with this name.")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="Make a batch with this name. Default: the file's.")
+    ] = None,
     wait: options.Wait = False,
     timeout: options.Timeout = None,
     as_json: options.Json = False,
@@ -30,9 +32,13 @@ def submit(
     """Queue a job, or several as one batch, and print its id."""
     from app.cli import live, terminal
     from app.cli.remote import Remote
-    from app.cli.views import words
+    from app.cli.views import marks
+    from ipea.display import words
+    from ipea.jobfiles import read_job_file
 
-    found = [(file, job) for file in files for job in ipea.load_jobs(file)]
+    read = [read_job_file(file) for file in files]
+    found = [(file, job) for file, own in zip(files, read, strict=True) for job in own.jobs]
+    name = _batch_name([name for own in read for name in own.names]) if name is None else name
     jobs = [job for _, job in found]
     work: ipea.Job | ipea.Batch
     with Remote() as service:
@@ -52,7 +58,7 @@ def submit(
             service.present(work, as_json, wait, timeout)
             return
     terminal.answer(work, work.id, as_json)
-    if isinstance(work, ipea.Job) and work.plan and (warned := words.warnings(work.plan.warnings)):
+    if isinstance(work, ipea.Job) and work.plan and (warned := marks.warnings(work.plan.warnings)):
         terminal.show(warned, stderr=True)
     terminal.note(f"Submitted {what}. To follow it: ipea status {work.id} --wait")
 
@@ -97,7 +103,8 @@ def resume(
     from app.cli.remote import Remote
 
     with Remote() as service:
-        service.present(service.resume(job, budget=budget), as_json, wait, timeout)
+        resumed = service.resume(service.whole_id(job), budget=budget)
+        service.present(resumed, as_json, wait, timeout)
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -111,9 +118,9 @@ def retry(
     from app.cli.remote import Remote
 
     with Remote() as service:
-        if isinstance(service.find(batch), ipea.Job):
+        if isinstance(found := service.find(batch), ipea.Job):
             raise InputError("id", f"is a job, not a batch; use `ipea resume {batch}`")
-        service.present(service.retry_batch(batch), as_json, wait, timeout)
+        service.present(service.retry_batch(found), as_json, wait, timeout)
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -152,6 +159,13 @@ def resolve(
             seconds=charged,
         )
         service.present(resolved, as_json, wait, timeout)
+
+
+def _batch_name(names: Sequence[Any]) -> Any:
+    """The one that the files give, if any. The service checks that it is text."""
+    if any(name != names[0] for name in names):
+        raise InputError("--name", "is needed, as the files name different batches")
+    return names[0] if names else None
 
 
 def _name_files(error: InputError, origins: Sequence[str]) -> None:

@@ -11,7 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from app.cli.terminal import console, text
-from app.cli.views import jobs, words
+from app.cli.views import jobs, marks
+from ipea.display import results, words
 from ipea.documents.job import ENDED, Batch, Job
 from ipea.documents.result import Iteration
 
@@ -36,17 +37,23 @@ class Display:
 
     def job(self, job: Job) -> None:
         spent = words.spending(job.spent, job.budget, job.unit)
-        said = words.status(job.status) + text((f"  {job.reason or spent}", "dim"))
-        self._draw(job.progress, _so_far(job.bits, job.iterations), said)
+        said = marks.status(job.status) + text((f"  {job.reason or spent}", "dim"))
+        self._draw(job.progress, jobs.so_far(job) or text(results.rounds(job.iterations)), said)
 
-    def rounds(self, bits: int, iterations: Sequence[Iteration]) -> None:
-        """A run in this process. Only votes say how far it has got."""
+    def rounds(self, iterations: Sequence[Iteration]) -> None:
+        """A run in this process. Only votes say how far it has got: they begin at the last bit."""
         if not self._live.is_started:
             return
-        voted = iterations[-1].bit is not None
-        done = (bits - iterations[-1].k + 1) / bits if voted else None
-        spent = f"{words.amount(sum(i.cost for i in iterations))} spent"
-        self._draw(done, _so_far(bits, iterations), text((spent, "dim")))
+        first, latest = iterations[0], iterations[-1]
+        ran = results.rounds(iterations)
+        if latest.bit is None:
+            self._draw(None, text(ran), text())
+        else:
+            done = (first.k - latest.k + 1) / first.k
+            self._draw(done, jobs.arriving(first.k, iterations), text((ran, "dim")))
+
+    def scan(self, done: int, size: int, doing: str) -> None:
+        self._draw(done / size, text(f"{done:,} of {size:,}"), text((doing, "dim")))
 
     def batch(self, batch: Batch) -> None:
         ended = sum(batch.counts[status] for status in ENDED)
@@ -58,9 +65,3 @@ class Display:
         line.add_row(self._spinner, bar, headline)
         self._spinner.update(text=" ")
         self._live.update(Group(line, detail))
-
-
-def _so_far(bits: int, iterations: Sequence[Iteration]) -> Text:
-    if iterations and iterations[-1].bit is None:
-        return text(words.counted(len(iterations), "round"))
-    return jobs.arriving(bits, iterations)

@@ -10,10 +10,10 @@ from app.cli import options
 from ipea.errors import InputError, ServiceError
 
 commands = typer.Typer()
-_PANEL = "Without a server"
+PANEL = "Without a server"
 
 
-@commands.command(rich_help_panel=_PANEL)
+@commands.command(rich_help_panel=PANEL)
 def plan(
     file: options.JobFile,
     plot: Annotated[
@@ -22,24 +22,24 @@ def plan(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show what a job would cost, and how often it would be right.
+    """Show what a job would cost, and how often it would be right. For many, the totals too.
 
     Nothing is spent. A plan for hardware is asked of the service, which has the account.
     """
-    from app.cli import live, terminal
+    from app.cli import live, scans, terminal
     from app.cli.views import plans
-    from ipea.backends.catalogue import is_paid
+    from app.cli.views import scans as views
 
-    job = _only_job(file)
+    name, jobs = scans.read(file)
+    if len(jobs) > 1:
+        if plot is not None:
+            raise InputError("--plot", f"draws one job's plan, and {file} holds {len(jobs):,}")
+        found = scans.every(jobs, scans.plan, "planning")
+        terminal.answer(found, views.planned(name, jobs, found), as_json)
+        return
     with live.Display() as display:
         display.working("planning")
-        if is_paid(str(job.get("backend"))):
-            from app.cli.remote import Remote
-
-            with Remote() as service:
-                planned = service.plan(job, curve=plot is not None)
-        else:
-            planned = ipea.plan(job, curve=plot is not None)
+        planned = scans.plan(jobs[0], curve=plot is not None)
         if plot is not None:
             from ipea.planning.figure import draw_plan
 
@@ -50,27 +50,45 @@ def plan(
         terminal.note(f"Wrote {plot}")
 
 
-@commands.command(rich_help_panel=_PANEL)
-def run(file: options.JobFile, as_json: options.Json = False) -> None:
-    """Run a job on a simulator, in this process."""
-    from app.cli import live, terminal
-    from app.cli.views import jobs
-    from ipea.documents.result import Iteration
+@commands.command(rich_help_panel=PANEL)
+def run(
+    file: options.JobFile, output: options.Output = None, as_json: options.Json = False
+) -> None:
+    """Run a job, or a file of many, on a simulator in this process."""
+    from app.cli import files, scans, terminal
+    from app.cli.views import jobs as job_views
+    from app.cli.views import scans as views
 
-    job = _only_job(file)
-    rounds: list[Iteration] = []
+    name, jobs = scans.read(file)
+    form = None if output is None else files.form_of(output)
+    if len(jobs) == 1:
+        runs, refusal = {0: _watched(jobs[0])}, None
+        terminal.answer(runs[0], job_views.run(runs[0]), as_json)
+    else:
+        scans.every(jobs, scans.check, "checking")
+        # A job that is refused only when it is planned does not cost the others their results.
+        runs, refusal = scans.each(jobs, ipea.run, "running")
+        if runs and not (refusal and as_json):
+            terminal.answer(list(runs.values()), views.ran(name, runs), as_json)
+    if runs and form is not None:
+        files.write(files.table_of(list(runs.values()), form), output)
+    if refusal:
+        raise refusal
 
-    def on_round(latest: Iteration) -> None:
-        rounds.append(latest)
-        display.rounds(int(job["bits"]), rounds)
 
-    with live.Display() as display:
-        display.working("planning")
-        done = ipea.run(job, on_round=on_round)
-    terminal.answer(done, jobs.run(done, job.get("name")), as_json)
+@commands.command(rich_help_panel=PANEL)
+def strategies(as_json: options.Json = False) -> None:
+    """List the strategies that a job may name."""
+    from app.cli import terminal
+    from app.cli.views import lists
+    from ipea.documents.service import Strategies
+    from ipea.strategies import registry
+
+    found = [strategy.info() for strategy in registry.strategies()]
+    terminal.answer(Strategies(items=found), lists.strategies(found), as_json)
 
 
-@commands.command(rich_help_panel=_PANEL)
+@commands.command(rich_help_panel=PANEL)
 def backends(as_json: options.Json = False) -> None:
     """List the simulators, and the hardware if the service is running."""
     from app.cli import terminal
@@ -86,14 +104,21 @@ def backends(as_json: options.Json = False) -> None:
                 raise
             from ipea.backends import catalogue
 
-            found = [catalogue.describe(n) for n in catalogue.simulator_names()]
+            found = [catalogue.describe(n) for n in catalogue.unpaid_names()]
             terminal.note(f"No service answers at {service.url}, so no hardware is listed.")
     terminal.answer(Backends(items=found), lists.backends(found), as_json)
 
 
-def _only_job(file: str) -> dict[str, Any]:
-    first, *others = ipea.load_jobs(file)
-    if others:
-        message = f"{file} holds {len(others) + 1:,} jobs; give one, or use `ipea submit`"
-        raise InputError("", message)
-    return first
+def _watched(job: dict[str, Any]) -> "ipea.Run":
+    from app.cli import live
+    from ipea.documents.result import Iteration
+
+    so_far: list[Iteration] = []
+
+    def on_round(latest: Iteration) -> None:
+        so_far.append(latest)
+        display.rounds(so_far)
+
+    with live.Display() as display:
+        display.working("planning")
+        return ipea.run(job, on_round=on_round)

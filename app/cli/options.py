@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -11,10 +12,17 @@ Timeout = Annotated[
     typer.Option(min=0, metavar="SECONDS", help="Wait, but no longer than this. The work goes on."),
 ]
 JobFile = Annotated[
-    str, typer.Argument(metavar="FILE", help="A job in YAML or JSON, or - for standard input.")
+    str,
+    typer.Argument(metavar="FILE", help="One job or many, in YAML or JSON; - is standard input."),
 ]
-JobId = Annotated[str, typer.Argument(metavar="ID", help="A job's id.")]
-AnyId = Annotated[str, typer.Argument(metavar="ID", help="A job's or a batch's id.")]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Write the results as CSV or JSON."),
+]
+JobId = Annotated[str, typer.Argument(metavar="ID", help="A job's id, or the start of it.")]
+AnyId = Annotated[
+    str, typer.Argument(metavar="ID", help="A job's or a batch's id, or the start of it.")
+]
 # Spelled out, because importing the documents would slow every command's start.
 Status = Annotated[
     Literal["queued", "running", "held", "succeeded", "failed", "cancelled"] | None,

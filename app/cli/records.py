@@ -1,7 +1,5 @@
 """Commands that read what the service has kept."""
 
-import sys
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -34,6 +32,7 @@ def list_(
     if batches and any(only.values()):
         raise InputError("--batches", "takes no filters; drop it, or drop them")
     with Remote() as service:
+        only["batch"] = batch and service.whole_id(batch)
         if batches:
             groups = service.batch_page(limit=limit, cursor=cursor)
             terminal.answer(groups, lists.batches(groups.items), as_json)
@@ -54,7 +53,7 @@ def ledger(job: options.JobId, as_json: options.Json = False) -> None:
     from app.cli.views import lists
 
     with Remote() as service:
-        found = service.ledger(job)
+        found = service.ledger(service.whole_id(job))
     terminal.answer(found, lists.ledger(found), as_json)
 
 
@@ -63,9 +62,7 @@ def export(
     given: Annotated[
         str | None, typer.Argument(metavar="ID", help="A job or a batch. Default: every job.")
     ] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it here.")
-    ] = None,
+    output: options.Output = None,
     form: Annotated[
         Literal["csv", "json"] | None,
         typer.Option("--format", help="Default: csv, unless FILE ends in .json."),
@@ -76,12 +73,12 @@ def export(
     as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
 ) -> None:
     """Write results as CSV or JSON, oldest first."""
+    from app.cli import files
     from app.cli.remote import Remote
 
     if as_json and form == "csv":
         raise InputError("--format", "cannot be csv with --json; drop one of them")
-    named_json = output is not None and output.suffix.lower() == ".json"
-    form = form or ("json" if as_json or named_json else "csv")
+    form = files.form_of(output, "json" if as_json else form)
     with Remote() as service:
         work = None if given is None else service.find(given)
         if not isinstance(work, ipea.Job):
@@ -90,21 +87,4 @@ def export(
             raise InputError("id", "is one job, so it takes no filters; drop them")
         else:
             content = service.export(form, job=work)
-    _write(content, output)
-
-
-def _write(content: bytes, output: Path | None) -> None:
-    from app.cli import terminal
-
-    if output is not None:
-        try:
-            output.write_bytes(content)
-        except OSError as error:
-            raise InputError("--output", f"cannot write {output}: {error.strerror}") from None
-        terminal.note(f"Wrote {output}")
-    elif sys.stdout.isatty():
-        for line in content.decode("utf-8-sig").splitlines():
-            print(terminal.text(line).plain)
-    else:
-        sys.stdout.buffer.write(content)
-        sys.stdout.buffer.flush()
+    files.write(content, output)

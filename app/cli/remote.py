@@ -1,12 +1,21 @@
 """The client, as the commands use it."""
 
+import re
 from typing import Any
 
 from app.cli import exits, live, terminal
 from app.cli.views import jobs as views
 from ipea.client import Client
+from ipea.documents.ids import Ids
 from ipea.documents.job import Batch, BatchSummary, Job, JobSummary, Page
-from ipea.errors import ServiceError
+from ipea.errors import InputError, ServiceError
+
+_ID_DIGITS = 20
+
+
+def could_be_id(given: str) -> bool:
+    """With fewer than four digits, a slip could too easily name some other job."""
+    return re.fullmatch(f"[0-9a-f]{{4,{_ID_DIGITS}}}", given) is not None
 
 
 class Remote(Client):
@@ -14,8 +23,19 @@ class Remote(Client):
         # Few retries, so that a person who forgot to start the service is soon told.
         super().__init__(retries=retries)
 
+    def whole_id(self, given: str) -> str:
+        """The one id that starts so. Any other text is left as it is."""
+        if len(given) == _ID_DIGITS or not could_be_id(given):
+            return given
+        found = self._call(Ids, "GET", "/v1/ids", query={"prefix": given}).items
+        if len(found) > 1:
+            message = f"is the start of {found[0]} and of {found[1]}; give more of it"
+            raise InputError("id", message, code="ambiguous_id")
+        return found[0] if found else given
+
     def find(self, given: str) -> Job | Batch:
         """Ids of jobs and of batches look alike."""
+        given = self.whole_id(given)
         try:
             return self.get(given)
         except ServiceError as error:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from rich.console import Console, Group, RenderableType
@@ -25,7 +25,7 @@ def text(*parts: str | tuple[str, str]) -> Text:
     return line
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Table:
+def table(columns: Sequence[str], rows: Iterable[Sequence[RenderableType]]) -> Table:
     """A column named ">x" is set to the right. One named "~x" gives way on a narrow terminal."""
     drawn = Table(box=None, pad_edge=False, header_style="dim")
     for name in columns:
@@ -38,6 +38,15 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Table:
     for row in rows:
         drawn.add_row(*map(_cell, row))
     return drawn
+
+
+def columns(
+    cells: Mapping[str, Sequence[RenderableType]], left: Collection[str] = ()
+) -> Table | None:
+    """A table from its columns, or None with no rows. Those not named in `left` hold numbers."""
+    names = [f"~{name}" if name in left else f">{name}" for name in cells]
+    rows = list(zip(*cells.values(), strict=True))
+    return table(names, rows) if rows else None
 
 
 def facts(rows: Iterable[tuple[Cell, Cell | None]]) -> Table | None:
@@ -79,8 +88,7 @@ def note(words: str) -> None:
 
 def show_json(document: Any) -> None:
     """In ASCII, so that no escape sequence reaches a terminal."""
-    plain = document.model_dump(mode="json") if hasattr(document, "model_dump") else document
-    print(json.dumps(plain, indent=2), flush=True)
+    print(json.dumps(document, indent=2, default=lambda d: d.model_dump(mode="json")), flush=True)
 
 
 def answer(document: Any, view: RenderableType, as_json: bool) -> None:
@@ -90,7 +98,7 @@ def answer(document: Any, view: RenderableType, as_json: bool) -> None:
         show(view)
 
 
-def _cell(value: Cell) -> Text:
+def _cell(value: RenderableType) -> RenderableType:
     return text(value) if isinstance(value, str) else value
 
 

@@ -1,4 +1,4 @@
-"""Tables of jobs, batches, ledger entries and backends."""
+"""Tables of jobs, batches, ledger entries, backends and strategies."""
 
 from collections.abc import Sequence
 
@@ -6,14 +6,16 @@ from rich.console import RenderableType
 
 from app.cli.terminal import Cell, facts, sections, table
 from app.cli.views import jobs as job_views
-from app.cli.views import words
+from app.cli.views import marks
+from ipea.display import words
 from ipea.documents.job import BatchSummary, JobSummary, Ledger
+from ipea.documents.plan import StrategyInfo
 from ipea.documents.service import BackendInfo
 
 
 def jobs(found: Sequence[JobSummary]) -> RenderableType:
     rows: list[list[Cell]] = [
-        [j.id, words.status(j.status), j.backend, j.name or "", job_views.outcome(j)] for j in found
+        [j.id, marks.status(j.status), j.backend, j.name or "", job_views.outcome(j)] for j in found
     ]
     return table(["id", "status", "backend", "~name", "~result"], rows) if rows else "No jobs."
 
@@ -30,19 +32,30 @@ def ledger(ledger: Ledger) -> RenderableType:
         [
             str(entry.round),
             entry.kind,
+            f"{entry.circuits:,}",
             str(entry.k),
             f"{entry.shots:,}",
             "" if entry.ones is None else f"{entry.ones:,}",
-            words.amount(entry.reserved),
-            words.amount(entry.amount) if entry.kind == "settle" else "",
+            words.amount(entry.reserved, ledger.unit),
+            words.amount(entry.amount, ledger.unit) if entry.kind == "settle" else "",
             " ".join(filter(None, [entry.provider_id or entry.tag, entry.note])),
         ]
         for entry in ledger.entries
     ]
-    columns = [">round", "entry", ">bit", ">shots", ">ones", ">reserved", ">charged", "~"]
+    columns = [
+        ">round",
+        "entry",
+        ">circuits",
+        ">bit",
+        ">shots",
+        ">ones",
+        ">reserved",
+        ">charged",
+        "~",
+    ]
     totals = [
         ("spent", words.spending(ledger.spent, ledger.budget, ledger.unit)),
-        ("reserved", words.amount(ledger.reserved)),
+        ("reserved", words.amount(ledger.reserved, ledger.unit)),
     ]
     return sections(table(columns, rows) if rows else None, facts(totals))
 
@@ -50,3 +63,8 @@ def ledger(ledger: Ledger) -> RenderableType:
 def backends(found: Sequence[BackendInfo]) -> RenderableType:
     rows = [[b.name, b.kind, str(b.qubits or ""), b.description] for b in found]
     return table(["name", "kind", ">qubits", "~description"], rows)
+
+
+def strategies(found: Sequence[StrategyInfo]) -> RenderableType:
+    rows = [[s.name, s.aim.replace("_", " "), str(s.max_bits), s.summary] for s in found]
+    return table(["name", "aim", ">max bits", "~summary"], rows)

@@ -8,7 +8,6 @@ import pytest
 
 import ipea
 from app.cli import options
-from app.cli.views import words
 from ipea.documents.job import Status
 from tests.harness.jobs import h2_job, phase_job
 
@@ -87,7 +86,8 @@ def test_a_terminal_sees_progress_and_a_script_does_not(command, job_file, reque
 
 def test_bad_files_end_with_the_cause(command, job_file):
     assert "absent.yaml: cannot be read" in command("plan", "absent.yaml", code=2).err
-    assert "holds 2 jobs" in command("run", job_file(phase_job(), phase_job()), code=2).err
+    two = job_file(phase_job(), phase_job())
+    assert "holds 2" in command("plan", two, "--plot", "plan.png", code=2).err
     paid = job_file(phase_job(backend="ibm_fez"))
     assert "fake_fez" in command("run", paid, code=2).err
     assert "ipea serve" in command("plan", paid, code=3).err
@@ -99,6 +99,70 @@ def test_backends_are_listed_with_or_without_a_service(command, request):
     service = request.getfixturevalue("service")
     assert alone.json == command("backends", "--json").json == service.get("/v1/backends")
     assert any(row.startswith("fake_torino fake 133") for row in command("backends").rows)
+
+
+def test_strategies_are_listed_as_the_service_lists_them(command, service):
+    listed = service.get("/v1/strategies")
+    assert command("strategies", "--json").json == listed
+    rows = command("strategies").rows[1:]
+    for row, strategy in zip(rows, listed["items"], strict=True):
+        assert row.startswith(strategy["name"])
+        assert row.endswith(strategy["summary"])
+
+
+def test_a_plan_says_what_auto_chose_and_what_the_others_cost(command, job_file):
+    job = phase_job(strategy="auto", target=0.9, bits=3)
+    plan, rows = ipea.plan(job), command("plan", job_file(job)).rows
+    assert rows[0].endswith(f"{plan.strategy} strategy")
+    assert len(plan.cheapest.expected_cost) > 2
+    for name, cost in plan.cheapest.expected_cost.items():
+        own = " (this plan)" if name == plan.strategy else ""
+        assert f"{name} {cost:.4g} oracle calls{own}" in rows
+
+
+def test_a_plan_and_a_run_say_how_circuits_are_built_and_what_the_state_is(command, job_file):
+    job = h2_job(bits=3, cost={"unit": "two_qubit_gates"}, budget=2000)
+    plan, rows = ipea.plan(job), command("plan", job_file(job)).rows
+    sizes = [row.split()[5:7] for row in rows if "━" in row]
+    assert sizes == [[str(c.two_qubit_gates), str(c.depth)] for c in plan.circuits]
+    for said in (" ".join(rows), " ".join(command("run", job_file(job)).rows)):
+        assert "synthesised from a classical diagonalisation" in said
+        assert f"overlap {plan.state.overlap} with the heaviest level (computed)" in said
+        # <01|H|01> = 0.2252 - 0.3435 - 0.4347 - 0.5716
+        assert "mean energy -1.1246," in said
+
+
+def test_one_round_of_many_circuits_is_shown_by_bit(command, job_file):
+    job = phase_job(strategy="robust", bits=6, budget=None, target=0.99)
+    run, rows = ipea.run(job), command("run", job_file(job)).rows
+    assert f"ran {len(run.iterations)} circuits in 1 round" in rows
+    shots = [int(row.split()[-3]) for row in rows if row[:1].isdigit()]
+    assert sum(shots) == sum(each.shots for each in run.iterations)
+
+
+def test_dollars_are_shown_as_money(command, service, job_file):
+    cost = {"unit": "usd", "per_shot": 0.00145, "per_submission": 0.3}
+    file = job_file(phase_job(strategy="manual", shots=1000, budget=1200, cost=cost))
+    assert {"spends $7.00 of $1,200.00", "per round $0.30, counted in the total"} <= set(
+        command("plan", file).rows
+    )
+    assert "spent $7.00 of $1,200.00" in command("run", file).rows
+    job = command("submit", file, "--wait", "--json").json["id"]
+    assert "spent $7.00 of $1,200.00" in command("status", job).rows
+    assert sum(row.endswith("-$1.75 $1.75") for row in command("ledger", job).rows) == 4
+
+
+def test_a_plan_shows_each_bits_option_and_its_machine(command, job_file):
+    menu = [{"per_shot": 1, "q": 0.9, "name": "bare"}, {"per_shot": 2, "q": 0.01, "name": "coded"}]
+    rows = command("plan", job_file(phase_job(noise=None, options=[menu] * 4))).rows
+    assert [row.split()[1:3] for row in rows if "━" in row] == [["coded", "(1)"]] * 4
+
+    job = h2_job(bits=3, backend="surface_code", noise=None, budget=None, target=0.9)
+    machine, rows = ipea.plan(job).machine, command("plan", job_file(job)).rows
+    assert any(row.startswith(f"qubits {machine.physical_qubits:,} physical") for row in rows)
+    assert any(row.startswith("spends") and row.endswith("qubit-seconds") for row in rows)
+    for bit in machine.bits:
+        assert any(row.startswith(f"{bit.k} {bit.distance} {bit.rotations} ") for row in rows)
 
 
 def test_a_fault_of_ours_is_one_line_unless_asked_for(command, job_file, monkeypatch):
@@ -119,9 +183,3 @@ def test_starting_loads_nothing_heavy(command):
 def test_the_status_option_knows_every_status():
     [choices, _] = get_args(get_args(options.Status)[0])
     assert choices == Status
-
-
-def test_printing_never_makes_a_claim_stronger():
-    assert words.interval((-1.23451, 0.12341), 4) == "[-1.2346, 0.1235]"
-    assert words.percent(1 - 1e-12) == "99.9999%"
-    assert words.chance(0.0, noisy=True) == "<1e-300"

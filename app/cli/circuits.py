@@ -1,0 +1,86 @@
+"""Commands for a lab's own hardware: circuits out, and counts in."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import ipea
+from app.cli import options
+from app.cli.local import PANEL
+from ipea.errors import InputError
+
+if TYPE_CHECKING:
+    from ipea.documents.circuits import CircuitText
+
+commands = typer.Typer()
+
+
+@commands.command(rich_help_panel=PANEL)
+def analyse(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="CSV or JSON with each circuit's power, feedback, shots and ones."
+        ),
+    ],
+    bits: Annotated[int | None, typer.Option(help="Default: those of the deepest power.")] = None,
+    q: Annotated[
+        list[float] | None, typer.Option(help="The noise: give it once, or once for each bit.")
+    ] = None,
+    overlap: Annotated[
+        float | None, typer.Option(help="A lower bound on the wanted eigenstate's weight.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the phase from counts already taken."""
+    from app.cli import terminal
+    from app.cli.views import jobs
+    from ipea.countsfiles import read_counts_file
+
+    flags = {"bits": bits, "q": q[0] if q and len(q) == 1 else q, "overlap": overlap}
+    given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
+    result = ipea.analyse(**read_counts_file(file) | given)
+    terminal.answer(result, jobs.analysis(result), as_json)
+
+
+@commands.command(rich_help_panel=PANEL)
+def circuits(
+    given: Annotated[
+        str, typer.Argument(metavar="ID|FILE", help="A job on the service, or a job file.")
+    ],
+    power: Annotated[int | None, typer.Option(min=1, help="Only this power of U.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FOLDER", help="Write a file for each.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Print as OpenQASM 3 the circuits that a job ran, or those that a job file plans."""
+    from app.cli import files, terminal
+    from ipea.documents.circuits import Circuits
+
+    found = _circuits(given, power)
+    if output is not None:
+        files.write_circuits(found, output)
+    if as_json:
+        terminal.show_json(Circuits(items=found))
+    elif output is None:
+        files.write("\n".join(map(files.labelled, found)).encode(), None)
+        if len(found) > 1:
+            terminal.note(f"These are {len(found):,} programs. For a file each, add -o FOLDER.")
+
+
+def _circuits(given: str, power: int | None) -> "list[CircuitText]":
+    from app.cli import scans
+    from app.cli.remote import Remote, could_be_id
+
+    if could_be_id(given) and not Path(given).is_file():
+        with Remote() as service:
+            return service.circuits(service.whole_id(given), power=power)
+    _, (job, *others) = scans.read(given)
+    if others:
+        raise InputError("", f"{given} holds {len(others) + 1:,} jobs; give a file of one")
+    if not scans.needs_service(job):
+        return ipea.export_circuits(job, power=power)
+    with Remote() as service:
+        return service.circuits(job, power=power)

@@ -1,0 +1,78 @@
+"""The files that commands write."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from app.cli import terminal
+from ipea.display import words
+from ipea.display.sheets import as_csv
+from ipea.documents.circuits import CircuitText
+from ipea.documents.result import Run
+from ipea.errors import InputError
+
+Form = Literal["csv", "json"]
+
+# Names that promise a format which is not written here. Any other name may hold CSV.
+_OTHER_FORMATS = (
+    ".xlsx .xlsm .xlsb .xls .ods .numbers .tsv .parquet .feather .arrow .h5 .hdf5 .npy .npz .mat "
+    ".pkl .pickle .db .sqlite .jsonl .ndjson .yaml .yml .xml .html .pdf .png .svg .zip .gz .bz2 .xz"
+)
+
+
+def form_of(output: Path | None, asked: Form | None = None) -> Form:
+    """The form that was asked for, or else the one that the file's name promises."""
+    suffix = "" if output is None else output.suffix.lower()
+    if asked is None and suffix in _OTHER_FORMATS.split():
+        message = (
+            f"cannot be written as {suffix}; end it in .csv, which spreadsheets open, or .json"
+        )
+        raise InputError("--output", message)
+    return asked or ("json" if suffix == ".json" else "csv")
+
+
+def table_of(runs: Sequence[Run], form: Form) -> bytes:
+    if form == "csv":
+        return "".join(as_csv(runs)).encode()
+    return ("[\n" + ",\n".join(run.model_dump_json() for run in runs) + "\n]\n").encode()
+
+
+def labelled(circuit: CircuitText) -> str:
+    ran = "" if circuit.round is None else f", round {circuit.round}, shots {circuit.shots}"
+    return f"// power {circuit.power}, feedback {circuit.feedback} turns{ran}\n{circuit.qasm}"
+
+
+def write_circuits(circuits: Sequence[CircuitText], folder: Path) -> None:
+    """Named so that they sort in the order run."""
+    digits = len(str(len(circuits)))
+    named = {
+        folder / f"{number:0{digits}}-power-{circuit.power}.qasm": circuit
+        for number, circuit in enumerate(circuits, 1)
+    }
+    if other := next((path for path in folder.glob("*.qasm") if path not in named), None):
+        message = f"holds other circuits, such as {other.name}; name a folder without any"
+        raise InputError("--output", message)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, circuit in named.items():
+            path.write_text(labelled(circuit), encoding="utf-8")
+    except OSError as error:
+        raise InputError("--output", f"cannot write in {folder}: {error.strerror}") from None
+    terminal.note(f"Wrote {words.counted(len(circuits), 'circuit')} in {folder}")
+
+
+def write(content: bytes, output: Path | None) -> None:
+    """To the file, or with none to standard output."""
+    if output is not None:
+        try:
+            output.write_bytes(content)
+        except OSError as error:
+            raise InputError("--output", f"cannot write {output}: {error.strerror}") from None
+        terminal.note(f"Wrote {output}")
+    elif sys.stdout.isatty():
+        for line in content.decode("utf-8-sig").splitlines():
+            print(terminal.text(line).plain)
+    else:
+        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.flush()

@@ -1,0 +1,91 @@
+"""The plans or the runs of a file of many jobs: a row for each, and the totals."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich.console import RenderableType
+
+from app.cli.terminal import Cell, columns, facts, sections, text
+from app.cli.views import marks
+from ipea.display import plans, results, words
+from ipea.documents.base import Amount, Notice
+from ipea.documents.plan import Plan
+from ipea.documents.result import Run
+
+Jobs = Sequence[Mapping[str, Any]]
+
+
+def planned(name: str | None, jobs: Jobs, found: Sequence[Plan]) -> RenderableType:
+    own = {
+        "strategy": [plan.strategy for plan in found],
+        "bits": [str(plan.bits) for plan in found],
+        "rounds": [words.mean(plan.expected.rounds) for plan in found],
+        "cost": [plans.spend(plan) for plan in found],
+        "success": [plans.success(plan) for plan in found],
+    }
+    totals = [
+        ("spends", _total([(plan.cost, plan.unit) for plan in found])),
+        ("budgets", _total([(plan.budget, plan.unit) for plan in found])),
+        ("rounds", words.mean(sum(plan.expected.rounds for plan in found))),
+    ]
+    labels = [_label(job.get("name"), job.get("metadata") or {}) for job in jobs]
+    warnings = {index: plan.warnings for index, plan in enumerate(found)}
+    return _scan(name, {"job": labels, **own}, totals, warnings)
+
+
+def ran(name: str | None, by_index: Mapping[int, Run]) -> RenderableType:
+    runs = list(by_index.values())
+    answers = [results.headline(run.result) for run in runs]
+    quantity = " or ".join(sorted({name for name, _ in answers}))
+    own = {
+        "job": [_label(run.name, run.metadata) for run in runs],
+        quantity: [estimate.value for _, estimate in answers],
+        f"{words.percent(runs[0].result.confidence)} interval": [e.interval for _, e in answers],
+        "spent": [words.mean(run.spent, run.plan.unit) for run in runs],
+    }
+    totals = [("spent", _total([(run.spent, run.plan.unit) for run in runs]))]
+    return _scan(name, own, totals, {at: run.result.warnings for at, run in by_index.items()})
+
+
+def _scan(
+    name: str | None,
+    own: Mapping[str, Sequence[Cell]],
+    totals: Sequence[tuple[str, str]],
+    warnings: Mapping[int, Sequence[Notice]],
+) -> RenderableType:
+    shown = {"index": [str(index) for index in warnings], **own}
+    if not any(shown["job"]):
+        del shown["job"]
+    return sections(
+        text((name or "Batch", "bold"), (f"  {words.counted(len(warnings), 'job')}", "dim")),
+        columns(shown, left=["job", "strategy"]),
+        facts(totals),
+        marks.warnings(_gathered(warnings)),
+    )
+
+
+def _label(name: str | None, metadata: Mapping[str, int | float | str]) -> str:
+    return name or results.metadata(metadata)
+
+
+def _total(amounts: Sequence[tuple[Amount, str]]) -> str:
+    units = dict.fromkeys(unit for _, unit in amounts)
+    sums = {unit: sum(amount for amount, own in amounts if own == unit) for unit in units}
+    return ", ".join(words.cost(total, unit) for unit, total in sums.items())
+
+
+def _gathered(warnings: Mapping[int, Sequence[Notice]]) -> list[Notice]:
+    """Each kind of warning once, in the words of the first job that has it."""
+    first: dict[str, tuple[int, Notice]] = {}
+    for index, notices in warnings.items():
+        for notice in notices:
+            first.setdefault(notice.code, (index, notice))
+    having = Counter(
+        code for notices in warnings.values() for code in {each.code for each in notices}
+    )
+    gathered = []
+    for code, (index, notice) in first.items():
+        others = f", and {having[code] - 1:,} more" if having[code] > 1 else ""
+        gathered.append(Notice(code=code, message=f"Job {index}{others}: {notice.message}"))
+    return gathered
