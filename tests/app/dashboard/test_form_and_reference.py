@@ -50,9 +50,8 @@ def test_the_plan_is_previewed_before_anything_is_submitted(embedded, page, tag)
 
 def test_every_kind_starts_from_a_valid_example(embedded, page):
     page.goto(f"{embedded.url}/#/new")
-    strategies = page.get_by_label("Strategy").locator("option").all_inner_texts()
-    assert sorted(strategies) == sorted(REGISTRY)
-    for kind in ("hamiltonian", "circuit", "matrix", "phase"):
+    expect(page.get_by_label("Strategy").locator("option")).to_have_text(list(REGISTRY))
+    for kind in ("molecule", "hamiltonian", "circuit", "matrix", "phase"):
         page.get_by_label("Kind").select_option(kind)
         planned(page)
         expect(page.locator(".facts dt:text-is('kind') + dd")).to_have_text(kind)

@@ -47,8 +47,9 @@ export function watch(path) {
   };
 }
 
-export async function post(path, body, headers) {
+export async function post(path, body, headers, signal) {
   const answer = await send(path, {
+    signal,
     method: "POST",
     body: body && stringify(body),
     headers: { "Content-Type": "application/json", ...headers },
@@ -57,8 +58,8 @@ export async function post(path, body, headers) {
 }
 
 /** Fetched by script, because a plain link cannot carry the key. */
-export async function download(path, filename) {
-  const { text } = await send(path, {});
+export async function download(path, filename, body) {
+  const { text } = await send(path, body ? { method: "POST", body: stringify(body) } : {});
   // Decoding dropped the byte-order mark by which a spreadsheet knows UTF-8.
   const file = new Blob([filename.endsWith(".csv") ? "\ufeff" : "", text]);
   const link = Object.assign(document.createElement("a"), { download: filename });

@@ -6,6 +6,8 @@ const UNITS = {
   shots: "shots",
   two_qubit_gates: "two-qubit gates",
   qpu_seconds: "QPU seconds",
+  usd: "US dollars",
+  qubit_seconds: "qubit-seconds",
 };
 const formatter = (options) => new Intl.NumberFormat("en-US", options).format;
 const grouped = formatter({ maximumFractionDigits: 3 });

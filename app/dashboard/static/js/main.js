@@ -2,6 +2,7 @@
 
 import { Problem } from "./api.js";
 import { h, render } from "./dom.js";
+import { analysePage } from "./pages/analyse.js";
 import { batchPage } from "./pages/batch.js";
 import { batchesPage } from "./pages/batches.js";
 import { jobPage } from "./pages/job.js";
@@ -19,6 +20,7 @@ const ROUTES = [
   [/^\/batches$/, "batches", batchesPage],
   [/^\/batches\/([0-9a-z]+)$/, "batches", batchPage],
   [/^\/new$/, "new", newJobPage],
+  [/^\/analyse$/, "analyse", analysePage],
 ];
 
 const main = document.querySelector("main");

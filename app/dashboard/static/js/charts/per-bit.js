@@ -2,6 +2,7 @@
 
 import { h } from "../dom.js";
 import { amount, compact, plural, unitName } from "../format.js";
+import { price } from "../money.js";
 import { bitAxis, box, chart, extent, linearAxis, logAxis } from "./frame.js";
 
 /** `tallies` have each bit's `ones` and `shots`. Ones go up and zeros down. */
@@ -30,7 +31,7 @@ export function costChart(tallies, unit) {
     { label: "Planned and spent cost, for each bit", y, yTitle },
     tallies,
     ({ planned, spent }, span) => ({
-      note: `planned ${amount(planned)}, spent ${amount(spent)}`,
+      note: `planned ${price(planned, unit)}, spent ${price(spent, unit)}`,
       marks: [
         box("planned", span(-0.36, -0.02), [0, y.at(planned)]),
         box("spent", span(0.02, 0.36), [0, y.at(spent)]),
@@ -39,14 +40,14 @@ export function costChart(tallies, unit) {
   );
 }
 
-export function shotsChart({ shots, q, per_shot: prices }) {
+export function shotsChart({ shots, q, per_shot: prices, unit }) {
   const y = heightAxis(shots, { whole: true });
   const rows = shots.map((count, index) => ({ count, q: q[index], price: prices[index] }));
   return bars(
     { label: `Shots for each bit: ${shots.join(", ")}`, y, yTitle: `shots${y.note}` },
     rows,
     (row, span) => ({
-      note: `${plural(row.count, "shot")} at ${amount(row.price)} each, q = ${amount(row.q)}`,
+      note: `${plural(row.count, "shot")} at ${price(row.price, unit)} each, q = ${amount(row.q)}`,
       marks: box("spent", span(-0.32, 0.32), [0, y.at(row.count)]),
     }),
   );

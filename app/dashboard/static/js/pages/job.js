@@ -5,11 +5,17 @@ import { posteriorChart } from "../charts/curves.js";
 import { legend } from "../charts/frame.js";
 import { costChart, votesChart } from "../charts/per-bit.js";
 import { h } from "../dom.js";
-import { amount, arcLength, chance, duration, estimate, plural, sum, unitName } from "../format.js";
+import { arcLength, chance, duration, estimate, plural, sum, unitName } from "../format.js";
+import { price } from "../money.js";
+import { circuitsCard, circuitsRun } from "../parts/circuits.js";
 import { jobActions } from "../parts/job-actions.js";
 import { jobName, tagLinks } from "../parts/job-list.js";
 import { jobRecords } from "../parts/job-records.js";
+import { machineCards } from "../parts/machine.js";
+import { metadataDetail } from "../parts/metadata.js";
 import { costText, isAdaptive, planFacts, problemFacts } from "../parts/plan.js";
+import { spectrumCards } from "../parts/spectrum.js";
+import { strategyCosts } from "../parts/strategies.js";
 import {
   card,
   empty,
@@ -65,19 +71,20 @@ function view(job, refresh) {
       "section.card.answer",
       { "aria-label": "Answer" },
       h("dl.figures", answer(job), spending(job)),
-      register(job, tallies),
+      plan && register(job, tallies),
     ),
+    spectrumCards(result),
     plan && [
       h(
         "div.grid",
         card(
-          job.strategy === "bayesian" ? "Counts per bit" : "Votes per bit",
+          plan.about.votes ? "Votes per bit" : "Counts per bit",
           legend(["one", "read 1"], ["zero", "read 0"]),
           votesChart(tallies),
         ),
         card(
           "Cost per bit",
-          legend(["planned", isAdaptive(job) ? "mean plan" : "planned"], ["spent", "spent"]),
+          legend(["planned", isAdaptive(plan) ? "mean plan" : "planned"], ["spent", "spent"]),
           costChart(tallies, job.unit),
           lostRounds(job, tallies),
         ),
@@ -91,27 +98,35 @@ function view(job, refresh) {
               "Posterior",
               null,
               empty(
-                job.ended_at
-                  ? "The job ended without an answer."
-                  : "Drawn when the last bit is in.",
+                result
+                  ? "This strategy gives none."
+                  : job.ended_at
+                    ? "The job ended without an answer."
+                    : "Drawn when the last bit is in.",
               ),
             ),
         card("Plan", null, planFacts(plan)),
       ),
+      machineCards(plan),
+      strategyCosts(plan, job.strategy),
+      circuitsCard(plan),
       foldedCard("Problem", "as the service read it", problemFacts(plan)),
     ],
   ];
 }
 
 /** Each bit's rounds added up, k = 1..L, so that the page is no larger for more rounds. */
-function tally({ bits, plan, iterations }) {
-  const tallies = Array.from({ length: bits }, (_, index) => {
-    const shots = plan?.shots[index];
-    const planned = shots ? shots * plan.per_shot[index] + plan.per_submission : 0;
+function tally({ plan, iterations }) {
+  if (!plan) return [];
+  const prices = plan.shots.map((shots, index) => shots * plan.per_shot[index]);
+  const tallies = prices.map((own) => {
+    // Without votes a round may span many bits, and its cost is shared by the price of their shots.
+    const planned =
+      own && (plan.about.votes ? own + plan.per_submission : (plan.cost * own) / sum(prices));
     return { shots: 0, ones: 0, spent: 0, bit: null, planned };
   });
   for (const { k, shots, ones, cost, bit } of iterations) {
-    const own = tallies[k - 1];
+    const own = tallies[Math.min(k, plan.bits) - 1];
     own.shots += shots;
     own.ones += ones;
     own.spent += cost;
@@ -122,7 +137,7 @@ function tally({ bits, plan, iterations }) {
 
 function lostRounds(job, tallies) {
   const lost = job.spent - sum(tallies.map(({ spent }) => spent));
-  const text = `A further ${amount(lost)} went on rounds that gave no counts; see the ledger.`;
+  const text = `A further ${price(lost, job.unit)} went on rounds that gave no counts; see the ledger.`;
   return lost > 1e-9 * job.spent && h("p.caption", text);
 }
 
@@ -130,7 +145,7 @@ function details(job) {
   const took = job.ended_at && (new Date(job.ended_at) - new Date(job.created_at)) / 1000;
   return [
     h("code.id", job.id),
-    h("span", `${job.backend} · ${job.strategy} · seed ${job.seed}`),
+    h("span", `${job.backend} · ${job.plan?.strategy ?? job.strategy} · seed ${job.seed}`),
     h(
       "span",
       "submitted ",
@@ -139,6 +154,7 @@ function details(job) {
     ),
     job.batch && h("a", { href: `#/batches/${job.batch}` }, "Its batch"),
     job.tags.length > 0 && h("span", tagLinks(job)),
+    metadataDetail(job),
   ];
 }
 
@@ -179,27 +195,28 @@ function answer({ result, plan, ended_at: ended }) {
 
 function spending({ spent, reserved, budget, unit, plan }) {
   const parts = [
-    reserved > 0 && `${amount(reserved)} reserved`,
+    reserved > 0 && `${price(reserved, unit)} reserved`,
     plan && `${costText(plan)} ${isAdaptive(plan) ? "expected" : "planned"}`,
-    `budget ${amount(budget)}`,
+    budget > 0 && `budget ${price(budget, unit)}`,
   ];
   const bar = meter(
     "Spent and reserved, of the budget",
     [spent / budget, "spent"],
     [reserved / budget, "planned"],
   );
-  return figure(`Spent, in ${unitName(unit)}`, amount(spent), [
+  return figure(`Spent, in ${unitName(unit)}`, price(spent, unit), [
     bar,
     parts.filter(Boolean).join(" · "),
   ]);
 }
 
 function register(job, tallies) {
-  const { result, strategy } = job;
+  const { result } = job;
+  const { votes, adaptive } = job.plan.about;
   const last = job.iterations.at(-1)?.k;
-  // `sequential` may come back to the bit it has just measured, so that vote is still open.
-  const open = strategy === "sequential" ? (last ?? job.bits) : (last ?? job.bits + 1) - 1;
-  const measuring = !job.ended_at && job.status !== "queued" && strategy !== "bayesian";
+  // An adaptive strategy may come back to the bit it has just measured, so that vote is still open.
+  const open = adaptive ? (last ?? job.bits) : (last ?? job.bits + 1) - 1;
+  const measuring = !job.ended_at && job.status !== "queued" && votes;
   const digits = tallies.map(({ bit }, index) => result?.bits[index] ?? bit?.toString() ?? "?");
   const cells = digits.map((digit, index) => {
     const style = [{ 0: "zero", 1: "one" }[digit], measuring && open === index + 1 && "open"];
@@ -209,10 +226,9 @@ function register(job, tallies) {
       h("small", index + 1),
     );
   });
-  const caption =
-    strategy === "bayesian"
-      ? `${plural(job.iterations.length, "round")}. This strategy casts no votes: its bits come together, from the posterior.`
-      : `${digits.filter((digit) => digit !== "?").length} of ${plural(job.bits, "bit")}, measured from the right.`;
+  const caption = !votes
+    ? `${circuitsRun(job)}. This strategy casts no votes: its bits come together, from all the counts.`
+    : `${digits.filter((digit) => digit !== "?").length} of ${plural(job.bits, "bit")}, measured from the right.`;
   return [
     h(
       "div.register",

@@ -2,7 +2,8 @@
 
 import { get, withQuery } from "../api.js";
 import { h } from "../dom.js";
-import { amount, plural, unitName } from "../format.js";
+import { plural, unitName } from "../format.js";
+import { price } from "../money.js";
 import { knownBackends, loadBackends } from "../parts/backends.js";
 import { filtersOf, jobList, readJobs } from "../parts/job-list.js";
 import { empty, exportButtons, figure, heading, meter, notice, select } from "../parts/widgets.js";
@@ -55,8 +56,8 @@ function heldNotice({ items, next }) {
 function caps({ allowances }) {
   const capped = Object.entries(allowances).filter(([, { cap }]) => cap !== null);
   const figures = capped.map(([unit, { cap, committed }]) => {
-    const used = `${amount(committed)} of ${amount(cap)} committed`;
-    const left = amount(Math.max(cap - committed, 0));
+    const used = `${price(committed, unit)} of ${price(cap, unit)} committed`;
+    const left = price(Math.max(cap - committed, 0), unit);
     return figure(`Left of the cap on ${unitName(unit)}`, left, [
       meter(used, [committed / cap, "spent"]),
       used,

@@ -2,20 +2,21 @@
 
 import { get, post, stringify } from "../api.js";
 import { h } from "../dom.js";
-import { amount, unitName } from "../format.js";
+import { priced } from "../money.js";
 import { loadBackends } from "../parts/backends.js";
 import { ask } from "../parts/dialog.js";
 import { planPreview } from "../parts/plan-preview.js";
 import { EXAMPLES, fieldAt, specOf, valuesOf } from "../parts/spec-fields.js";
 import { edited, isPaid, specForm } from "../parts/spec-form.js";
+import { loadStrategies } from "../parts/strategies.js";
 import { empty, foldedCard, heading, notice } from "../parts/widgets.js";
 
 const TYPING_PAUSE_MS = 350;
 
 // The draft outlives a visit to another page.
 let values = {
-  ...valuesOf({ problem: { kind: "hamiltonian" }, bits: 10, budget: 20000, noise: { q: 0.04 } }),
-  ...EXAMPLES.hamiltonian,
+  ...valuesOf({ problem: { kind: "molecule" }, precision: 0.0016, strategy: "auto" }),
+  ...EXAMPLES.molecule,
 };
 // One key for each job not yet known to be accepted, so that sending it again cannot make two.
 const idempotencyKeys = new Map();
@@ -26,7 +27,7 @@ export function newJobPage(page) {
   page.poll(async () => {
     const spec = await get(`v1/jobs/${encodeURIComponent(from)}/spec`);
     if (page.signal.aborted) return;
-    values = valuesOf(spec);
+    values = { ...valuesOf(spec), strategyIsOwn: true };
     location.replace("#/new");
   });
 }
@@ -36,15 +37,20 @@ function form({ show, poll, signal }) {
   let preview = {};
   let sending = {};
   let typing;
+  let planning;
 
   // Through `poll`, so that one plan is worked on at a time and an outage is waited out.
   const replan = poll(async () => {
     loadBackends().then(draw);
+    loadStrategies().then(draw);
     const of = values;
     if (preview.of !== of) {
+      planning = new AbortController();
+      const unwanted = AbortSignal.any([planning.signal, signal]);
       try {
-        preview = { of, plan: await post("v1/plans?curve=true", specOf(of)) };
+        preview = { of, plan: await post("v1/plans?curve=true", specOf(of), {}, unwanted) };
       } catch (error) {
+        if (unwanted.aborted) return 60;
         if (error.passing || error.status === 401) throw error;
         preview = { of, refusal: error };
       }
@@ -57,6 +63,8 @@ function form({ show, poll, signal }) {
     values = edited(values, path, typed);
     if (!sending.busy) sending = {};
     clearTimeout(typing);
+    // The service stops work on a plan that nobody waits for.
+    planning?.abort();
     typing = setTimeout(replan, TYPING_PAUSE_MS);
     draw();
   }
@@ -83,7 +91,7 @@ function form({ show, poll, signal }) {
     // With a target and no budget, the plan says what budget the job needs.
     if (current && plan) job.budget ??= plan.budget;
     const outlook = plan
-      ? planPreview(plan, onedit)
+      ? planPreview(plan, specOf(preview.of), onedit)
       : refusal
         ? refused(refusal)
         : h("div.card", empty("Planning…"));
@@ -108,9 +116,17 @@ function form({ show, poll, signal }) {
 
   function submitBar(job, current) {
     const ready = current && preview.plan && !sending.busy;
-    const limit = ready && `${amount(job.budget)} ${unitName(preview.plan.unit)}`;
-    const onclick = () =>
-      ready && (isPaid(job.backend) ? confirmPaid(job, limit, send) : send(job));
+    const limit = ready && priced(job.budget, preview.plan.unit);
+    const onclick = async () => {
+      if (!ready) return;
+      sending = { busy: true };
+      draw();
+      await loadBackends();
+      if (!isPaid(job.backend)) return send(job);
+      sending = {};
+      draw();
+      confirmPaid(job, limit, send);
+    };
     const waiting = sending.busy ? "Submitting…" : current ? "No plan" : "Planning…";
     return h(
       "div.submit-bar",

@@ -7,6 +7,7 @@ let known = [];
 let asking;
 
 export const knownBackends = () => known;
+export const backendNamed = (name) => known.find((backend) => backend.name === name);
 
 /** Settles, and never fails, once the list is known or could not be had this time. */
 export function loadBackends() {

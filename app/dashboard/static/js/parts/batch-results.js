@@ -5,7 +5,9 @@ import { legend } from "../charts/frame.js";
 import { POSITION, QUANTITIES, resultsChart, scannedNumber } from "../charts/results.js";
 import { h } from "../dom.js";
 import { amount, chance, estimate, sentence, unitName } from "../format.js";
+import { price } from "../money.js";
 import { jobName } from "./job-list.js";
+import { metadataAxes } from "./metadata.js";
 import { card, empty, select } from "./widgets.js";
 
 const LARGEST_PAGE = 1000;
@@ -14,7 +16,7 @@ const OVERLAP = 20;
 
 export class BatchResults {
   #jobs = new Map();
-  #choice = { x: "name", y: "energy" };
+  #choice = { x: null, y: "energy" };
   #plot = null;
   #chosen = null;
 
@@ -85,8 +87,9 @@ export class BatchResults {
   #layOut({ spent_by_unit: spent }) {
     const jobs = [...this.#jobs.values()];
     const [scanned, units] = [scannedNumber(jobs), Object.keys(spent)];
+    const { varying, constant } = metadataAxes(jobs);
     const axes = {
-      x: { ...(scanned && { name: scanned }), position: POSITION },
+      x: { ...varying, ...(scanned && { name: scanned }), position: POSITION, ...constant },
       y: {
         ...(jobs.some(({ result }) => result.energy) && { energy: QUANTITIES.energy }),
         phase: QUANTITIES.phase,
@@ -121,7 +124,7 @@ export class BatchResults {
       "p",
       h("a", { href: `#/jobs/${job.id}` }, jobName(job)),
       quantity === "spent"
-        ? `: spent ${amount(job.spent)} `
+        ? `: spent ${price(job.spent, job.unit)} `
         : `: ${shown} ${value} (${low} to ${high}) `,
       h("span.warned", [...codes].join(", ")),
     );

@@ -1,6 +1,7 @@
 // What both batch pages say of a batch.
 
 import { amount, unitName } from "../format.js";
+import { price } from "../money.js";
 import { meter } from "./widgets.js";
 
 const FROM_THE_LEFT = ["succeeded", "failed", "cancelled", "held", "running", "queued"];
@@ -21,4 +22,4 @@ export const countsMeter = (batch) =>
 
 /** As [amount, unit], for each unit that its jobs count in. */
 export const spending = (batch) =>
-  Object.entries(batch.spent_by_unit).map(([unit, spent]) => [amount(spent), unitName(unit)]);
+  Object.entries(batch.spent_by_unit).map(([unit, spent]) => [price(spent, unit), unitName(unit)]);

@@ -2,7 +2,8 @@
 
 import { post } from "../api.js";
 import { h } from "../dom.js";
-import { amount, unitName } from "../format.js";
+import { unitName } from "../format.js";
+import { priced } from "../money.js";
 import { ask } from "./dialog.js";
 import { button, downloadButton, numeric } from "./widgets.js";
 
@@ -11,6 +12,8 @@ export function jobActions(job, refresh) {
   const resumable = job.status === "failed" || job.status === "cancelled";
   return [
     downloadButton("Save JSON", `v1/jobs/${job.id}`, `ipea-job-${job.id}.json`),
+    job.plan &&
+      downloadButton("Save circuits", `v1/jobs/${job.id}/circuits`, `ipea-circuits-${job.id}.json`),
     h("a.button", { href: `#/new?from=${job.id}` }, "Edit a copy"),
     !job.ended_at &&
       (job.cancel_requested
@@ -44,7 +47,10 @@ function resume(job, send) {
   ask({
     title: "Resume this job",
     content: [
-      h("p", `It goes on from its last settled round, having spent ${amount(job.spent)} ${unit}.`),
+      h(
+        "p",
+        `It goes on from its last settled round, having spent ${priced(job.spent, job.unit)}.`,
+      ),
       h(
         "label.field",
         `Total budget, in ${unit}`,

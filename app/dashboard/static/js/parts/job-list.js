@@ -2,7 +2,9 @@
 
 import { get, withQuery } from "../api.js";
 import { h } from "../dom.js";
-import { amount, compact, estimate, sentence, unitName } from "../format.js";
+import { estimate, sentence, unitName } from "../format.js";
+import { price, shortPrice } from "../money.js";
+import { metadataText } from "./metadata.js";
 import { STATUSES, empty, meter, pager, statusPill, table, time } from "./widgets.js";
 
 export const jobName = (job) =>
@@ -50,7 +52,12 @@ const COLUMNS = [
 function name(job) {
   return [
     h("div.named", h("a.lead", { href: `#/jobs/${job.id}` }, jobName(job)), tagLinks(job)),
-    h("div.quiet", `${job.backend} · ${job.strategy} · ${job.bits} bits`),
+    h(
+      "div.quiet.clamped",
+      [job.backend, job.strategy, job.bits && `${job.bits} bits`, metadataText(job)]
+        .filter(Boolean)
+        .join(" · "),
+    ),
   ];
 }
 
@@ -64,9 +71,16 @@ function progress(job) {
 }
 
 function spend(job) {
-  const title = `${amount(job.spent)} of ${amount(job.budget)}`;
+  const { spent, budget, unit } = job;
+  // A budget of 0 is one that the job's plan has yet to set.
+  const title = budget > 0 && `${price(spent, unit)} of ${price(budget, unit)}`;
   return [
-    h("div", { title }, compact(job.spent), h("span.quiet", ` of ${compact(job.budget)}`)),
+    h(
+      "div",
+      { title },
+      shortPrice(spent, unit),
+      budget > 0 && h("span.quiet", ` of ${shortPrice(budget, unit)}`),
+    ),
     h("div.quiet", unitName(job.unit)),
   ];
 }

@@ -3,7 +3,9 @@
 
 import { get } from "../api.js";
 import { h } from "../dom.js";
-import { amount, plural } from "../format.js";
+import { amount } from "../format.js";
+import { price } from "../money.js";
+import { circuitsRun } from "./circuits.js";
 import { button, empty, foldedCard, table, time } from "./widgets.js";
 
 const PAGE = 50;
@@ -12,25 +14,28 @@ const number = (title, name) => [
   (row) => (row[name] === null ? "" : amount(row[name])),
   "number",
 ];
+const cost = (title, name, unit) => [title, (row) => price(row[name], unit), "number"];
 
-const ROUNDS = [
+const ROUNDS = (unit) => [
   number("Round", "round"),
   number("k", "k"),
+  number("Power", "power"),
   ["Feedback, in turns", (row) => row.feedback.toFixed(6), "number"],
   number("Shots", "shots"),
   number("Ones", "ones"),
   number("Vote", "bit"),
-  number("Cost", "cost"),
+  cost("Cost", "cost", unit),
 ];
 
-const LEDGER = [
+const LEDGER = (unit) => [
   number("Round", "round"),
   ["Entry", (row) => row.kind],
+  number("Circuits", "circuits"),
   number("k", "k"),
   number("Shots", "shots"),
-  number("Estimate", "estimate"),
-  number("Reserved", "reserved"),
-  number("Charged", "amount"),
+  cost("Estimate", "estimate", unit),
+  cost("Reserved", "reserved", unit),
+  cost("Charged", "amount", unit),
   ["Provider's job", (row) => row.provider_id],
   ["Note", (row) => row.note],
   ["Time", (row) => time(row.at), "number"],
@@ -76,19 +81,18 @@ export function jobRecords(id, redraw) {
     update();
   }
 
-  function view({ iterations }) {
-    const rounds = iterations.map((round, index) => ({ ...round, round: index + 1 }));
+  function view(job) {
     const entries = paged(
       "Ledger",
-      LEDGER,
+      LEDGER(job.unit),
       ledger.entries,
       ledger.message ?? "Nothing is booked yet.",
     );
     return [
       foldedCard(
         "Rounds",
-        `${plural(rounds.length, "round")}, in the order run`,
-        paged("Rounds", ROUNDS, rounds, "No round has settled yet."),
+        `${circuitsRun(job)}, in the order run`,
+        paged("Rounds", ROUNDS(job.unit), job.iterations, "No round has settled yet."),
       ),
       foldedCard("Ledger", "every reservation and charge", entries, { ontoggle }),
     ];

@@ -1,14 +1,18 @@
 // What a plan promises, for the form and for the job's page.
 
 import { h } from "../dom.js";
-import { amount, chance, power, sum, unitName } from "../format.js";
+import { amount, chance, power, sum } from "../format.js";
+import { meanPrice, price, withUnit } from "../money.js";
+import { assumedState, stateFacts } from "./start-state.js";
 import { facts } from "./widgets.js";
 
-export const isAdaptive = ({ strategy }) => strategy === "sequential" || strategy === "bayesian";
+export const isAdaptive = ({ about }) => about.adaptive;
 
 /** The two ways to fail, each as [key, name, what it assumes]. */
-export const failureKinds = ({ bits }) => [
-  ["outside_tolerance", `Off by more than ${power(2, -bits)}`, "for a uniformly drawn phase"],
+export const failureKinds = ({ bits, about }) => [
+  about.aim === "every_level"
+    ? ["outside_tolerance", `A level missed by ${power(2, -bits)}`, "for uniformly drawn phases"]
+    : ["outside_tolerance", `Off by more than ${power(2, -bits)}`, "for a uniformly drawn phase"],
   ["any_bit", "Any bit wrong", `for a phase of exactly ${bits} bits`],
 ];
 
@@ -18,16 +22,22 @@ export function failureText({ q, expected }, failure) {
   return underflow ? `< ${power(10, -300)}` : chance(failure);
 }
 
-export const costText = (plan) =>
-  amount(isAdaptive(plan) ? Number(plan.cost.toPrecision(3)) : plan.cost);
+export const costText = (plan) => (isAdaptive(plan) ? meanPrice : price)(plan.cost, plan.unit);
 
-export function assumptions({ q, expected, warnings }) {
+export function assumptions({ q, expected, warnings, state, about }) {
   const [least, most] = [Math.min(...q), Math.max(...q)].map(amount);
   const noise = least === most ? `q = ${least}` : `q from ${least} to ${most}`;
-  const method = expected.method === "exact" ? "exact" : "estimated by simulation";
-  const mixed = warnings.some(({ code }) => code === "not_eigenstate");
-  const caveat = mixed ? " This state is no eigenstate, so they do not hold." : "";
-  return `These chances are ${method}, and assume an eigenstate and noise ${noise}.${caveat}`;
+  const bounds = about.votes && state?.overlap < 1;
+  const method = bounds
+    ? "cautious bounds"
+    : expected.method === "exact"
+      ? "exact"
+      : "estimated by simulation";
+  // A plan of release 0.1 has no `state`, and assumed an eigenstate whatever it had.
+  const belied = state ? "overlap_overstated" : "not_eigenstate";
+  const mixed = warnings.some(({ code }) => code === belied);
+  const caveat = mixed ? " This state falls short of that, so they do not hold." : "";
+  return `These chances are ${method}, and assume ${assumedState(state)} and noise ${noise}.${caveat}`;
 }
 
 export function planFacts(plan) {
@@ -39,10 +49,12 @@ export function planFacts(plan) {
   return [
     facts([
       ...failures,
+      ["Precision", plan.precision && amount(plan.precision)],
       ["Target success", plan.target && `${Number((100 * plan.target).toPrecision(14))}%`],
-      [`${mean}cost`, `${costText(plan)} ${unitName(plan.unit)}`],
+      [`${mean}cost`, withUnit(costText(plan), plan.unit)],
       [`${mean}shots`, amount(sum(plan.shots))],
       [`${mean}rounds`, amount(Number(plan.expected.rounds.toFixed(1)))],
+      ...stateFacts(plan.state),
       ["Regime", plan.regime],
     ]),
     h("p.caption", assumptions(plan)),
@@ -64,6 +76,7 @@ export function problemFacts({ problem, energy }) {
     ["Trotter bias", short(energy.bias)],
     ["Trotter order", energy.trotter_order],
     ["Trotter steps", energy.trotter_steps],
+    ["qubits fixed by symmetry", energy.qubits_removed || null],
   ];
   return facts(
     [...echoed, ...(scale ?? [])].map(([name, value]) => [name.replaceAll("_", " "), value]),

@@ -2,6 +2,11 @@
 // service checks the spec, and names the field at fault.
 
 import { UNIT_NAMES, unitName } from "../format.js";
+import { jsonOrText, kind, perBit, withValue } from "./field-text.js";
+import { MACHINE_FIELDS, MORE_MACHINE_FIELDS } from "./machine-fields.js";
+import { readMetadata, writeMetadata } from "./metadata.js";
+import { MOLECULE_EXAMPLE, MOLECULE_FIELDS, MORE_PROBLEM_FIELDS } from "./problem-fields.js";
+import { strategyNamed } from "./strategies.js";
 import { numeric } from "./widgets.js";
 
 // Tags have commas between them, unless one holds a comma itself: then they are a JSON list.
@@ -10,40 +15,9 @@ const writeTags = (tags) =>
 const readTags = (typed) =>
   typed.startsWith("[") ? jsonOrText(typed) : typed.split(/\s*,\s*/).filter(Boolean);
 
-function jsonOrText(typed) {
-  try {
-    return /^[[{]/.test(typed) ? JSON.parse(typed) : typed;
-  } catch {
-    return typed;
-  }
-}
-
-function perBit(typed) {
-  if (/^[[{]/.test(typed)) return jsonOrText(typed);
-  const numbers = typed
-    .split(/[\s,]+/)
-    .filter(Boolean)
-    .map(numeric);
-  return numbers.length === 1 ? numbers[0] : numbers;
-}
-
-const kind =
-  (...kinds) =>
-  (values) =>
-    kinds.includes(values["problem.kind"]);
-const unitary = kind("hamiltonian", "circuit", "matrix");
+const unitary = kind("molecule", "hamiltonian", "circuit", "matrix");
+const evolved = kind("molecule", "hamiltonian");
 const PER_BIT = "One number, or one for each bit.";
-
-export const STRATEGIES = {
-  optimal: "The fixed schedule least likely to get any bit wrong.",
-  tolerance: "The fixed schedule most likely to land within one last bit.",
-  sequential: "Stops measuring a bit once its vote is decided.",
-  bayesian: "Chooses each power and angle from the posterior.",
-  kkt: "The paper's schedule.",
-  rule_of_thumb: "The paper's rule of thumb.",
-  uniform: "The same number of shots for every bit.",
-  manual: "The shots that you give.",
-};
 
 // `path` is the field's place in the spec, `read` turns its text into a value, `when` says whether
 // it applies, and `rows` makes it a text area.
@@ -54,12 +28,14 @@ export const SECTIONS = {
       label: "Kind",
       wide: true,
       options: [
+        ["molecule", "Molecule"],
         ["hamiltonian", "Hamiltonian"],
         ["circuit", "Circuit"],
         ["matrix", "Unitary matrix"],
         ["phase", "Known phase"],
       ],
     },
+    ...MOLECULE_FIELDS,
     {
       path: "problem.terms",
       label: "Terms",
@@ -95,48 +71,51 @@ export const SECTIONS = {
       label: "State",
       read: jsonOrText,
       rows: 1,
-      when: unitary,
+      when: kind("hamiltonian", "circuit", "matrix"),
       placeholder: "all zeros",
       hint: "Bits with qubit 0 rightmost, amplitudes, or OpenQASM.",
     },
   ],
   "Precision and budget": [
-    { path: "bits", label: "Bits", read: numeric },
+    { path: "precision", label: "Precision", read: numeric, placeholder: "in energy, or turns" },
+    { path: "bits", label: "Bits", read: numeric, placeholder: "from the precision" },
     { path: "target", label: "Target success", read: numeric, placeholder: "such as 0.99" },
-    { path: "budget", label: "Budget", read: numeric, placeholder: "what the target needs" },
-    { path: "cost.unit", label: "Unit", options: UNIT_NAMES.map((unit) => [unit, unitName(unit)]) },
+    { path: "budget", label: "Budget", read: numeric, placeholder: "from the target" },
     {
-      path: "strategy",
-      label: "Strategy",
+      path: "cost.unit",
+      label: "Unit",
       wide: true,
-      options: Object.keys(STRATEGIES).map((name) => [name]),
+      options: UNIT_NAMES.map((unit) => [unit, unitName(unit)]),
     },
+    { path: "strategy", label: "Strategy", wide: true, options: [] },
     {
       path: "shots",
       label: "Shots",
       read: perBit,
       wide: true,
-      when: (values) => values.strategy === "manual",
+      when: (values) => strategyNamed(values.strategy)?.takes_shots ?? Boolean(values.shots),
       hint: PER_BIT,
     },
     { path: "backend", label: "Backend", options: [] },
     { path: "noise.q", label: "Noise q", read: perBit, placeholder: "the backend's own" },
+    ...MACHINE_FIELDS,
     { path: "name", label: "Name" },
     { path: "tags", label: "Tags", read: readTags, write: writeTags, placeholder: "scan, h2" },
   ],
   "More options": [
+    ...MORE_PROBLEM_FIELDS,
     {
       path: "problem.time",
       label: "Evolution time",
       read: numeric,
-      when: kind("hamiltonian"),
+      when: evolved,
       placeholder: "chosen for you",
     },
     {
       path: "problem.trotter_steps",
       label: "Trotter steps",
       read: numeric,
-      when: kind("hamiltonian"),
+      when: evolved,
       placeholder: "chosen for you",
     },
     {
@@ -182,7 +161,16 @@ export const SECTIONS = {
       read: numeric,
       placeholder: "the backend's own",
     },
+    ...MORE_MACHINE_FIELDS,
     { path: "seed", label: "Seed", placeholder: "random" },
+    {
+      path: "metadata",
+      label: "Metadata",
+      read: readMetadata,
+      write: writeMetadata,
+      wide: true,
+      placeholder: "r = 0.74, sample = b",
+    },
   ],
 };
 
@@ -196,13 +184,12 @@ export const fieldAt = (path, values) =>
   );
 
 export function specOf(values) {
-  const spec = {};
+  let spec = {};
   for (const field of FIELDS) {
     const typed = values[field.path]?.trim();
     if (!typed || !applies(field, values)) continue;
-    const [outer, inner] = field.path.split(".");
     const value = field.read ? field.read(typed) : typed;
-    spec[outer] = inner ? { ...spec[outer], [inner]: value } : value;
+    spec = withValue(spec, field.path, value);
   }
   return spec;
 }
@@ -219,6 +206,7 @@ export function valuesOf(spec) {
 
 /** A problem of each kind to start from. H2 is the 0.75 Å row of examples/h2_sto3g.csv. */
 export const EXAMPLES = {
+  molecule: MOLECULE_EXAMPLE,
   hamiltonian: {
     "problem.terms":
       "-0.34983342 [] +\n-0.38874759 [Z0] +\n-0.38874759 [Z1] +\n0.01117714 [Z0 Z1] +\n0.18177154 [X0 X1]",

@@ -1,12 +1,18 @@
 // Draws the fields of a job spec, and keeps them consistent as they change.
 
 import { h } from "../dom.js";
-import { knownBackends } from "./backends.js";
-import { EXAMPLES, SECTIONS, STRATEGIES, applies, fieldAt } from "./spec-fields.js";
+import { UNIT_NAMES } from "../format.js";
+import { backendNamed, knownBackends } from "./backends.js";
+import { EXAMPLES, SECTIONS, applies, fieldAt } from "./spec-fields.js";
+import { knownStrategies, strategyNamed } from "./strategies.js";
 import { prose, select } from "./widgets.js";
 
-export const isPaid = (backend) => backend.startsWith("ibm_");
-const isDevice = (backend) => isPaid(backend) || backend.startsWith("fake_");
+// A backend that is not listed may be hardware, so it is taken to be paid.
+export const isPaid = (backend) => backendNamed(backend)?.paid ?? true;
+const hasOwnNoise = (backend) => Boolean(backend?.unit) || backend?.kind === "fake";
+
+// Each of these stands in place of the other, and has its own default strategy.
+const ALTERNATIVES = { bits: ["precision", "optimal"], precision: ["bits", "auto"] };
 
 /** The values after one has been edited. */
 export function edited(values, path, typed) {
@@ -18,9 +24,19 @@ export function edited(values, path, typed) {
       if (!values[name] || untouched) next[name] = example;
     }
   }
-  // A stated q would silently override the device's calibration.
-  if (path === "backend" && isDevice(typed) && !isDevice(values.backend)) next["noise.q"] = "";
-  if (path === "backend" && isPaid(typed)) next["cost.unit"] = "qpu_seconds";
+  if (path === "strategy") next.strategyIsOwn = true;
+  if (path in ALTERNATIVES && typed.trim()) {
+    const [other, strategy] = ALTERNATIVES[path];
+    next[other] = "";
+    if (!values.strategyIsOwn) next.strategy = strategy;
+  }
+  if (path === "backend") {
+    const [from, to] = [backendNamed(values.backend), backendNamed(typed)];
+    // A stated q would silently override the device's calibration, or clash with the machine's.
+    if (hasOwnNoise(to) && !hasOwnNoise(from)) next["noise.q"] = "";
+    if (to?.unit) next["cost.unit"] = to.unit;
+    else if (from?.unit && !hasOwnNoise(to)) next["cost.unit"] = UNIT_NAMES[0];
+  }
   // 50,000 oracle calls must not turn into 50,000 seconds.
   if (next["cost.unit"] !== values["cost.unit"]) next.budget = "";
   return next;
@@ -44,7 +60,7 @@ export function specForm(values, faults, onedit) {
 
 function control(field, values, fault, onedit) {
   const { path, label, rows, placeholder } = field;
-  const hint = path === "strategy" ? STRATEGIES[values.strategy] : field.hint;
+  const hint = path === "strategy" ? strategyNamed(values.strategy)?.summary : field.hint;
   const attributes = {
     id: path,
     value: values[path] ?? "",
@@ -53,7 +69,7 @@ function control(field, values, fault, onedit) {
     oninput: ({ target }) => onedit(path, target.value),
   };
   const typed = { ...attributes, placeholder, rows, spellcheck: "false", autocomplete: "off" };
-  const options = path === "backend" ? backendOptions(values.backend) : field.options;
+  const options = LISTED[path]?.(values[path]) ?? field.options;
   return h(
     "div.field",
     { key: path, class: (rows || field.wide) && "wide" },
@@ -68,7 +84,13 @@ function control(field, values, fault, onedit) {
   );
 }
 
-function backendOptions(chosen) {
-  const names = new Set([...knownBackends().map(({ name }) => name), chosen]);
-  return [...names].map((name) => [name, isPaid(name) ? `${name} (paid)` : name]);
+function listedOptions(known, chosen) {
+  const paid = new Set(known.filter((each) => each.paid).map(({ name }) => name));
+  const names = new Set([...known.map(({ name }) => name), chosen]);
+  return [...names].map((name) => [name, paid.has(name) ? `${name} (paid)` : name]);
 }
+
+const LISTED = {
+  backend: (chosen) => listedOptions(knownBackends(), chosen),
+  strategy: (chosen) => listedOptions(knownStrategies(), chosen),
+};

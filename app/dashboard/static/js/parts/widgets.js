@@ -15,8 +15,9 @@ export const empty = (message, action) => h("div.empty", h("p", message), action
 export const button = (label, onclick, style) =>
   h("button.button", { key: label, type: "button", class: style, onclick }, label);
 
-export function downloadButton(label, path, filename) {
-  const save = () => download(path, filename).catch((error) => tell("Nothing was saved", error));
+export function downloadButton(label, path, filename, body) {
+  const save = () =>
+    download(path, filename, body).catch((error) => tell("Nothing was saved", error));
   return button(label, save);
 }
 

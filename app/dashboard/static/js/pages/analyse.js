@@ -1,0 +1,108 @@
+// A result from counts that were taken elsewhere.
+
+import { post } from "../api.js";
+import { posteriorChart } from "../charts/curves.js";
+import { legend } from "../charts/frame.js";
+import { h } from "../dom.js";
+import { chance, estimate } from "../format.js";
+import { perBit } from "../parts/field-text.js";
+import { card, empty, figure, heading, notice, numeric, warnings } from "../parts/widgets.js";
+
+const FIELDS = [
+  {
+    name: "iterations",
+    label: "Counts",
+    rows: 12,
+    placeholder: "power,feedback,shots,ones\n1,0,100,65\n1,0.25,100,3\n2,0,100,90\n2,0.25,100,80",
+    hint: "Paste a table or JSON, with a row for each circuit. Feedback is in turns.",
+  },
+  { name: "bits", label: "Bits", read: numeric, placeholder: "of the deepest power" },
+  { name: "q", label: "Noise q", read: perBit, placeholder: "0" },
+  { name: "overlap", label: "Overlap, at least", read: numeric, placeholder: "1" },
+];
+
+// The draft outlives a visit to another page.
+const typed = {};
+
+export function analysePage({ show }) {
+  // The service's word on what is typed: a `result` or an `error`.
+  let outcome = {};
+
+  async function onsubmit(event) {
+    event.preventDefault();
+    const asked = (outcome = { busy: true });
+    draw();
+    const answer = await post("v1/analyses", request()).then(
+      (result) => ({ result }),
+      (error) => ({ error }),
+    );
+    if (outcome === asked) outcome = answer;
+    draw();
+  }
+
+  function onedit(name, text) {
+    [typed[name], outcome] = [text, {}];
+    draw();
+  }
+
+  function draw() {
+    const controls = FIELDS.map((field) => control(field, onedit));
+    show(
+      "Analyse",
+      heading("Analyse", { details: "The phase from counts already taken. Nothing is stored." }),
+      h(
+        "div.new-job",
+        h(
+          "form.card.spec-form",
+          { onsubmit, "aria-label": "Counts to analyse" },
+          h("div.fields", controls),
+          h("button.button.primary", "Analyse"),
+        ),
+        h("div.stack.preview", view(outcome)),
+      ),
+    );
+  }
+
+  draw();
+}
+
+function request() {
+  const given = FIELDS.filter(({ name }) => typed[name]?.trim());
+  return Object.fromEntries(
+    given.map(({ name, read }) => [name, read ? read(typed[name].trim()) : typed[name]]),
+  );
+}
+
+function control({ name, label, rows, placeholder, hint }, onedit) {
+  const oninput = ({ target }) => onedit(name, target.value);
+  const value = typed[name] ?? "";
+  return h(
+    "div.field",
+    { class: rows && "wide" },
+    h("label", { for: name }, label),
+    h(rows ? "textarea" : "input", { id: name, value, rows, placeholder, oninput }),
+    hint && h("p.hint", hint),
+  );
+}
+
+function view({ result, error, busy }) {
+  if (error) return notice("bad", "No result.", error.message);
+  if (!result) return h("div.card", empty(busy ? "Analysing…" : "The result will show here."));
+  const { value, low, high } = estimate(result, "phase");
+  const interval = `${chance(result.confidence)} interval`;
+  const through = result.interval[0] > result.interval[1] ? ", through 0" : "";
+  return [
+    h(
+      "section.card",
+      { "aria-label": "Answer" },
+      h(
+        "dl.figures",
+        figure("Phase, in turns", value, `${interval} ${low} to ${high}${through}`),
+        figure("Bits", `0.${result.bits}`),
+      ),
+    ),
+    warnings(result.warnings),
+    result.posterior &&
+      card("Posterior", legend(["band", interval], ["marker", "answer"]), posteriorChart(result)),
+  ];
+}
