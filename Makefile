@@ -9,11 +9,12 @@ demo: .venv/.service
 test: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-lint: .venv/.dev
+lint: .venv/.dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	node_modules/.bin/eslint --max-warnings 0 app/dashboard/static/js
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -25,3 +26,7 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[chemistry,dev]'
 	touch $@ .venv/.service
+
+node_modules/.installed: package.json
+	npm install --no-package-lock --ignore-scripts --no-audit --no-fund --loglevel error
+	touch $@
