@@ -11,6 +11,7 @@ from ipea.errors import InputError, Interrupted, IpeaError, ServiceError
 if TYPE_CHECKING:
     from ipea.analysis import analyse
     from ipea.client import Client
+    from ipea.display.rows import rows
     from ipea.documents.job import Batch, Job, JobSummary
     from ipea.documents.plan import Plan
     from ipea.documents.result import Result, Run
@@ -33,6 +34,7 @@ __all__ = [
     "export_circuits",
     "load_jobs",
     "plan",
+    "rows",
     "run",
 ]
 
@@ -49,6 +51,7 @@ _HOMES = {
     "export_circuits": "local",
     "load_jobs": "jobfiles",
     "plan": "local",
+    "rows": "display.rows",
     "run": "local",
 }
 

@@ -16,9 +16,11 @@ def next_round(course: Course, history: History) -> Round | Verdict | None:
     None means that the money has run out with no answer.
     """
     step = course.strategy.next_round(course.task, course.policy, history)
-    if isinstance(step, tuple) and course.task.price(step) > history.spendable():
-        return None
-    return step
+    if not isinstance(step, tuple):
+        return step
+    if max(circuit.power for circuit in step) > course.task.deepest:
+        raise ValueError(f"{course.plan.strategy} asked for a power that has no price")
+    return step if course.task.price(step) <= history.spendable() else None
 
 
 def iterations(

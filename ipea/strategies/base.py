@@ -73,7 +73,8 @@ class Strategy(ABC):
     def next_round(self, task: Task, policy: Policy, history: History) -> Round | Verdict | None:
         """The next round, within the task's limits and `history.spendable()`, or the answer.
 
-        None means that the money allows neither. A backend may have run fewer shots than asked.
+        None means that the money allows neither. Powers go up to `task.deepest`. A backend may
+        have run fewer shots than were asked for.
         """
 
     def check(self, task: Task) -> None:
