@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy.special import bdtr
 
+from ipea.core.limits import MAX_SHOTS
 from ipea.planning import mixture
 from ipea.planning.binomial import Floats, Ints
 
@@ -20,6 +21,7 @@ _ODDS = 100
 _BEST_SIGNAL = 0.97
 # How far a phase typically is from its answer, in last bits.
 _DISTANCE = 0.35
+_SIZES = np.unique(np.geomspace(1, MAX_SHOTS, 100).astype(np.int64) | 1)
 
 
 def clear_leads(q: Floats, overlap: float) -> Ints:
@@ -30,9 +32,18 @@ def clear_leads(q: Floats, overlap: float) -> Ints:
 
 def close_votes(quorum: Ints, q: Floats, overlap: float) -> float:
     """The mean number of close votes in a typical run."""
-    shots = 2 * quorum[: max(len(q) - 2, 0)] - 1
+    return float(_close(2 * quorum[:-2] - 1, q, overlap).sum())
+
+
+def least_shots(q: Floats, overlap: float) -> Ints:
+    """For each bit before the last two, about the fewest that keep to its share of close votes."""
+    seldom = _close(_SIZES[:, None], q, overlap) <= MOST_CLOSE / max(len(q) - 2, 1)
+    return np.asarray(_SIZES[np.minimum((~seldom).sum(axis=0), len(_SIZES) - 1)])
+
+
+def _close(shots: Ints, q: Floats, overlap: float) -> Floats:
     most_right = np.minimum((shots + clear_leads(q, overlap) - 1) // 2, shots)
-    return float(bdtr(most_right, shots, (1 + _signals(q, overlap)) / 2).sum())
+    return np.asarray(bdtr(most_right, shots, (1 + _signals(q, overlap)) / 2))
 
 
 def _signals(q: Floats, overlap: float) -> Floats:

@@ -34,6 +34,11 @@ def signal(q: Floats | float, overlap: float, turns: Floats, pull: Floats | floa
     return (1 - q) * (overlap * np.cos(2 * np.pi * turns) + (1 - overlap) * pull)
 
 
+def swayed_to(overlap: float) -> float:
+    """How far from the phase, in last bits, a neighbour can be and still win the last vote."""
+    return math.acos(-min((1 - overlap) / overlap, 1)) / math.pi
+
+
 class Phases:
     """The phases to try, by their `distance` in last bits from the output that the others favour.
 
@@ -45,7 +50,7 @@ class Phases:
         self.overlap = overlap
         ratio = min((1 - overlap) / overlap, 1)
         # The worst lies about where the last vote leaves that neighbour, or the next one loses it.
-        low, high = sorted((math.acos(-ratio) / math.pi, 2 * math.acos(ratio) / math.pi))
+        low, high = sorted((swayed_to(overlap), 2 * math.acos(ratio) / math.pi))
         near = 0.25 ** np.linspace(2, 6, points // 4)
         spots = np.linspace(0, 1, points // 2 + 1), np.linspace(low, high, points)
         self.distance = np.unique(np.concatenate([*spots, low - near, high + near]).clip(0, 1))
@@ -66,10 +71,13 @@ class Phases:
         errors[-1] = 1 - errors[-1]
         return errors
 
+    def by_phase(self, chances: Floats) -> Floats:
+        """Summed over the two neighbours, along the last axis."""
+        return chances[..., : len(self.distance)] + chances[..., len(self.distance) :]
+
     def worst(self, failures: Floats) -> Floats:
         """The figure to state, from failures whose last axis is by neighbour and phase."""
-        count = len(self.distance)
-        by_phase = failures[..., :count] + failures[..., count:]
+        by_phase = self.by_phase(failures)
         lenience = _LENIENCE if self.overlap >= _NEARLY_PURE else 1
         stated = np.maximum(by_phase.max(-1) / lenience, by_phase @ self._weight)
         return np.asarray(np.minimum(stated, 1))

@@ -6,6 +6,7 @@ docs/strategies.md describes the method.
 from ipea.core.rounds import Circuit, History, Round, Verdict
 from ipea.core.task import Task
 from ipea.documents.plan import Shortfall
+from ipea.planning.mixture import OUTVOTED
 from ipea.planning.schedules import require_minimum_budget
 from ipea.strategies import shortfall
 from ipea.strategies.base import Forecast, Policy, Strategy
@@ -21,6 +22,9 @@ class Sequential(Strategy):
     def check(self, task: Task) -> None:
         super().check(task)
         require_minimum_budget(task)
+
+    def competes(self, task: Task) -> bool:
+        return task.state.overlap > OUTVOTED
 
     def forecast(self, task: Task) -> Forecast:
         return promise.forecast(task)

@@ -11,6 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipea.core.task import Task
+from ipea.planning import leads as clear
+from ipea.planning import mixture
 from ipea.strategies.sequential.rules import Rule
 from ipea.strategies.sequential.walk import Array
 
@@ -27,14 +29,35 @@ _LADDER = sorted({round(1.19**rung) for rung in range(140)})
 def menus(task: Task, failure: float) -> list[list[Rule]]:
     """Rules for bits 1..L, around those that reach `failure` or else use up the budget."""
     # The feedback of a bit is typically off by a quarter of the last bit's angle, or an eighth
-    # of a turn at the worst.
-    angles = np.minimum(2.0 ** (np.arange(task.bits) - task.bits - 1), 1 / 8)
-    signals = np.minimum((1 - np.array(task.q)) * np.cos(2 * np.pi * angles), 1 - 1e-15)
+    # of a turn at the worst; by more, where other levels can sway the last vote.
+    overlap = task.state.overlap
+    angles = 2.0 ** (np.arange(task.bits) - task.bits - 1)
+    angles[-2:] = mixture.swayed_to(overlap) / 4
+    signals = np.minimum(mixture.signal(np.array(task.q), overlap, angles), 1 - 1e-15)
     leads = _centres(task, signals, failure)
     return [
         sorted(set(_rules(task, k, float(signals[k - 1]), float(leads[k - 1]))))
         for k in range(1, task.bits + 1)
     ]
+
+
+def with_clear_leads(task: Task, menus: list[list[Rule]]) -> list[list[Rule]]:
+    """The menus with the leading bits' rules lengthened until their votes are seldom close."""
+    q, overlap = np.array(task.q), task.state.overlap
+    needs = zip(clear.clear_leads(q, overlap), clear.least_shots(q, overlap), strict=True)
+
+    def lengthened(k: int, rule: Rule, lead: int, shots: int) -> Rule:
+        if rule.first >= shots or (rule.lead >= lead and rule.most >= shots):
+            return rule
+        if rule.first == rule.most:
+            return _fitted(task, k, shots, shots, shots, lead)
+        return _fitted(task, k, rule.first, rule.step, max(rule.most, shots), max(rule.lead, lead))
+
+    leading = [
+        sorted({lengthened(k, rule, int(lead), int(shots)) for rule in menus[k - 1]})
+        for k, (lead, shots) in enumerate(needs, 1)
+    ]
+    return leading + menus[len(leading) :]
 
 
 def _centres(task: Task, signals: Array, failure: float) -> Array:

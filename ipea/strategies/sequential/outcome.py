@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ipea.core.task import Task
+from ipea.planning import mixture
 from ipea.strategies.sequential.rules import Playbook
 from ipea.strategies.sequential.walk import Array, vote
 
@@ -29,18 +30,27 @@ class Spend(NamedTuple):
 
 
 def outside_tolerance(task: Task, book: Playbook) -> float:
-    """The chance of landing more than 2^-bits from a uniformly drawn phase."""
+    """The chance of landing over 2^-bits from a uniformly drawn phase, or a mixture's worst."""
+    q = np.array(task.q)
+    if task.state.overlap < 1:
+        phases = mixture.phases(task.state.overlap)
+        signals = phases.signals(q)
+        state = _full_pool(book, np.ones(signals.shape[1]))
+        state = _Bit(task, book, task.bits, signals[-1]).nearer(state)
+        return float(phases.worst(_any_wrong(task, book, signals[:-1], state)))
     angles, weights = quadrature(_FAILURE_NODES, 0.25)
-    last = _Bit(task, book, task.bits, angles)
+    last = _Bit(task, book, task.bits, signal(q[-1], angles))
     state = _full_pool(book, weights)
     # Either value of the last bit can be within tolerance; every other bit must be the nearer.
     state = np.concatenate([last.nearer(state), last.further(state)])
-    return _any_wrong(task, book, task.bits - 1, np.concatenate([angles, 0.5 - angles]) / 2, state)
+    off = np.outer(2.0 ** np.arange(1 - task.bits, 0), np.concatenate([angles, 0.5 - angles]))
+    return min(float(_any_wrong(task, book, signal(q[:-1, None], off), state).sum()), 1.0)
 
 
 def any_bit(task: Task, book: Playbook) -> float:
     """The chance that some bit is wrong, for a phase of exactly that many bits."""
-    return _any_wrong(task, book, task.bits, np.zeros(1), _full_pool(book, np.ones(1)))
+    signals = 1 - mixture.vote_noise(np.array(task.q), task.state.overlap)[:, None]
+    return min(float(_any_wrong(task, book, signals, _full_pool(book, np.ones(1)))[0]), 1.0)
 
 
 def spend(task: Task, book: Playbook) -> Spend:
@@ -50,7 +60,8 @@ def spend(task: Task, book: Playbook) -> Spend:
     to_nearer, to_further = _regrid()
     shots, rounds = [], 0.0
     for k in range(task.bits, 0, -1):
-        bit, rule = _Bit(task, book, k, angles), book.rules[k - 1]
+        bit = _Bit(task, book, k, typical_signal(task, k, angles))
+        rule = book.rules[k - 1]
         further_rounds = bit.further_rounds(state)
         shots.append(rule.first + rule.step * further_rounds)
         rounds += 1 + further_rounds
@@ -67,16 +78,21 @@ def quadrature(nodes: int, width: float) -> tuple[Array, Array]:
     return (points + 1) * width / 2, weights / 2
 
 
-def signal(q: float, angles: Array) -> Array:
+def signal(q: Array | float, angles: Array) -> Array:
     return (1 - q) * np.cos(2 * np.pi * angles)
 
 
-class _Bit:
-    """One vote at some angles. A state holds chances by angle (rows) and units left (columns)."""
+def typical_signal(task: Task, k: int, angles: Array) -> Array:
+    """A vote's length goes as 1/signal, so this is the harmonic mean over another level's angle."""
+    return np.asarray(np.sqrt(2 * task.state.overlap - 1) * signal(task.q[k - 1], angles))
 
-    def __init__(self, task: Task, book: Playbook, k: int, angles: Array) -> None:
+
+class _Bit:
+    """One vote at some signals. A state has chances by signal (rows) and units left (columns)."""
+
+    def __init__(self, task: Task, book: Playbook, k: int, signals: Array) -> None:
         rule = book.rules[k - 1]
-        self._vote = vote(rule, signal(task.q[k - 1], angles))
+        self._vote = vote(rule, signals)
         self._kept = sum(book.shares[: k - 1])
         price = task.bit_price(k, rule.step)
         self._draws = [book.draw(price * index) for index in range(len(rule.totals))]
@@ -121,14 +137,14 @@ class _Bit:
         yield start, len(self._draws)
 
 
-def _any_wrong(task: Task, book: Playbook, bits: int, angles: Array, state: Array) -> float:
-    """The chance that one of bits 1..`bits` goes to the further value."""
-    failure = 0.0
-    for k in range(bits, 0, -1):
-        bit = _Bit(task, book, k, angles)
-        failure += float(bit.further(state).sum())
-        state, angles = bit.nearer(state), angles / 2
-    return min(failure, 1.0)
+def _any_wrong(task: Task, book: Playbook, signals: Array, state: Array) -> Array:
+    """By row of the state, the chance that a bit with a row of `signals` goes the further way."""
+    failure = np.zeros(len(state))
+    for k in range(len(signals), 0, -1):
+        bit = _Bit(task, book, k, signals[k - 1])
+        failure += bit.further(state).sum(axis=1)
+        state = bit.nearer(state)
+    return failure
 
 
 def _full_pool(book: Playbook, weights: Array) -> Array:

@@ -1,5 +1,6 @@
 """The next round of a job, from its playbook and its rounds so far."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,6 +10,9 @@ from ipea.core.task import Task
 from ipea.strategies import votes
 from ipea.strategies.base import Policy
 from ipea.strategies.sequential.rules import Playbook
+
+# A backend that keeps running fewer shots than asked gets this many rounds for each planned one.
+_MOST_TRIES = 4
 
 
 @dataclass(slots=True)
@@ -69,10 +73,15 @@ def _count(measured: Sequence[Counts]) -> dict[int, _Tally]:
 def _wanted(book: Playbook, k: int, tally: _Tally) -> int:
     """The shots that the rule wants next, or 0 if the vote is decided."""
     rule = book.rules[k - 1]
+    totals = rule.totals
+    if tally.further_rounds >= _MOST_TRIES * len(totals):
+        return 0
+    if tally.shots not in totals and tally.shots < totals[: tally.further_rounds + 1][-1]:
+        # A round ran short, and the rule's lead is safe only at one of its totals.
+        return totals[bisect(totals, tally.shots)] - tally.shots
     if abs(2 * tally.ones - tally.shots) >= rule.needed(tally.shots):
         return 0
-    # A first round that was cut down for want of money earns no rounds beyond the rule's.
-    return rule.step if tally.further_rounds + 1 < len(rule.totals) else 0
+    return rule.step
 
 
 def _draw_after(task: Task, book: Playbook, k: int, tally: _Tally, shots: int) -> int:
@@ -92,7 +101,7 @@ def _opening(task: Task, book: Playbook, k: int, remaining: Fraction) -> int:
 
 def _cut_short(task: Task, book: Playbook, k: int, tally: _Tally) -> bool:
     """Whether the vote got less than its own share, which the forecast counts on."""
-    if tally.shots - tally.further_shots < book.rules[k - 1].first:
+    if tally.shots < book.rules[k - 1].first:
         return True
     shots = _wanted(book, k, tally)
     return shots > 0 and _draw_after(task, book, k, tally, shots) <= book.shares[k - 1]

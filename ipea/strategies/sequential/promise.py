@@ -7,6 +7,7 @@ from ipea.core.amounts import as_number
 from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.plan import Shortfall
+from ipea.planning.mixture import OUTVOTED
 from ipea.planning.schedules import Schedule, plan_schedule
 from ipea.strategies.base import Forecast
 from ipea.strategies.sequential import outcome
@@ -21,6 +22,9 @@ _NEGLIGIBLE = 1e-15
 def forecast(task: Task) -> Forecast:
     """Tune the strategy. Raises InputError if the budget is below one shot a bit."""
     fixed = plan_schedule(task, "tolerance")
+    if task.state.overlap <= OUTVOTED:
+        reached = fixed.shortfall is None
+        return replace(_one_round_a_bit(task, fixed), reached=reached, warnings=fixed.warnings)
     allowed = _NEGLIGIBLE if task.target is None else 1 - task.target
     best = min(
         _one_round_a_bit(task, fixed),

@@ -7,7 +7,7 @@ import numpy as np
 
 from ipea.core.task import Task
 from ipea.strategies.sequential.frontier import frontier
-from ipea.strategies.sequential.menu import menus
+from ipea.strategies.sequential.menu import menus, with_clear_leads
 from ipea.strategies.sequential.outcome import outside_tolerance
 from ipea.strategies.sequential.rules import Playbook, Rule
 from ipea.strategies.sequential.walk import Array
@@ -20,10 +20,12 @@ _FILLS = (0.6, 0.72, 0.84, 0.96, 1.1)
 
 def tune(task: Task, failure: float) -> tuple[Playbook, float]:
     """The cheapest playbook found that reaches `failure`, or else the surest, and its failure."""
-    trades = frontier(task, menus(task, failure), failure)
+    rules = menus(task, failure)
+    for_interval = task.state.overlap < 1 and task.target is not None
+    trades = frontier(task, with_clear_leads(task, rules) if for_interval else rules, failure)
     # By place on the frontier and playbook. One shot a bit is always within the budget.
     bare = Playbook.unshared((Rule.single(1),) * task.bits)
-    tried = {(0, bare): outside_tolerance(task, bare)}
+    tried = {(len(trades.cost) - 1 if for_interval else 0, bare): outside_tolerance(task, bare)}
 
     def attempt(index: int, caution: float = _CAUTIONS[0]) -> float:
         book = _funded(task, trades.rules(index), trades.further_rounds[index], caution)

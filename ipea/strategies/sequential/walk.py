@@ -42,7 +42,12 @@ class Vote(NamedTuple):
 
 
 def vote(rule: Rule, signal: Array, resolution: int = FINE) -> Vote:
-    """How the rule fares at each signal, from 0 to 1."""
+    """How the rule fares at each signal, from -1 to 1. A negative one favours the wrong bit."""
+    if (against := signal < 0).any():
+        mirror = vote(rule, np.abs(signal), resolution)
+        won = np.maximum(mirror.reached - mirror.open - mirror.lost, 0)
+        lost, behind = np.where(against, [won, mirror.open - mirror.behind], mirror[1:])
+        return Vote(mirror.open, lost, behind)
     leads, totals, fair = _walk(rule, resolution)
     # Past this drift no vote is lost, in doubles, and exp(a·lead) would overflow.
     with np.errstate(divide="ignore"):
