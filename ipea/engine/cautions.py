@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ipea.circuits.oracle import Oracle
 from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.engine import advice
 from ipea.engine.prepare import Experiment
+from ipea.engine.state import computed_state
 from ipea.planning.mixture import OUTVOTED
 from ipea.strategies.auto import rivals
 from ipea.strategies.base import Forecast, Strategy
@@ -75,7 +77,20 @@ def problem_warnings(experiment: Experiment, task: Task, strategy: Strategy) -> 
     if experiment.oracle is None:
         return []
     found = [*experiment.oracle.problem.warnings, *experiment.oracle.warnings]
-    return list({n.message: n for n in (*found, *_state_warnings(task, strategy))}.values())
+    found += [*_state_warnings(task, strategy), *_ground_state_warnings(experiment.oracle, task)]
+    return list({notice.message: notice for notice in found}.values())
+
+
+def _ground_state_warnings(oracle: Oracle, task: Task) -> Iterator[Notice]:
+    if oracle.problem.echo.get("kind") != "molecule" or task.state.level == "lowest":
+        return
+    heaviest, lowest = (computed_state(oracle, level).overlap for level in ("heaviest", "lowest"))
+    if lowest < heaviest:
+        message = (
+            f"The answer is an excited level, of weight {heaviest:.3g}; a lower one has weight "
+            f'{lowest:.3g}. For the ground state, set "level": "lowest" in the problem.'
+        )
+        yield Notice(code="not_ground_state", message=message)
 
 
 def _state_warnings(task: Task, strategy: Strategy) -> Iterator[Notice]:

@@ -19,6 +19,9 @@ class Bayesian(Strategy):
         super().check(task)
         tuning.require_minimum_budget(task)
 
+    def competes(self, task: Task) -> bool:
+        return task.state.overlap >= tuning.LEAST_OVERLAP
+
     def forecast(self, task: Task) -> Forecast:
         self.check(task)
         return with_shift(task, tuning.forecast(task))

@@ -1,6 +1,6 @@
 """The posterior over the phase, for many independent jobs at once.
 
-It lives on a window of `CELLS` cells that halves whenever one half holds nearly all the mass, so
+It lives on a window of cells that halves whenever one half holds nearly all the mass, so
 an update costs the same at any number of bits. It is kept once for each noise level.
 """
 
@@ -13,19 +13,7 @@ from numpy.typing import NDArray
 
 from ipea.strategies.bayesian import noise
 from ipea.strategies.bayesian.noise import Floats, Ints
-
-CELLS = 128
-CENTRES = (np.arange(CELLS) + 0.5) / CELLS
-# The last window is 2^3 tolerances wide.
-_LAST_WINDOW_BITS = 3
-# Half-windows start on multiples of this many cells, which keeps the outputs on cell edges.
-_STRIDE = 8
-# By half-window and cell: 1 where the cell lies outside it.
-_OUTSIDE_HALF = (
-    (np.arange(CELLS) - np.arange(0, CELLS, _STRIDE)[:, None]) % CELLS >= CELLS // 2
-).astype(np.float32)
-# No cell is ever ruled out for good, and none underflows.
-_LOG_FLOOR = -60.0
+from ipea.strategies.bayesian.steering import Steering
 
 
 class Tail(NamedTuple):
@@ -44,6 +32,7 @@ class Belief:
     """
 
     bits: int
+    steering: Steering
     start: Floats
     level: Ints
     log_evidence: Floats
@@ -52,19 +41,19 @@ class Belief:
     mass: Floats
 
     @staticmethod
-    def uniform(bits: int, jobs: int) -> "Belief":
-        mass = np.full((jobs, len(noise.PRIOR), CELLS), 1 / CELLS, np.float32)
+    def uniform(bits: int, jobs: int, steering: Steering) -> "Belief":
+        mass = np.full((jobs, len(steering.prior), steering.cells), 1 / steering.cells, np.float32)
         evidence, lost = np.zeros((2, *mass.shape[:2]))
         level = np.zeros(jobs, np.int64)
-        return Belief(bits, np.zeros(jobs), level, evidence, lost, np.log(mass), mass)
+        return Belief(bits, steering, np.zeros(jobs), level, evidence, lost, np.log(mass), mass)
 
     def __getitem__(self, jobs: NDArray[np.bool_]) -> "Belief":
-        arrays = self.log_evidence, self.lost, self.log_mass, self.mass
-        return Belief(self.bits, self.start[jobs], self.level[jobs], *(a[jobs] for a in arrays))
+        arrays = self.start, self.level, self.log_evidence, self.lost, self.log_mass, self.mass
+        return Belief(self.bits, self.steering, *(a[jobs] for a in arrays))
 
     @cached_property
     def weights(self) -> Floats:
-        return noise.weights(self.log_evidence)
+        return noise.weights(self.log_evidence, self.steering)
 
     @cached_property
     def mixture(self) -> Floats:
@@ -72,49 +61,62 @@ class Belief:
         return (self.weights.astype(np.float32)[:, None] @ self.mass)[:, 0]
 
     def updated(
-        self, k: Ints, feedback: Floats, shots: Ints, ones: Ints, contrast: Floats, leak: float
+        self,
+        k: Ints,
+        feedback: Floats,
+        shots: Ints,
+        ones: Ints,
+        contrast: Floats,
+        leak: float,
+        stray: float = 0.0,
     ) -> "Belief":
-        """After one more round each. `contrast` is by power and noise level.
+        """After one more round each. `contrast` is by power and noise level, and `stray` is the
+        weight of the state's other levels.
 
         A window then halves for as long as that leaves behind less mass than `leak`.
         """
+        steering = self.steering
         offset = np.ldexp(self.start, k - 1) % 1 - feedback
         cycles = np.ldexp(1.0, k - 1 - self.level)
-        turns = offset[:, None] + cycles[:, None] * CENTRES
+        turns = offset[:, None] + cycles[:, None] * centres(steering.cells)
         fringe = np.cos(2 * np.pi * turns.astype(np.float32))
         signal = contrast[k - 1, :, None].astype(np.float32) * fringe[:, None]
-        counts = (np.array([shots - ones, ones]) * noise.credence(shots, ones)).astype(np.float32)
+        credence = noise.credence(shots, ones, steering, stray)
+        counts = (np.array([shots - ones, ones]) * credence).astype(np.float32)
         log_mass = np.log1p(signal)
         log_mass *= counts[0, :, None, None]
         np.log1p(np.negative(signal, out=signal), out=signal)
         signal *= counts[1, :, None, None]
         log_mass += signal
         log_mass += self.log_mass
-        mass, log_total = _normalise(log_mass)
+        mass, log_total = _normalise(log_mass, steering.log_floor)
 
         start, level, lost = self.start.copy(), self.level.copy(), self.lost.copy()
         evidence = self.log_evidence + log_total
         while True:
-            belief = Belief(self.bits, start, level, evidence, lost, log_mass, mass)
+            belief = Belief(self.bits, steering, start, level, evidence, lost, log_mass, mass)
             half, behind = belief._best_half
             jobs = np.flatnonzero(behind.mass < leak)
             if not jobs.size:
                 return belief
             lost[jobs] += (1 - lost[jobs]) * (mass[jobs] @ behind.cells[jobs, :, None])[..., 0]
-            finer = _magnified(log_mass[jobs], half[jobs] * _STRIDE, wraps=level[jobs] == 0)
-            mass[jobs], _ = _normalise(finer)
+            first = half[jobs] * steering.stride
+            finer = _magnified(log_mass[jobs], first, wraps=level[jobs] == 0)
+            mass[jobs], _ = _normalise(finer, steering.log_floor)
             log_mass[jobs] = finer
-            start[jobs] += np.ldexp(half[jobs] * _STRIDE / CELLS, -level[jobs])
+            start[jobs] += np.ldexp(first / steering.cells, -level[jobs])
             level[jobs] += 1
 
     @cached_property
     def _best_half(self) -> tuple[Ints, Tail]:
-        behind = self.mixture @ _OUTSIDE_HALF.T
+        cells, stride = self.steering.cells, self.steering.stride
+        outside = _outside_half(cells, stride)
+        behind = self.mixture @ outside.T
         # Only the whole circle has halves that wrap round, and the last window has none.
-        behind[self.level > 0, CELLS // 2 // _STRIDE + 1 :] = 1
-        behind[self.level >= self.bits - _LAST_WINDOW_BITS] = 1
+        behind[self.level > 0, cells // 2 // stride + 1 :] = 1
+        behind[self.level >= self.bits - self.steering.last_window_bits] = 1
         half = behind.argmin(1)
-        return half, Tail(_OUTSIDE_HALF[half], behind.min(1))
+        return half, Tail(outside[half], behind.min(1))
 
     @cached_property
     def _best_output(self) -> tuple[Floats, Tail]:
@@ -122,7 +124,7 @@ class Belief:
         cells = np.empty_like(self.mixture)
         for level in set(self.level.tolist()):
             jobs = self.level == level
-            places, misses = _outputs(self.bits - level, wraps=level == 0)
+            places, misses = _outputs(self.bits - level, self.steering.cells, wraps=level == 0)
             best = (self.mixture[jobs] @ misses.T).argmin(1)
             place[jobs], cells[jobs] = places[best], misses[best]
         return place, Tail(cells, np.vecdot(self.mixture, cells))
@@ -140,6 +142,18 @@ class Belief:
         return output
 
     @property
+    def estimate(self) -> Floats:
+        """The mean of the mass within 2^-bits of the output, in turns. It rounds to the output."""
+        place, outside = self._best_output
+        mass = self.mixture * (outside.cells < 0.5)
+        offset = centres(self.steering.cells) - place[:, None]
+        offset -= np.rint(offset) * (self.level == 0)[:, None]
+        # A window too coarse to resolve the tolerance has no cell wholly within it.
+        mean = np.vecdot(mass, offset) / np.maximum(mass.sum(1), 1e-30)
+        last_bits = np.ldexp(mean, self.bits - self.level).clip(-0.499, 0.499)
+        return np.asarray(np.ldexp(self.output + last_bits, -self.bits))
+
+    @property
     def doubt(self) -> Floats:
         """The window's mass further than 2^-bits from the output, whatever the noise."""
         return self._best_output[1].mass
@@ -152,11 +166,23 @@ class Belief:
         return failure
 
 
-def _normalise(log_mass: Floats) -> tuple[Floats, Floats]:
+@cache
+def centres(cells: int) -> Floats:
+    return (np.arange(cells) + 0.5) / cells
+
+
+@cache
+def _outside_half(cells: int, stride: int) -> Floats:
+    """By half-window and cell: 1 where the cell lies outside it."""
+    along = (np.arange(cells) - np.arange(0, cells, stride)[:, None]) % cells
+    return np.asarray(along >= cells // 2, np.float32)
+
+
+def _normalise(log_mass: Floats, floor: float) -> tuple[Floats, Floats]:
     """Normalise in place. Returns the mass, and the logarithm of what it summed to before."""
     peak = log_mass.max(2, keepdims=True)
     log_mass -= peak
-    np.maximum(log_mass, _LOG_FLOOR, out=log_mass)
+    np.maximum(log_mass, floor, out=log_mass)
     mass = np.exp(log_mass)
     total = mass.sum(2, keepdims=True)
     mass /= total
@@ -166,8 +192,9 @@ def _normalise(log_mass: Floats) -> tuple[Floats, Floats]:
 
 def _magnified(log_mass: Floats, first: Ints, wraps: NDArray[np.bool_]) -> Floats:
     """Half the window, from cell `first` on, with each cell split in two."""
-    cells = first[:, None] + np.arange(-1, CELLS // 2 + 1)
-    cells = np.where(wraps[:, None], cells % CELLS, cells.clip(0, CELLS - 1))
+    count = log_mass.shape[2]
+    cells = first[:, None] + np.arange(-1, count // 2 + 1)
+    cells = np.where(wraps[:, None], cells % count, cells.clip(0, count - 1))
     coarse = np.take_along_axis(log_mass, cells[:, None], 2)
     # Parabolas through the logarithm, which are exact for a Gaussian peak.
     left, middle, right = coarse[..., :-2], coarse[..., 1:-1], coarse[..., 2:]
@@ -176,16 +203,16 @@ def _magnified(log_mass: Floats, first: Ints, wraps: NDArray[np.bool_]) -> Float
 
 
 @cache
-def _outputs(bits: int, *, wraps: bool) -> tuple[Floats, Floats]:
+def _outputs(bits: int, cells: int, *, wraps: bool) -> tuple[Floats, Floats]:
     """The outputs in a window 2^bits tolerances wide, and the share of each cell they miss."""
-    reach = CELLS / 2**bits
+    reach = cells / 2**bits
     if reach < 1:
-        return CENTRES, 1 - 2 * reach * np.eye(CELLS, dtype=np.float32)
+        return centres(cells), 1 - 2 * reach * np.eye(cells, dtype=np.float32)
     places = np.arange(2**bits + 1) / 2**bits
-    distance = np.abs(places[:, None] - CENTRES)
+    distance = np.abs(places[:, None] - centres(cells))
     if wraps:
         distance = np.minimum(distance, 1 - distance)
-    beyond = distance * CELLS - reach
+    beyond = distance * cells - reach
     # Euler-Maclaurin's end correction: midpoints alone understate a steep tail.
     correction = ((beyond == -0.5) * 1.0 - (beyond == 0.5)) / 24 if bits > 1 else 0.0
     return places, ((beyond > 0) + correction).astype(np.float32)

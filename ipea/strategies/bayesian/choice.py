@@ -7,46 +7,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipea.core.task import Task
+from ipea.planning import mixture
 from ipea.strategies.bayesian import noise
-from ipea.strategies.bayesian.belief import CELLS, CENTRES, Belief
+from ipea.strategies.bayesian.belief import Belief, centres
 from ipea.strategies.bayesian.noise import Floats, Ints
-
-# The window resolves a fringe of up to 2^4 cycles.
-_TOP_OCTAVE = 4
-# One round may narrow the posterior to this many cells, and no further.
-_SHARPEST = 1.5
-# Variance, in cells squared, that is the grid's own: a phase on a cell edge never loses it.
-_GRAIN = 0.3
-# The least weight given, in choosing, to the tails that hold up the next halving and the answer.
-# Left at their true mass they would be ignored, though they are all that is left to settle.
-_TAIL_WEIGHTS = (0.005, 0.2)
-# The least size of a round: this share of its power's shots so far, and this many noiseless shots.
-_PACE = 0.03
-_LEAST_SIGNAL = 0.1
-# Past this many noiseless shots, a readout bias of a per cent or two would rival the shot noise.
-_MOST_SIGNAL = 600
+from ipea.strategies.bayesian.steering import Steering
 
 
 @dataclass(frozen=True, eq=False)
 class Menu:
-    """A task's prices and contrasts as arrays over k."""
+    """A task's prices and contrasts as arrays over k, and the weight of its other levels."""
 
     per_shot: Floats
     per_submission: float
     contrast: Floats
     most_shots: Ints
+    stray: float
 
 
 @lru_cache(maxsize=256)
-def menu_for(task: Task) -> Menu:
+def menu_for(task: Task, steering: Steering) -> Menu:
     prices = np.array([float(price) for price in task.per_shot])
     most = np.array([task.most_shots(1 << digit) for digit in range(task.bits)])
-    return Menu(prices, float(task.per_submission), noise.contrasts(task.q), most)
-
-
-def max_rounds(bits: int) -> int:
-    """No job takes more rounds than this."""
-    return 100 + 25 * bits
+    q = mixture.vote_noise(np.array(task.q), task.state.overlap)
+    contrast = noise.contrasts(tuple(q), steering)
+    return Menu(prices, float(task.per_submission), contrast, most, 1 - task.state.overlap)
 
 
 def choose(
@@ -56,25 +41,26 @@ def choose(
 
     `taken` and `allowed` hold, by job and power, the shots so far and the most this round may take.
     """
-    jobs = np.arange(len(belief.level))
+    jobs, steering = np.arange(len(belief.level)), belief.steering
     octave = np.arange(belief.bits) - belief.level[:, None]
-    cell = 2 * np.pi * np.ldexp(1 / CELLS, octave)
+    cell = 2 * np.pi * np.ldexp(1 / steering.cells, octave)
     variance, mean_squared, skew = _fringes(belief, octave)
     strength = (belief.weights @ menu.contrast.T) ** 2
-    signal = strength * np.maximum(variance - _GRAIN * cell**2, 1e-6 * cell**2)
+    signal = strength * np.maximum(variance - steering.grain * cell**2, 1e-6 * cell**2)
     gain = signal / (1 - strength * mean_squared)
 
     # The pace quickens as the rounds run out, but leaves a short job its single shots.
-    pace = _PACE * 2 ** (6 * rounds / max_rounds(belief.bits))
-    shots = np.maximum(pace * taken - 2, _LEAST_SIGNAL / strength)
+    pace = steering.pace * 2 ** (steering.quickenings * rounds / steering.max_rounds(belief.bits))
+    shots = np.maximum(pace * taken - 2, steering.least_signal / strength)
     if menu.per_submission:
         # Close to the N that maximises log(1 + N·gain) / (even + N).
         even = menu.per_submission / menu.per_shot
         worthwhile = np.rint(even / np.log1p(np.sqrt(even * gain / 2)))
-        trusted = np.maximum(_MOST_SIGNAL / strength, taken)
+        most_signal = min(steering.most_signal, menu.stray**-2 if menu.stray else np.inf)
+        trusted = np.maximum(most_signal / strength, taken)
         shots = np.maximum(shots, np.minimum(worthwhile, trusted))
-    shots = np.minimum(shots, 1 / (strength * (_SHARPEST * cell) ** 2))
-    shots = np.floor(np.minimum(np.maximum(shots, 1), allowed)) * (octave <= _TOP_OCTAVE)
+    shots = np.minimum(shots, 1 / (strength * (steering.sharpest * cell) ** 2))
+    shots = np.floor(np.minimum(np.maximum(shots, 1), allowed)) * (octave <= steering.top_octave)
 
     price = menu.per_submission + np.maximum(shots, 1) * menu.per_shot
     best = (np.log1p(shots * gain) / price).argmax(1)
@@ -88,13 +74,14 @@ def _fringes(belief: Belief, octave: Ints) -> tuple[Floats, Floats, NDArray[np.c
 
     That angle, from the window's start, is half the argument of the third array.
     """
-    emphasis = np.ones_like(belief.mixture)
-    for tail, weight in zip(belief.tails, _TAIL_WEIGHTS, strict=True):
+    emphasis, steering = np.ones_like(belief.mixture), belief.steering
+    for tail, weight in zip(belief.tails, steering.tail_weights, strict=True):
         boost = np.maximum(weight / np.maximum(tail.mass, 1e-30) - 1, 0)
         emphasis += boost[:, None] * (tail.cells > 0.5)
-    moments = (belief.mixture * emphasis).astype(float) @ _waves(belief.bits)
+    waves = _waves(belief.bits, steering.cells, steering.top_octave)
+    moments = (belief.mixture * emphasis).astype(float) @ waves
     moments = (moments / moments[:, :1]).view(complex)
-    column = np.minimum(octave, _TOP_OCTAVE) + belief.bits + 1
+    column = np.minimum(octave, steering.top_octave) + belief.bits + 1
     first, second = (np.take_along_axis(moments, column + up, 1) for up in (0, 1))
     skew = second - first**2
     size, sharpness = np.abs(skew) + 1e-300, np.abs(first) ** 2
@@ -103,8 +90,8 @@ def _fringes(belief: Belief, octave: Ints) -> tuple[Floats, Floats, NDArray[np.c
 
 
 @cache
-def _waves(bits: int) -> Floats:
+def _waves(bits: int, cells: int, top_octave: int) -> Floats:
     """By cell, the real and imaginary parts of a constant and of a wave in each octave."""
-    cycles = np.append(0, np.ldexp(1.0, np.arange(-bits, _TOP_OCTAVE + 2)))
-    waves: Floats = np.exp(2j * np.pi * CENTRES[:, None] * cycles).view(float)
+    cycles = np.append(0, np.ldexp(1.0, np.arange(-bits, top_octave + 2)))
+    waves: Floats = np.exp(2j * np.pi * centres(cells)[:, None] * cycles).view(float)
     return waves

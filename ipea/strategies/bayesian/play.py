@@ -12,10 +12,8 @@ from ipea.core.task import Task
 from ipea.strategies import votes
 from ipea.strategies.base import Policy
 from ipea.strategies.bayesian.belief import Belief
-from ipea.strategies.bayesian.choice import Menu, choose, max_rounds, menu_for
-
-# Without a target the budget is there to be spent, and only an answer less sure than this is news.
-_SURE = 0.99
+from ipea.strategies.bayesian.choice import Menu, choose, menu_for
+from ipea.strategies.bayesian.steering import Steering, steering_of
 
 
 def decide(
@@ -24,37 +22,48 @@ def decide(
     """The next round, priced at most `remaining`, or the answer; None if it allows neither."""
     if "shots" in policy:
         return _on_schedule(task, policy["shots"], measured, remaining, seed)
-    menu, belief = menu_for(task), _prior(task.bits)
+    steering = steering_of(policy)
+    menu, belief = menu_for(task, steering), _prior(task.bits, steering)
     taken = np.zeros((1, task.bits), np.int64)
     for done in measured:
         belief = _after(belief, done, menu, policy["leak"])
         taken[0, done.k - 1] += done.shots
-    bits, doubt = f"{belief.output[0]:0{task.bits}b}", float(belief.doubt[0])
-    if measured and (doubt <= policy["threshold"] or len(measured) >= max_rounds(task.bits)):
-        return Verdict(bits)
+    doubt = float(belief.doubt[0])
+    last = len(measured) >= steering.max_rounds(task.bits)
+    if measured and (doubt <= policy["threshold"] or last):
+        return _verdict(task, belief)
 
     spare = max(remaining - task.per_submission, Fraction(0))
     affordable = np.array([[spare // price for price in task.per_shot]], float)
     allowed = np.minimum(affordable, menu.most_shots)
     (k,), (feedback,), (shots,) = choose(menu, belief, len(measured), taken, allowed)
     if not shots:
-        return Verdict(bits, cut_short=doubt > 1 - (task.target or _SURE)) if measured else None
+        unsure = doubt > 1 - (task.target or steering.sure)
+        return _verdict(task, belief, cut_short=unsure) if measured else None
     if not measured:
         # All angles are alike at first; a random one leaves no phase harder than its neighbours.
         feedback = derive_seed(seed, "feedback", 0) / 2**63
     return Circuit.of_bit(int(k), round(float(feedback), 9) % 1, int(shots))
 
 
+def _verdict(task: Task, belief: Belief, *, cut_short: bool = False) -> Verdict:
+    """A mixture's answer is not rounded, which would fail a phase beside an output most often."""
+    if task.state.overlap < 1:
+        return Verdict.at(belief.estimate[0], task.bits, cut_short)
+    return Verdict(f"{belief.output[0]:0{task.bits}b}", cut_short)
+
+
 @cache
-def _prior(bits: int) -> Belief:
-    return Belief.uniform(bits, jobs=1)
+def _prior(bits: int, steering: Steering) -> Belief:
+    return Belief.uniform(bits, 1, steering)
 
 
 @lru_cache(maxsize=2048)
 def _after(belief: Belief, done: Counts, menu: Menu, leak: float) -> Belief:
     """Beliefs hash by identity, so a replay walks the cached chain and computes only its end."""
     k, shots, ones = np.array([[done.k], [done.shots], [done.ones]])
-    return belief.updated(k, np.array([done.feedback]), shots, ones, menu.contrast, leak)
+    feedback = np.array([done.feedback])
+    return belief.updated(k, feedback, shots, ones, menu.contrast, leak, menu.stray)
 
 
 def _on_schedule(

@@ -1,6 +1,7 @@
-"""What a device's phase errors take from a forecast."""
+"""What a device's phase errors, and a state's other levels, take from a forecast."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from statistics import NormalDist
 
@@ -10,9 +11,13 @@ from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.inference.scenarios import phase_error
 from ipea.strategies.base import Forecast
+from ipea.strategies.bayesian.noise import Floats
 
 # A smaller rise in failure is within what the size of a device's phase error can be trusted to.
 _NOTABLE_RISE = 1.5
+# The worst phase of a mixture fails up to this many times as often as the mean over phases, as
+# benchmarks/promises.py bears out. Each tenth more costs a job about 2%.
+_WORST_PHASE = 1.5
 
 
 def with_shift(task: Task, own: Forecast) -> Forecast:
@@ -32,9 +37,30 @@ def with_shift(task: Task, own: Forecast) -> Forecast:
 
 def _failure_with_shift(task: Task, own: Forecast) -> float:
     """Each power's phase error, weighted by its Fisher information, added to the shot noise."""
-    q, powers = np.array(task.q), np.exp2(np.arange(task.bits))
-    information = np.array(own.shots) * ((1 - q) * powers) ** 2
-    turns = np.average(phase_error(-np.log1p(-q)) / (2 * np.pi * powers), weights=information)
-    shift = math.ldexp(float(turns), task.bits)
-    scatter = -1 / NormalDist().inv_cdf(min(max(own.outside_tolerance, 1e-300), 0.999) / 2)
-    return math.erfc(math.sqrt(0.5) / math.hypot(shift, scatter))
+    shift = _in_last_bits(task, own.shots, phase_error(-np.log1p(-np.array(task.q))))
+    return math.erfc(math.sqrt(0.5) / math.hypot(shift, _scatter(own.outside_tolerance)))
+
+
+def with_other_levels(task: Task, shots: Sequence[float], failure: float) -> float:
+    """The failure at the worst phase, if the other levels shift every power's fringe one way.
+
+    `failure` is the mean over phases, where they only take from the contrast.
+    """
+    overlap = task.state.overlap
+    shift = _in_last_bits(task, shots, math.asin((1 - overlap) / overlap))
+    width = math.sqrt(2) * _scatter(failure)
+    beyond = (math.erfc((1 - shift) / width) + math.erfc((1 + shift) / width)) / 2
+    return min(_WORST_PHASE * beyond, 1.0)
+
+
+def _in_last_bits(task: Task, shots: Sequence[float], radians: Floats | float) -> float:
+    """How far the answer moves if each power's fringe is shifted by so much."""
+    powers = np.exp2(np.arange(task.bits))
+    information = np.array(shots) * ((1 - np.array(task.q)) * powers) ** 2
+    turns = np.average(radians / (2 * np.pi * powers), weights=information)
+    return math.ldexp(float(turns), task.bits)
+
+
+def _scatter(failure: float) -> float:
+    """The standard deviation, in last bits, of a normal error that fails this often."""
+    return -1 / NormalDist().inv_cdf(min(max(failure, 1e-300), 0.999) / 2)

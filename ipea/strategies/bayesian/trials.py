@@ -10,8 +10,9 @@ import numpy as np
 from ipea.core.task import Task
 from ipea.strategies.bayesian import noise
 from ipea.strategies.bayesian.belief import Belief
-from ipea.strategies.bayesian.choice import choose, max_rounds, menu_for
+from ipea.strategies.bayesian.choice import choose, menu_for
 from ipea.strategies.bayesian.noise import STATED, WORSE, Floats, Ints
+from ipea.strategies.bayesian.steering import STEERING
 
 _SEED = 1
 # Every fourth trial runs at the worse noise level, and all are weighed by their evidence.
@@ -122,17 +123,17 @@ def simulate(task: Task, leak: float, threshold: float, *, rough: bool = False) 
 
     A `rough` run has few trials, for a first look.
     """
-    menu, rng = menu_for(task), np.random.default_rng(_SEED)
+    menu, rng = menu_for(task, STEERING), np.random.default_rng(_SEED)
     count = _FEWEST_TRIALS if rough else int(np.clip(4096 // task.bits, 128, 512))
     budget = math.inf if task.budget is None else float(task.budget) * (1 + 1e-12)
     phase, level = rng.random(count), np.resize(_LEVELS, count)
-    belief, live = Belief.uniform(task.bits, count), np.arange(count)
+    belief, live = Belief.uniform(task.bits, count, STEERING), np.arange(count)
     taken = np.zeros((count, task.bits), np.int64)
     doubt, spent = np.ones(count), np.zeros(count)
     failure, evidence = np.zeros((2, count, len(_SHARES)))
     history, work = [], 0
 
-    for rounds in range(max_rounds(task.bits)):
+    for rounds in range(STEERING.max_rounds(task.bits)):
         affordable = (budget - spent[live, None] - menu.per_submission) / menu.per_shot
         allowed = affordable.clip(0, menu.most_shots)
         k, feedback, shots = choose(menu, belief, rounds, taken[live], allowed)
@@ -149,7 +150,7 @@ def simulate(task: Task, leak: float, threshold: float, *, rough: bool = False) 
 
         fringe = np.cos(2 * np.pi * (np.ldexp(phase[live], k - 1) % 1 - feedback))
         ones = rng.binomial(shots, (1 - menu.contrast[k - 1, level[live]] * fringe) / 2)
-        belief = belief.updated(k, feedback, shots, ones, menu.contrast, leak)
+        belief = belief.updated(k, feedback, shots, ones, menu.contrast, leak, menu.stray)
         work += len(live)
         taken[live, k - 1] += shots
         spent[live] += menu.per_submission + menu.per_shot[k - 1] * shots

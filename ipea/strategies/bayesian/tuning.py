@@ -14,7 +14,9 @@ from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.planning import schedules
 from ipea.strategies.base import Forecast
-from ipea.strategies.bayesian.choice import max_rounds, menu_for
+from ipea.strategies.bayesian.choice import menu_for
+from ipea.strategies.bayesian.shift import with_other_levels
+from ipea.strategies.bayesian.steering import STEERING
 from ipea.strategies.bayesian.trials import Outcome, Trials, simulate
 
 # Without a target, this failure is as good as none.
@@ -29,22 +31,32 @@ _WORSE_EXPONENT = 0.81
 _OVERRUN_SHARE = 0.02
 # The fixed schedule takes over where it is this much cheaper, which allows for simulation error.
 _FIXED_ADVANTAGE = 1.02
+# Below this overlap, a posterior over one phase is too easily misled, and the fixed schedule runs.
+LEAST_OVERLAP = 0.85
+# A mixture's trials aim lower by this factor, and by as much again for each tenth of other levels.
+# More would slow the forecast; less would leave some targets out of its reach.
+_MIXTURE_ROOM = 1.5
 
 
 @lru_cache(maxsize=256)
 def forecast(task: Task) -> Forecast:
     """Tune the strategy by simulation, and say what it will then spend and achieve."""
     require_minimum_budget(task)
+    if task.state.overlap < LEAST_OVERLAP:
+        return _fixed(task)
     best = _adaptive(task)
     if task.budget is None or task.budget >= schedules.minimum_budget(task):
         best = _better(task, best, _fixed(task))
     if task.target is None or best.outside_tolerance <= 1 - task.target:
         return best
-    return replace(best, reached=False, warnings=(*best.warnings, _unreachable(task, best)))
+    kept = (notice for notice in best.warnings if notice.code != "target_unreachable")
+    return replace(best, reached=False, warnings=(*kept, _unreachable(task, best)))
 
 
 def require_minimum_budget(task: Task) -> None:
     """Refuse, at once, too small a budget."""
+    if task.state.overlap < LEAST_OVERLAP:
+        schedules.require_minimum_budget(task)
     if task.budget is not None and task.budget < _minimum_budget(task):
         minimum = sufficient(_minimum_budget(task))
         message = (
@@ -64,20 +76,21 @@ def _adaptive(task: Task) -> Forecast:
     """Aim at the target. If that fails, or there is none, go as far as the budget allows."""
     goal = _NEGLIGIBLE if task.target is None else 1 - task.target
     aim = 0.01 if task.target is None else min(goal, _LOOSEST_AIM)
-    leak, lowest = _leak(task, aim), 0.6 * aim
+    room = _MIXTURE_ROOM * (1 + 10 * (1 - task.state.overlap)) if task.state.overlap < 1 else 1
+    leak, lowest = _leak(task, aim / room), 0.6 * aim / room
     trials = simulate(task, leak, lowest, rough=task.target is None)
     missed = _outcome(task, trials, lowest).failure
     if task.budget is not None and (task.target is None or goal < missed < 0.5):
         # The power law overstates the failure, so aim beyond it.
         hope = trials.overrun(lowest, trials.spent).at(float(task.budget)) ** 1.3
         aim = min(max(hope, goal), _LOOSEST_AIM)
-        leak, lowest = _leak(task, aim), max(aim / 100, goal / 10)
+        leak, lowest = _leak(task, aim), max(aim / 100, goal / 10 / room)
         trials = simulate(task, leak, lowest)
 
     threshold = _threshold(task, trials, lowest, goal)
     outcome = _outcome(task, trials, threshold)
     return Forecast(
-        policy={"threshold": threshold, "leak": leak},
+        policy={"threshold": threshold, "leak": leak, "steering": STEERING.as_json()},
         budget=_roomy_budget(task, trials, threshold) if task.budget is None else task.budget,
         shots=trials.mean_shots(threshold, task.bits),
         cost=outcome.cost,
@@ -90,7 +103,7 @@ def _adaptive(task: Task) -> Forecast:
 
 def _leak(task: Task, aim: float) -> float:
     """The mass one halving may leave behind: little, where the early bits are the cheap ones."""
-    menu = menu_for(task)
+    menu = menu_for(task, STEERING)
     prices = menu.per_submission + 4 * menu.per_shot / menu.contrast[:, 0] ** 2
     return _rounded(aim * (0.1 / task.bits + 0.8 * prices.min() / prices.sum()))
 
@@ -116,14 +129,17 @@ def _threshold(task: Task, trials: Trials, lowest: float, goal: float) -> float:
 def _outcome(task: Task, trials: Trials, threshold: float) -> Outcome:
     """The trials' outcome, with the failure of jobs that are cut short too rarely to be seen."""
     outcome = trials.outcome(threshold)
+    failure = outcome.failure
+    if task.state.overlap < 1:
+        failure = with_other_levels(task, trials.mean_shots(threshold, task.bits), failure)
     # Rounds keep growing, so the tail in their number is exponential: a power law in this.
-    lateness = np.exp(4 * (trials.rounds / max_rounds(task.bits) - 1))
+    lateness = np.exp(4 * (trials.rounds / STEERING.max_rounds(task.bits) - 1))
     unseen = trials.overrun(threshold, lateness).unseen(1.0)
     if task.budget is None:
         unseen += _allowed_overrun(task)
     else:
         unseen += trials.overrun(threshold, trials.spent).unseen(float(task.budget))
-    return outcome._replace(failure=min(1.0, outcome.failure + unseen))
+    return outcome._replace(failure=min(1.0, failure + unseen))
 
 
 def _allowed_overrun(task: Task) -> float:
@@ -156,7 +172,8 @@ def _fixed(task: Task) -> Forecast:
         outside_tolerance=schedule.failure.outside_tolerance,
         any_bit=None,
         method="exact",
-        warnings=(Notice(code="fixed_schedule", message=message),),
+        reached=schedule.shortfall is None,
+        warnings=(Notice(code="fixed_schedule", message=message), *schedule.warnings),
     )
 
 
@@ -170,7 +187,7 @@ def _better(task: Task, adaptive: Forecast, fixed: Forecast) -> Forecast:
 
 def _unreachable(task: Task, best: Forecast) -> Notice:
     cure = "Raise the budget or ask for fewer bits"
-    if task.budget is None or best.rounds > 0.8 * max_rounds(task.bits):
+    if task.budget is None or best.rounds > 0.8 * STEERING.max_rounds(task.bits):
         cure = "The limits on rounds and on shots a round stand in the way; ask for fewer bits"
     return Notice(
         code="target_unreachable",

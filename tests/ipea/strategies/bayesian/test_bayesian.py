@@ -18,8 +18,8 @@ from ipea.core.rounds import Circuit, Counts, Verdict
 from ipea.errors import InputError
 from ipea.planning.schedules import plan_schedule
 from ipea.strategies.bayesian import Bayesian, play
-from ipea.strategies.bayesian.choice import max_rounds
 from ipea.strategies.bayesian.play import decide
+from ipea.strategies.bayesian.steering import STEERING
 from ipea.strategies.bayesian.trials import simulate
 from tests.harness.schedules import make_task
 
@@ -64,7 +64,7 @@ class Job:
             assert self.spent <= budget
             assert 1 <= asked.shots <= task.limits.shots
             assert 0 <= asked.feedback < 1
-            assert len(self.rounds) <= max_rounds(task.bits)
+            assert len(self.rounds) <= STEERING.max_rounds(task.bits)
         assert len(asked.bits) == task.bits
         self.verdict = asked
 
@@ -175,7 +175,7 @@ def test_extremes_meet_their_target(task):
 def test_a_job_ends_at_the_round_limit_and_the_plan_says_so():
     task = make_task(doubling(3), 0.99, target=0.99, max_shots=1)
     assert "target_unreachable" in codes(forecast(task))
-    assert len(jobs(task, 1)[0].rounds) == max_rounds(3)
+    assert len(jobs(task, 1)[0].rounds) == STEERING.max_rounds(3)
 
 
 def test_a_tight_budget_gets_the_true_figure_and_a_warning():

@@ -5,6 +5,7 @@ import pytest
 
 from ipea.strategies.bayesian import noise
 from ipea.strategies.bayesian.belief import Belief
+from ipea.strategies.bayesian.steering import STEERING
 
 BITS, Q = 9, (0.2,) * 9
 GRID = (np.arange(2**15) + 0.5) / 2**15
@@ -12,8 +13,8 @@ GRID = (np.arange(2**15) + 0.5) / 2**15
 
 def measure(phases, seed):
     """Single shots at random angles, shallow powers first: the belief and the exact posterior."""
-    rng, contrast = np.random.default_rng(seed), noise.contrasts(Q)
-    belief, jobs = Belief.uniform(BITS, len(phases)), np.ones(len(phases), np.int64)
+    rng, contrast = np.random.default_rng(seed), noise.contrasts(Q, STEERING)
+    belief, jobs = Belief.uniform(BITS, len(phases), STEERING), np.ones(len(phases), np.int64)
     exact = np.ones((len(phases), len(GRID)))
     for k in [*np.repeat(range(1, BITS - 1), 40), *[BITS - 1] * 12]:
         feedback = rng.random(len(phases))
@@ -33,16 +34,18 @@ def test_the_window_keeps_the_exact_failure_even_across_zero():
 
 
 def test_counts_show_noise_that_is_worse_than_stated():
-    belief, one = Belief.uniform(3, 1), np.ones(1, np.int64)
-    contrast = noise.contrasts((0.3,) * 3)
+    belief, one = Belief.uniform(3, 1, STEERING), np.ones(1, np.int64)
+    contrast = noise.contrasts((0.3,) * 3, STEERING)
     # A phase of 0 at a contrast of 0.4, where 0.7 was stated.
     for feedback, ones in [(0.0, 6), (0.25, 10), (0.5, 14), (0.75, 10)] * 5:
         belief = belief.updated(one, np.array([feedback]), 20 * one, ones * one, contrast, 0.0)
-    assert belief.weights.argmax() == len(noise.PRIOR) - 1
+    assert belief.weights.argmax() == len(STEERING.prior) - 1
     assert belief.output == 0
 
 
 def test_only_many_shots_far_from_the_fringes_zero_are_discounted():
-    single, balanced, lopsided = noise.credence(np.array([1, 1000, 1000]), np.array([1, 500, 150]))
+    single, balanced, lopsided = noise.credence(
+        np.array([1, 1000, 1000]), np.array([1, 500, 150]), STEERING
+    )
     assert single == balanced == 1
     assert lopsided == pytest.approx(0.51 / (0.51 + 999 * 0.1**2 * 0.49))
