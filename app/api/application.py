@@ -8,7 +8,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
 from app import dashboard
-from app.api import analysis, batches, circuits, errors, export, jobs, status
+from app.api import analysis, batches, circuits, errors, export, ids, jobs, status
 from app.api.bodies import BODIES
 from app.api.context import Service
 from app.api.loopback import LoopbackOnly
@@ -45,7 +45,7 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.metrics = service, Metrics(service.database)
-    for module in (jobs, batches, circuits, analysis, export, status):
+    for module in (jobs, batches, circuits, analysis, export, ids, status):
         app.include_router(module.router)
     dashboard.install(app)
     errors.install(app)

@@ -6,7 +6,7 @@ from datetime import datetime
 from rich.console import RenderableType
 
 from app.cli.terminal import Cell, table, text
-from app.cli.views import words
+from ipea.display import words
 from ipea.documents.base import Document
 from ipea.documents.service import Project
 
@@ -41,7 +41,11 @@ def projects(found: Sequence[Project]) -> RenderableType:
     rows = []
     for project in found:
         caps = [
-            [unit, words.amount(a.committed), "none" if a.cap is None else words.amount(a.cap)]
+            [
+                unit,
+                words.amount(a.committed, unit),
+                "none" if a.cap is None else words.amount(a.cap, unit),
+            ]
             for unit, a in sorted(project.allowances.items())
         ]
         first, *others = caps or [["", "", "none"]]
