@@ -1,5 +1,6 @@
 """The whole service on its own Postgres and Redis, with the IBM stand-in, ready to be broken."""
 
+import os
 from collections import Counter
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -18,8 +19,10 @@ class Cluster(Deployment):
         self.ibm, self.postgres, self.redis = ibm, postgres, redis
         self.armed = Path(folder) / "armed"
         self.armed.mkdir()
+        here = Path(__file__)
         environment = ibm.environment() | {
-            "PYTHONPATH": str(Path(__file__).with_name("crashing")),
+            # This checkout too, in case another is the one that is installed.
+            "PYTHONPATH": f"{here.with_name('crashing')}{os.pathsep}{here.parents[2]}",
             "TEST_ARMED_POINTS": str(self.armed),
             **{f"IPEA_{name.upper()}": str(value) for name, value in settings.items()},
         }
