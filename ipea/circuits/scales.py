@@ -24,6 +24,8 @@ def scale_for_bits(problem: Hamiltonian, bits: int) -> EnergyScale:
     """The window holds H's whole spectrum, and the bias is a fraction of the last bit."""
     extremes = landscape_of(problem).extremes
     time = problem.time or safe_time(extremes, bits)
+    if not problem.time and problem.echo.get("kind") == "molecule":
+        time = _round_time(time, 0.98 * time)
     allowed = _BIAS_PER_RESOLUTION * math.ldexp(math.tau / time, -bits)
     return _scale(problem, bits, extremes, time, _formula(problem, time, allowed))
 

@@ -50,8 +50,7 @@ def choose(spec: PlanSpec, backend: Backend) -> Draft:
         open_ended = PlanSpec.model_construct(**dict(spec)).model_copy(update={"budget": None})
         drafts, refusals = _drafts(open_ended, backend, candidates)
         if best := _cheapest(drafts):
-            made = _draft(spec, backend, best.task.bits, best.experiment.scale)
-            return made._replace(warnings=(_over_budget(spec, _best_within_reach(spec, backend)),))
+            return _over_budget(spec, backend, (best.task.bits, best.experiment.scale))
     within_reach = _best_within_reach(spec, backend)
     if refusals and not drafts and within_reach is None:
         raise refusals[0]
@@ -149,10 +148,24 @@ def _cause(spec: PlanSpec, drafts: list[Draft], refusals: list[InputError]) -> s
     return "it is finer than double precision can deliver"
 
 
-def _over_budget(spec: PlanSpec, within_reach: float | None) -> Notice:
-    offer = f" The best that it reaches is {within_reach:g}." if within_reach else ""
-    message = f"The budget is too small for a precision of {spec.precision:g}.{offer}"
-    return Notice(code="precision_over_budget", message=message)
+def _over_budget(spec: PlanSpec, backend: Backend, candidate: Candidate) -> Draft:
+    """What the budget buys at the bits that the precision needs, unless it is too small to run."""
+    best = _best_within_reach(spec, backend)
+    fault = f"is too small for a precision of {spec.precision:g}"
+    drafts, refusals = _drafts(spec, backend, [candidate])
+    if not drafts:
+        least = refusals[0].details.get("minimum_budget")
+        cure = f", or ask for a precision of {best:g}" if best else ""
+        raise InputError(
+            "budget",
+            f"{fault}; plan the job without one to see its cost{cure}",
+            code=refusals[0].code,
+            minimum_budget=least,
+            best_precision=best,
+        )
+    offer = f" The best that it reaches is {best:g}." if best else ""
+    warning = Notice(code="precision_over_budget", message=f"The budget {fault}.{offer}")
+    return drafts[0]._replace(warnings=(warning,))
 
 
 def _out_of_reach(spec: PlanSpec, backend: Backend, best: float | None, cause: str) -> InputError:

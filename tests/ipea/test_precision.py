@@ -1,5 +1,6 @@
 import re
 
+import httpx
 import numpy as np
 import pytest
 
@@ -24,7 +25,7 @@ def refusal(job):
     return caught.value
 
 
-@pytest.mark.parametrize("name", ["H2", "LiH", "water"])
+@pytest.mark.parametrize("name", GROUND)
 def test_a_molecule_and_a_precision_are_enough(name):
     fields, exact = GROUND[name]
     run = ipea.run({"problem": {"kind": "molecule", **fields}, "precision": 0.0016, "seed": 1})
@@ -110,14 +111,31 @@ def test_a_small_budget_says_what_it_reaches_and_what_would_do():
     assert ipea.plan(job | {"budget": plan.shortfall.budget_needed}).shortfall is None
 
 
+def test_a_budget_too_small_to_run_names_a_precision_that_it_buys():
+    job = {"problem": MOLECULE, "precision": 0.0016, "budget": 200, **VOTES}
+    error = refusal(job)
+    assert (error.field, error.details["minimum_budget"] > 200) == ("budget", True)
+    assert ipea.plan(job | {"precision": error.details["best_precision"]}).shortfall is None
+
+
+def test_the_service_stores_the_hamiltonian_and_gives_the_librarys_answer(embedded):
+    job = {"problem": MOLECULE | {"synthesis": False}, "precision": 0.0016, "seed": 5, **VOTES}
+    with ipea.Client(embedded.url) as client:
+        ended = client.wait(client.submit(job).id)
+    assert ended.result.energy == ipea.run(job).result.energy
+    stored = httpx.get(f"{embedded.url}/v1/jobs/{ended.id}/spec").json()
+    assert len(stored["problem"]["hamiltonian"]["terms"]) == 3
+
+
 def test_a_list_by_bit_must_fit_the_bits_chosen():
     error = refusal({"problem": MOLECULE, "precision": 0.0016, "noise": {"q": [0.1] * 3}})
     assert (error.field, error.code) == ("noise.q", "wrong_length")
     assert "11 bits" in error.message
 
 
-def test_the_time_does_not_put_the_ground_state_on_an_exact_phase():
-    scale = ipea.plan({"problem": MOLECULE, "precision": 0.0016, **VOTES}).energy
+@pytest.mark.parametrize("goal", [{"precision": 0.0016}, {"bits": 11, "target": 0.9}])
+def test_the_time_does_not_put_the_ground_state_on_an_exact_phase(goal):
+    scale = ipea.plan({"problem": MOLECULE, **goal, **VOTES}).energy
     last_bits = (scale.offset - GROUND["H2"][1]) / scale.resolution
-    assert scale.time == round(scale.time, 1)
+    assert scale.time == round(scale.time, 2)
     assert abs(last_bits - round(last_bits)) > 0.01

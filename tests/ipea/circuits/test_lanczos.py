@@ -10,7 +10,7 @@ from tests.harness.oracles import dense, ising, oracle, random_state, random_ter
 
 AER = simulator("aer")
 HOPPING = [[f"{p}{at} {p}{at + 1}", 1 + at / 9] for at in range(10) for p in "XYZ"]
-COMPLEX = {"terms": random_terms(9, 14, 3), "state": random_state(9, 1)}
+COMPLEX = {"terms": random_terms(10, 14, 3), "state": "0110100101"}
 SMALL_LIH = {**molecules.LIH, "active": {"electrons": 2, "orbitals": 5}}
 
 
