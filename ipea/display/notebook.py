@@ -62,11 +62,14 @@ def _answer(result: Result) -> list[str]:
 
 def _plan(plan: Plan) -> Iterator[str]:
     yield _title("Plan", plans.title(plan))
-    yield _facts([*plans.problem(plan), *plans.summary(plan)])
+    yield _facts([*plans.summary(plan), *plans.start_state(plan.state)])
     yield _warnings(plan.warnings)
     yield _image(figures.of_plan(plan), "The shots for each bit")
     yield _table(plans.schedule(plan))
     yield _table(machines.designs(plan.machine))
+    if plan.problem:
+        read = _facts(plans.problem(plan))
+        yield f"<details><summary>The problem, as it was read</summary>{read}</details>"
 
 
 def _run(run: Run) -> Iterator[str]:
