@@ -97,6 +97,23 @@ def test_an_interrupted_wait_leaves_the_job_running(command, service, job_file, 
     assert (job["status"], f"ipea cancel {job['id']}" in done.err) == ("queued", True)
 
 
+def test_the_start_of_an_id_will_do_if_it_is_the_start_of_one(command, service, submit):
+    service.working = False
+    job, batch = submit(phase_job()), submit(phase_job(), phase_job())
+    assert command("status", job[:8], "--json").json["id"] == job
+    assert command("status", batch[:8], "--json").json["id"] == batch
+    assert command("ledger", job[:8], "--json").json["job"] == job
+    assert len(command("list", "--batch", batch[:8], "--json").json["items"]) == 2
+    assert len(command("circuits", job[:8], "--json").json["items"]) == 4
+    assert command("cancel", job[:8], "--json").json["status"] == "cancelled"
+    assert command("resume", job[:8], "--json").json["status"] == "queued"
+    assert "no such job" in command("cancel", job[:3], code=2).err
+
+    service.faults.append(Reply(200, {"items": [job, job[:-1] + "x"]}))
+    assert "give more of it" in command("cancel", job[:8], code=2).err
+    assert service.get(f"/v1/jobs/{job}")["status"] == "queued"
+
+
 def test_an_unknown_id_and_an_absent_service_have_their_own_codes(command, request):
     assert command("status", "abc", "--json", code=3).json["code"] == "unreachable"
     service = request.getfixturevalue("service")

@@ -140,6 +140,29 @@ def test_one_round_of_many_circuits_is_shown_by_bit(command, job_file):
     assert sum(shots) == sum(each.shots for each in run.iterations)
 
 
+def test_a_spectrum_is_drawn_in_order_of_energy(command, job_file):
+    # The levels are -1 and 1, and 0 has weight 0.2 on the first.
+    problem = {"kind": "hamiltonian", "terms": "0.6 Z0 + 0.8 X0", "overlap": 0.15}
+    job = phase_job(problem=problem, strategy="spectrum", bits=5, budget=None, target=0.9)
+    levels = [row.split() for row in command("run", job_file(job)).rows if "━" in row]
+    assert [float(level[0]) for level in levels] == pytest.approx([-1, 1], abs=0.1)
+    assert [float(level[-2]) for level in levels] == pytest.approx([0.2, 0.8], abs=0.1)
+    assert 2 * len(levels[0][-1]) < len(levels[1][-1])
+
+
+def test_a_precision_needs_no_bits_and_no_budget(command, service, job_file):
+    job = {"problem": {"kind": "phase", "phase": 0.3}, "precision": 0.07, "backend": "model"}
+    assert "precision 0.07 turns" in command("plan", job_file(job)).rows
+    assert any(row.startswith("phase 0.") for row in command("run", job_file(job)).rows)
+    service.working = False
+    first = command("submit", job_file(job, job), "--json").json["job_ids"][0]
+    waiting = command("status", first).rows
+    assert "spent 0 oracle calls" in waiting
+    assert not any(row.startswith("bits") for row in waiting)
+    service.working = True
+    assert any(row.startswith("phase 0.") for row in command("status", first, "--wait").rows)
+
+
 def test_dollars_are_shown_as_money(command, service, job_file):
     cost = {"unit": "usd", "per_shot": 0.00145, "per_submission": 0.3}
     file = job_file(phase_job(strategy="manual", shots=1000, budget=1200, cost=cost))

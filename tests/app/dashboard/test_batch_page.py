@@ -45,6 +45,21 @@ def test_results_are_plotted_against_the_number_in_their_names(embedded, page, t
     expect(page).to_have_url(f"{embedded.url}/#/jobs/{ended[1]['id']}")
 
 
+def test_results_are_plotted_against_their_metadata(embedded, page):
+    phases = {0.5: 0.25, 2.5: 0.75, 1.0: 0.625}
+    jobs = [
+        phase_job(phase, noise=None, metadata={"T": 300, "<b>r": r, "note": "text"})
+        for r, phase in phases.items()
+    ]
+    batch, _ = finished_batch(embedded, jobs)
+    page.goto(f"{embedded.url}/#/batches/{batch['id']}")
+    expect(page.get_by_role("img", name="3 results: phase, in turns against <b>r")).to_be_visible()
+    axes = page.get_by_label("Horizontal axis").locator("option")
+    expect(axes).to_have_text(["<b>r", "position in the batch", "T"])
+    (x0, y0), (x1, y1), (x2, y2) = plotted(page)
+    assert ((x1 - x0) / (x2 - x0), (y1 - y0) / (y2 - y0)) == pytest.approx((0.25, 0.75), abs=0.01)
+
+
 def test_failures_are_retried_and_the_rest_cancelled(embedded, page):
     batch, _ = finished_batch(embedded, [phase_job()])
     path = f"/v1/batches/{batch['id']}"

@@ -3,30 +3,8 @@ import re
 from playwright.sync_api import expect
 
 from ipea.strategies.registry import REGISTRY
+from tests.harness.form import fill, open_phase_form, planned, submit
 from tests.harness.jobs import phase_job
-
-
-def fill(page, fields):
-    for label, text in fields.items():
-        page.get_by_label(label, exact=True).fill(text)
-
-
-def open_phase_form(service, page):
-    page.goto(f"{service.url}/#/new")
-    page.get_by_label("Kind").select_option("phase")
-    page.get_by_label("Backend").select_option("model")
-    fill(page, {"Phase, in turns": "0.8125", "Bits": "4", "Budget": "300", "Noise q": "0.1"})
-
-
-def planned(page):
-    expect(page.locator(".submit-bar [role=status]")).to_contain_text("Budget:")
-
-
-def submit(page):
-    planned(page)
-    page.get_by_role("button", name="Submit job").click()
-    page.wait_for_url(re.compile("#/jobs/"))
-    return page.url.rsplit("/", 1)[1]
 
 
 def test_the_plan_is_previewed_before_anything_is_submitted(embedded, page, tag):
@@ -111,6 +89,7 @@ def test_a_copy_is_the_same_job(embedded, page):
     original = phase_job(
         name='"seed":12',
         tags=["a", "b, c"],
+        metadata={"r": 0.74, "a = b": "1", "note": "x, y"},
         problem={
             "kind": "hamiltonian",
             "terms": [["ZI", 0.5], ["IZ", 0.2]],
@@ -118,6 +97,7 @@ def test_a_copy_is_the_same_job(embedded, page):
             "time": 1.5,
             "qubit_order": "left_to_right",
             "synthesis": False,
+            "overlap": 0.9,
         },
         strategy="manual",
         shots=[3, 5, 7, 9],
@@ -132,6 +112,31 @@ def test_a_copy_is_the_same_job(embedded, page):
     specs = [embedded.http.get(f"/v1/jobs/{id_}/spec").json() for id_ in (first, second)]
     assert first != second
     assert specs[0] == specs[1]
+
+
+def test_the_form_has_every_field_of_a_job(embedded, page):
+    schemas = embedded.http.get("/openapi.json").json()["components"]["schemas"]
+    page.goto(f"{embedded.url}/#/jobs")
+    offered = page.evaluate(
+        """import("./static/js/parts/spec-fields.js").then(
+            ({ SECTIONS }) => Object.values(SECTIONS).flat().map(({ path }) => path))"""
+    )
+
+    def leaves(schema, path):
+        if path in offered:
+            return {path}
+        if "$ref" in schema:
+            return leaves(schemas[schema["$ref"].rsplit("/", 1)[1]], path)
+        inner = [(each, path) for each in schema.get("anyOf", schema.get("oneOf", []))]
+        inner += [
+            (own, f"{path}.{n}".lstrip(".")) for n, own in schema.get("properties", {}).items()
+        ]
+        found = [leaves(*each) for each in inner if each[0].get("type") != "null"]
+        return set().union(*found) or {path}
+
+    # The service fills in a molecule's Hamiltonian.
+    wanted = {p for p in leaves(schemas["JobSpec"], "") if not p.startswith("problem.hamiltonian.")}
+    assert wanted == set(offered)
 
 
 def test_the_reference_has_every_route_and_no_broken_link(embedded, page):

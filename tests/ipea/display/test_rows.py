@@ -7,7 +7,6 @@ import pytest
 
 import ipea
 from ipea.display import sheets
-from ipea.display.rows import rows
 from tests.harness.jobs import h2_job, phase_job
 
 
@@ -17,8 +16,8 @@ def read(text):
 
 def test_a_row_is_flat_and_has_the_metadata_beside_the_answer():
     run = ipea.run(h2_job(backend="model", bits=5, metadata={"r": 0.75, "energy": "mine"}))
-    [row] = rows(run)
-    assert rows(iter([run])) == [row]
+    [row] = ipea.rows(run)
+    assert ipea.rows(iter([run])) == [row]
     assert (row["r"], row["metadata.energy"]) == (0.75, "mine")
     assert (row["energy_low"], row["energy_high"]) == run.result.energy.interval
     assert all(isinstance(value, int | float | str | None) for value in row.values())
@@ -27,7 +26,7 @@ def test_a_row_is_flat_and_has_the_metadata_beside_the_answer():
 @pytest.mark.parametrize("given", [None, "runs", [{"phase": 0.3}]])
 def test_what_is_no_run_or_job_is_refused(given):
     with pytest.raises(ipea.InputError, match="takes runs or jobs"):
-        rows(given)
+        ipea.rows(given)
 
 
 def test_the_export_has_a_column_for_every_key_and_gives_the_tags_back(bench):
