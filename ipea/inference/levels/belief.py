@@ -16,7 +16,7 @@ from ipea.inference.levels.signal import Floats, Signal, around
 # The odds of a wrong number of wanted levels, for each one too many or too few.
 _MISCOUNT = 1e-7
 # A level reported farther than this from any weight is invented, which is this much of a failure.
-_PRESENT, _INVENTION = 3.0, 0.6
+_PRESENT, _INVENTION = 3.0, 0.4
 
 
 @dataclass(frozen=True, slots=True)

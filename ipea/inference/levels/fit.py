@@ -71,8 +71,8 @@ def fit(signal: Signal, prior: Prior) -> Fit:
         peak = _best_peak(found, prior)
         if peak is None:
             break
-        before, found = found, _refined(found.with_peak(*peak))
-        if len(found.phase) > 1 and len(before.phase) < len(found.phase):
+        before, found = found, _refined(found.with_peak(*peak), prior)
+        if prior.diffuse and len(found.phase) > 1 and len(before.phase) < len(found.phase):
             found = _refaded(found, prior)
         found = replace(found, stray=_stray(found, prior))
         if len(found.phase) <= len(before.phase):
@@ -85,7 +85,7 @@ def moved(found: Fit, phases: Floats, weights: Floats, prior: Prior) -> Fit:
     bands = found.only(found.fade > 0)
     for phase, weight in zip(phases, weights, strict=True):
         bands = bands.with_peak(phase, weight, 0.0)
-    found = _refined(bands)
+    found = _refined(bands, prior)
     return replace(found, stray=_stray(found, prior))
 
 
@@ -95,7 +95,7 @@ def with_lumps(found: Fit, prior: Prior) -> Fit:
     A real band is not smooth, and a crowd about a level makes it look heavier at low powers.
     """
     unlocated = 1 - found.weight[found.fade == 0].sum()
-    crowded = min(unlocated, prior.spare) > 0.8 * prior.least and not 0 < len(prior.others) < 6
+    crowded = min(unlocated, prior.spare) > 0.8 * prior.least and prior.diffuse
     crowds = [fade for fade in (8 / found.signal.deepest, 48 / found.signal.deepest) if fade < 0.3]
     for phase, weight, fade in zip(found.phase, found.weight, found.fade, strict=True):
         for offset in _LUMPS if fade else ():
@@ -115,7 +115,8 @@ def _best_peak(found: Fit, prior: Prior) -> tuple[float, float, float] | None:
     signal, residual, precision = found.signal, found.residual(), found.precision
     phase = signal.search((residual * precision)[None], precision, 0.0, 24)[:1]
     gain, weight, fade = _best_fades(found, prior, phase, residual[None])
-    places = 4 * (1 / fade[0] if fade[0] else signal.deepest)
+    # The noise has about this many peaks of its own.
+    places = 4 * (1 / fade[0] if fade[0] else math.sqrt(np.average(signal.power**2, weights=precision)))
     # A level that is known to exist is fitted at its best guess, so that it biases no other.
     due = np.sum(found.fade == 0) < len(prior.wanted)
     if gain[0] < (0 if due else math.log(places) + prior.significance) or weight[0] < _LIGHTEST:
@@ -128,7 +129,7 @@ def _best_fades(
 ) -> tuple[Floats, Floats, Floats]:
     """For a peak at each phase: the best gain in log likelihood, and its weight and fade."""
     signal = found.signal
-    fade = np.append(0.0, fades(signal.deepest))
+    fade = np.append(0.0, fades(signal.deepest) if prior.diffuse else [])
     envelope = np.exp(-((signal.power[:, None] * fade) ** 2))
     unit, precision = signal.waves(phase).real * signal.contrast, found.precision
     match = (unit * precision * residual) @ envelope
@@ -142,10 +143,10 @@ def _best_fades(
 def _refaded(found: Fit, prior: Prior) -> Fit:
     own = found.weight[:, None] * found.own_slopes()[: len(found.phase)]
     _, _, fade = _best_fades(found, prior, found.phase, found.signal.value - own.sum(0) + own)
-    return found if np.array_equal(fade, found.fade) else _refined(replace(found, fade=fade))
+    return found if np.array_equal(fade, found.fade) else _refined(replace(found, fade=fade), prior)
 
 
-def _refined(found: Fit) -> Fit:
+def _refined(found: Fit, prior: Prior) -> Fit:
     """Damped Gauss-Newton steps. A peak that runs into another, or loses its weight, goes."""
     precision = found.precision
     for _ in range(_STEPS):
@@ -155,7 +156,7 @@ def _refined(found: Fit) -> Fit:
         curvature.flat[:: 2 * count + 1] = 1.02 * curvature.diagonal() + 1
         pull = weighted @ (found.signal.value - found.weight @ slopes[:count])
         step = np.linalg.solve(curvature, pull)
-        weight = np.maximum(found.weight + step[:count], 0)
+        weight = np.clip(found.weight + step[:count], 0, np.where(found.fade, prior.spare, 1))
         phase = found.phase + found.reach * np.clip(step[count:], -1, 1)
         found = Fit(found.signal, found.stray, phase, weight, found.fade)
         if np.abs(step).max() < 0.01:
@@ -165,7 +166,7 @@ def _refined(found: Fit) -> Fit:
     kept = (found.weight > 0) & ~twins.any(axis=1)
     if kept.all():
         return found
-    return _refined(found.only(kept)) if kept.any() else found.only(kept)
+    return _refined(found.only(kept), prior) if kept.any() else found.only(kept)
 
 
 def _stray(found: Fit, prior: Prior) -> float:

@@ -86,7 +86,7 @@ def kinds(prior: Prior, neighbour: float, fades: tuple[float, ...], on_device: b
                 add(weight + neighbour, spread, 1, each, gap=gap, share=share)
     for weight, spread, odds in others:
         add(weight, spread, 0, odds)
-    for fade in fades if prior.spare > prior.least / 4 else ():
+    for fade in fades if prior.diffuse else ():
         add(prior.spare / 2, prior.spare / 3, 0, _BAND_ODDS, fade=fade)
 
     usual = float(np.mean(prior.wanted)) if prior.wanted else 1.25 * prior.least
@@ -113,9 +113,9 @@ def _weights(prior: Prior) -> tuple[list[tuple[float, float, float]], ...]:
         heaped = [(weight, least / 10, 0.1) for weight in heaps if len(prior.others) > 3]
         return _grouped(prior.wanted), [*_grouped(heavy), *heaped, slight]
     steps = np.geomspace(min(1.04 * least, 1), 1, 1 + math.ceil(-math.log(least) / 0.25))
-    wanted = [
-        (float(step), (0.1 if step > steps[0] else 0.06) * step, 1 / len(steps)) for step in steps
-    ]
+    # The lightest is the easiest to miss, and users give the weight that they expect.
+    wanted = [(float(steps[0]), 0.06 * steps[0], 2.0)]
+    wanted += [(float(step), 0.1 * step, 2 / len(steps)) for step in steps[1:]]
     lighter = [share * least for share in (0.75, 0.5) if share * least < prior.spare + 0.05]
     return wanted, [*((weight, least / 10, 0.5) for weight in lighter), slight]
 

@@ -21,7 +21,7 @@ class Prior:
     ranked: bool = False
     # The odds that a level has a neighbour within a few tolerances. Higher is safer for crowded
     # spectra, and costs deeper powers for all.
-    crowding: float = 0.35
+    crowding: float = 0.25
     # The log odds at which a peak joins the fit. Lower finds light levels sooner, and fits noise.
     significance: float = 1.0
     # A level that is not wanted is reported below this doubt. Higher shows more, and invents more.
@@ -57,6 +57,11 @@ class Prior:
     def spare(self) -> float:
         """The most weight that lies on levels which are not wanted."""
         return max(1 - (sum(self.wanted) or self.least), 0.0)
+
+    @property
+    def diffuse(self) -> bool:
+        """Whether so much weight may lie on many light levels that they could form bands."""
+        return (sum(self.others[3:]) if self.wanted else self.spare) > self.least / 5
 
     def neighbour(self, located: int, unlocated: float) -> float:
         """The weight that may hide beside a level, once `located` peaks leave `unlocated` over."""

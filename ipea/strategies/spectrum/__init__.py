@@ -5,6 +5,7 @@ from ipea.core.task import Task
 from ipea.documents.plan import CurvePoint
 from ipea.inference import Inference
 from ipea.inference.levels import report
+from ipea.inference.levels.prior import TIE
 from ipea.strategies.base import Forecast, Policy, Strategy
 from ipea.strategies.spectrum import forecast, play
 from ipea.strategies.spectrum.rules import Rules
@@ -27,6 +28,12 @@ class Spectrum(Strategy):
     def competes(self, task: Task) -> bool:
         state = task.state
         return state.level == "lowest" or (state.source != "presumed" and state.overlap < _PURE)
+
+    def insists(self, task: Task, *, reachable: bool) -> bool:
+        """Where no level leads, a strategy for one level returns nothing of use."""
+        state = task.state
+        tied = len(state.weights) > 1 and state.weights[1] >= TIE * state.weights[0]
+        return tied or (not reachable and state.source != "presumed" and state.overlap <= 0.5)
 
     def curve(self, task: Task) -> tuple[str, list[CurvePoint]]:
         return self.name, forecast.curve(task)
