@@ -54,6 +54,10 @@ def molecular(rng: np.random.Generator, count: int, bit: float) -> np.ndarray:
     return (rng.random() - bit * np.append(0, rng.uniform(15, 120, count - 1))) % 1
 
 
+def nitrogen(rng: np.random.Generator, count: int, bit: float) -> np.ndarray:
+    return (rng.random() - np.array(_BELOW_GROUND) / 4096) % 1
+
+
 @dataclass(frozen=True)
 class Case:
     """Levels of weight `overlap` or more are wanted; by default, the heaviest."""
@@ -196,7 +200,10 @@ def tuned_qmegs(case: Case, draws: int) -> tuple[float, int]:
 
 MOST, MUCH, TWO = (0.9, 0.05, 0.03, 0.02), (0.7, 0.15, 0.1, 0.05), (0.4, 0.3, 0.2, 0.1)
 EIGHT = (0.35, 0.2, 0.15, 0.1, 0.08, 0.06, 0.04, 0.02)
-NITROGEN = (0.38, 0.12, 0.08, 0.06, *[0.03] * 6, *[0.01] * 18)
+MOLECULE = (0.38, 0.12, 0.08, 0.06, *[0.03] * 6, *[0.01] * 18)
+# Hartree-Fock for N2 at 1.85 Å, with 6 electrons in 6 orbitals: weights, and phases in 2^-12.
+NITROGEN = (0.38, 0.27, 0.056, 0.054, 0.049, 0.043, 0.036, 0.035, 0.02, 0.016, 0.015, 0.011)
+_BELOW_GROUND = (0, 74.3, 790.9, 118.5, 410.1, 848.5, 373.6, 155.3, 1599.1, 490.2, 219.8, 403.7)
 COSTED = {"0.9": Case(MOST), "0.7": Case(MUCH), "0.4 and 0.3": Case(TWO, overlap=0.3)}
 
 
@@ -213,12 +220,13 @@ def promises() -> Iterator[tuple[str, Case]]:
     yield "order 3, no noise", Case([1 / 3] * 3, 6, rational, q=0)
     yield "order 6, no noise, 10 bits", Case([1 / 6] * 6, 10, rational, q=0)
     yield "order 8", Case([1 / 8] * 8, layout=rational)
-    yield "molecule, 28 levels, 12 bits", Case(NITROGEN, 12, molecular)
+    yield "molecule, 28 levels, 12 bits", Case(MOLECULE, 12, molecular)
+    yield "stretched N2, 12 bits", Case(NITROGEN, 12, nitrogen, q=0)
     yield "decaying contrast", Case(MUCH, decay=0.02)
     yield "weights unknown", Case(TWO, overlap=0.3, known=False)
-    yield "weights unknown, molecule", Case(NITROGEN, 12, molecular, 0.35, known=False)
+    yield "weights unknown, molecule", Case(MOLECULE, 12, molecular, 0.35, known=False)
     yield "IBM's prices, 11 bits", Case(TWO, 11, overlap=0.3, settings=ibm(11))
-    yield "IBM's prices, molecule", Case(NITROGEN, 12, molecular, settings=ibm(12))
+    yield "IBM's prices, molecule", Case(MOLECULE, 12, molecular, settings=ibm(12))
     for name, case, budget in (
         ("0.7", MUCH, 2500),
         ("0.7", MUCH, 4000),

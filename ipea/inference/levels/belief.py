@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 from scipy.special import factorial, ndtr
 
-from ipea.inference.levels.fit import Fit, fades, fit, moved, with_lumps
+from ipea.inference.levels.crowds import Crowds
+from ipea.inference.levels.fit import Fit, fades, fit, moved
 from ipea.inference.levels.kinds import Kinds, kinds
 from ipea.inference.levels.peak import Evidence, weigh
 from ipea.inference.levels.prior import Prior
@@ -73,18 +74,19 @@ def believe(signal: Signal, prior: Prior) -> Belief:
 
 
 def _given(found: Fit, prior: Prior) -> Belief:
-    signal, found = found.signal, with_lumps(found, prior)
+    crowds = Crowds.of(found, prior)
+    signal, found = found.signal, crowds.fit
     sharp = np.flatnonzero(found.fade == 0)
     unlocated = max(1 - float(found.weight[sharp].sum()), 0) + prior.least / 4
     neighbour = round(prior.neighbour(len(sharp), unlocated) / prior.least, 1) * prior.least
     top = 2.0 ** round(math.log2(signal.deepest))
-    menu = kinds(prior, neighbour, tuple(fades(top)), bool(signal.offset))
+    menu = kinds(prior, neighbour, tuple(fades(top, prior)), bool(signal.offset))
     envelopes = menu.envelopes(signal.power, signal.contrast)
     places: list[int | None] = [*sharp]
     # A level that holds most of the weight leaves no room for another to be missed.
     if prior.least < 0.6 or len(sharp) != 1:
         places.append(None)
-    evidence = [weigh(found, index, menu, envelopes, prior) for index in places]
+    evidence = [weigh(crowds, index, menu, envelopes, prior) for index in places]
     chances, missed = _chances(evidence, places, menu, prior)
     order = sorted(range(len(places)), key=lambda j: -chances[j][:, menu.count > 0].sum())
     peaks: list[Peak] = []

@@ -7,16 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipea.inference.levels.prior import Prior
+from ipea.inference.levels.search import search
 from ipea.inference.levels.signal import Floats, Signal, around, waves
 
 _STEPS = 3
 # By how much log likelihood a band must beat a sharp peak. Less would blur real levels by chance.
 _BAND_PENALTY = 2.5
 _SPARE_PEAKS = 10
+_CELLS = 48
 _LIGHTEST = 0.005
 # Peaks nearer than this share of the deepest fringe cannot be fitted apart.
 _NEAREST = 0.3
-_LUMPS = np.linspace(-0.6, 0.6, 6)
+_NARROWEST_BAND = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,34 +91,20 @@ def moved(found: Fit, phases: Floats, weights: Floats, prior: Prior) -> Fit:
     return replace(found, stray=_stray(found, prior))
 
 
-def with_lumps(found: Fit, prior: Prior) -> Fit:
-    """With bands of no weight wherever light levels may crowd unseen.
-
-    A real band is not smooth, and a crowd about a level makes it look heavier at low powers.
-    """
-    unlocated = 1 - found.weight[found.fade == 0].sum()
-    crowded = min(unlocated, prior.spare) > 0.8 * prior.least and prior.diffuse
-    crowds = [fade for fade in (8 / found.signal.deepest, 48 / found.signal.deepest) if fade < 0.3]
-    for phase, weight, fade in zip(found.phase, found.weight, found.fade, strict=True):
-        for offset in _LUMPS if fade else ():
-            found = found.with_peak(phase + offset * fade, 0.0, fade / 2)
-        for crowd in crowds if crowded and not fade and weight > prior.least / 2 else ():
-            found = found.with_peak(phase, 0.0, crowd)
-    return found
-
-
-def fades(deepest: float) -> Floats:
-    """One for each octave in which a band might die away."""
-    octaves: Floats = np.exp2(np.arange(1, max(math.log2(deepest), 2)))
-    return octaves / deepest
+def fades(deepest: float, prior: Prior) -> Floats:
+    """One for each octave in which a band might die away. A narrower one is as good as a level."""
+    octaves: Floats = np.exp2(np.arange(2, max(math.log2(deepest), 3))) / deepest
+    return octaves[(octaves > _NARROWEST_BAND * prior.tolerance) & prior.diffuse]
 
 
 def _best_peak(found: Fit, prior: Prior) -> tuple[float, float, float] | None:
     signal, residual, precision = found.signal, found.residual(), found.precision
-    phase = signal.search((residual * precision)[None], precision, 0.0, 24)[:1]
+    phase = search(signal, (residual * precision)[None], precision, (0, 1), _CELLS)[0][:1]
     gain, weight, fade = _best_fades(found, prior, phase, residual[None])
     # The noise has about this many peaks of its own.
-    places = 4 * (1 / fade[0] if fade[0] else math.sqrt(np.average(signal.power**2, weights=precision)))
+    places = 4 * (
+        1 / fade[0] if fade[0] else math.sqrt(np.average(signal.power**2, weights=precision))
+    )
     # A level that is known to exist is fitted at its best guess, so that it biases no other.
     due = np.sum(found.fade == 0) < len(prior.wanted)
     if gain[0] < (0 if due else math.log(places) + prior.significance) or weight[0] < _LIGHTEST:
@@ -129,7 +117,7 @@ def _best_fades(
 ) -> tuple[Floats, Floats, Floats]:
     """For a peak at each phase: the best gain in log likelihood, and its weight and fade."""
     signal = found.signal
-    fade = np.append(0.0, fades(signal.deepest) if prior.diffuse else [])
+    fade = np.append(0.0, fades(signal.deepest, prior))
     envelope = np.exp(-((signal.power[:, None] * fade) ** 2))
     unit, precision = signal.waves(phase).real * signal.contrast, found.precision
     match = (unit * precision * residual) @ envelope

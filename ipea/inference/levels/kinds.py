@@ -86,7 +86,7 @@ def kinds(prior: Prior, neighbour: float, fades: tuple[float, ...], on_device: b
                 add(weight + neighbour, spread, 1, each, gap=gap, share=share)
     for weight, spread, odds in others:
         add(weight, spread, 0, odds)
-    for fade in fades if prior.diffuse else ():
+    for fade in fades:
         add(prior.spare / 2, prior.spare / 3, 0, _BAND_ODDS, fade=fade)
 
     usual = float(np.mean(prior.wanted)) if prior.wanted else 1.25 * prior.least

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipea.inference.levels.fit import Fit
+from ipea.inference.levels.crowds import Crowds
 from ipea.inference.levels.kinds import Kinds
 from ipea.inference.levels.prior import Prior
-from ipea.inference.levels.signal import Complexes, Floats, around, cells_for
+from ipea.inference.levels.search import cell_width, search
+from ipea.inference.levels.signal import Complexes, Floats, around
 
-# How many cells of the circle are weighed. Fewer is quicker, and overlooks some far doubt.
-_CELLS = 64
-# Finer cells about the fitted phase, in standard errors.
-_FINE = np.sinh(np.linspace(-3, 3, 19))
+# How many cells of the circle are weighed. Fewer is quicker, and rougher about far doubt.
+_CELLS = 56
+# The edges of the cells about the fitted phase, from one end to the other.
+_EVEN = np.linspace(-1, 1, 22)
 # The other peaks' weights may move by about this share, and those of a band's parts by this much.
 _PLAY, _BAND_PLAY = 0.5, 0.2
 
@@ -22,11 +23,13 @@ _PLAY, _BAND_PLAY = 0.5, 0.2
 class Evidence:
     """By cell and kind: the `odds` against no peak, over exp(`scale`), and the best `weight`.
 
+    The cells are a sample, and stand for `shares` of the circle.
     A change d in the circuits' values moves the fit's parameters by `response` @ d.
     """
 
     cells: Floats
     widths: Floats
+    shares: Floats
     odds: Floats
     scale: float
     weight: Floats
@@ -34,9 +37,10 @@ class Evidence:
 
 
 def weigh(
-    found: Fit, index: int | None, kinds: Kinds, envelopes: Complexes, prior: Prior
+    crowds: Crowds, index: int | None, kinds: Kinds, envelopes: Complexes, prior: Prior
 ) -> Evidence:
     """For the fit's peak `index`, or with None, for a wanted level that the fit has missed."""
+    found = crowds.fit
     signal, precision, count = found.signal, found.precision, len(found.phase)
     slopes = found.own_slopes()
     rest = np.arange(count) != index
@@ -55,20 +59,24 @@ def weigh(
     pull = precision * residual - (basis @ residual) @ basis
 
     rows = np.vstack([pull, basis]).astype(np.float32)
-    cells = signal.search(rows, precision, prior.least / 2, _CELLS)
-    step = 1 / cells_for(signal.deepest)
-    centre = cells[0]
+    own = prior.least if index is None else found.weight[index]
+    weights = (
+        0.9 * prior.least if own > 0.6 * prior.least else 0.8 * own,
+        1.3 * max(own, prior.least),
+    )
+    cells, shares = search(
+        signal, rows, precision, weights if prior.wanted else (weights[0], 1), _CELLS, crowds.favour
+    )
+    step, centre = cell_width(signal), cells[0]
+    widths = np.full(len(cells), step)
     if index is not None:
         centre, turning = found.phase[index], slopes[count + index]
         sharpness = precision @ turning**2 - np.sum((basis @ turning) ** 2)
-        error = found.reach[index] / math.sqrt(max(sharpness, 1e-9))
-        if error < 1.5 * step:
-            cells = np.append(cells, centre + error * _FINE)
-        cells = np.append(cells, centre)
-    offsets = np.sort(around(cells - centre))
-    cells = centre + offsets
-    gaps = np.minimum(np.diff(offsets, prepend=-1, append=1), step)
-    widths = (gaps[1:] + gaps[:-1]) / 2 + 1e-9 * step
+        error = min(found.reach[index] / math.sqrt(max(sharpness, 1e-9)), 0.02)
+        edges = _edges(error, step)
+        outer = np.abs(around(cells - centre)) > edges[-1]
+        cells = np.append(cells[outer], centre + (edges[1:] + edges[:-1]) / 2)
+        shares, widths = (np.append(each[outer], np.diff(edges)) for each in (shares, widths))
 
     wave = signal.waves(cells)
     products = _real_part(wave, (rows[:, None] * envelopes).reshape(-1, len(pull)))
@@ -82,13 +90,13 @@ def weigh(
     shrink = 1 + variance * norm
     weight = (kinds.weight + variance * match) / shrink
     log_odds = (weight**2 * shrink - kinds.weight**2) / (2 * variance) + kinds.log_odds
-    log_odds += np.log(widths)[:, None] - np.log(shrink) / 2
+    log_odds += (np.log(shares) + crowds.favour(cells))[:, None] - np.log(shrink) / 2
     log_odds[weight <= 0] = -np.inf
 
     # A band is wider than the cells reach, so the middle cell stands for all of it.
     fade = kinds.fade[kinds.shape]
-    bands, middle = fade > 0, np.abs(offsets).argmin()
-    whole = log_odds[middle, bands] + np.log(0.2 * fade[bands] / widths[middle])
+    bands, middle = fade > 0, np.abs(around(cells - centre)).argmin()
+    whole = log_odds[middle, bands] + np.log(0.2 * fade[bands] / shares[middle])
     log_odds[:, bands] = -np.inf
     log_odds[middle, bands] = whole
     # A level this near to another peak is one of that peak's kinds.
@@ -97,7 +105,13 @@ def weigh(
 
     scale = max(float(log_odds.max()), 0.0)
     odds = np.exp(np.maximum(log_odds - scale, -200))
-    return Evidence(cells, widths, odds, scale, weight, response)
+    return Evidence(cells, widths, shares, odds, scale, weight, response)
+
+
+def _edges(error: float, step: float) -> Floats:
+    """Half a standard error apart in the middle, and reaching at least two steps to either side."""
+    stretch = math.asinh(max(2 * step / error, 4) / 4)
+    return 4 * error * np.sinh(stretch * _EVEN)
 
 
 def _real_part(left: Complexes, right: Complexes) -> Floats:

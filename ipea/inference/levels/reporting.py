@@ -88,7 +88,7 @@ def _curve(peak: Peak, low: float, high: float) -> Posterior:
     step = min(1.6 * (high - low), 1) / _PLOT_POINTS
     offsets = (low + high) / 2 + step * (np.arange(_PLOT_POINTS) - _PLOT_POINTS // 2)
     evidence = peak.evidence
-    blur = np.hypot(np.maximum(evidence.widths, step) * 0.7, peak.shift)
+    blur = np.hypot(np.maximum(evidence.shares, step) * 0.7, peak.shift)
     apart = around(offsets[:, None] + peak.phase - evidence.cells)
     density = np.exp(-((apart / blur) ** 2) / 2) @ (peak.chance.sum(axis=1) / blur)
     return Posterior(

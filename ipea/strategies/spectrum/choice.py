@@ -91,6 +91,6 @@ def _rivals(
 
 
 def _likeliest(peak: Peak) -> tuple[int, int]:
-    sound = (peak.chance - peak.fault) / peak.evidence.widths[:, None]
+    sound = (peak.chance - peak.fault) / peak.evidence.shares[:, None]
     cell, kind = np.unravel_index(sound.argmax(), sound.shape)
     return int(cell), int(kind)

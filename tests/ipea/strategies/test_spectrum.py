@@ -41,7 +41,7 @@ def test_wanted_levels_land_cheaply_in_narrow_intervals(case, draws, cost):
         Case((0.6, 0.4), 30),
         Case((0.7, 0.3), layout=mixtures.near),
         Case([1 / 3] * 3, 6, mixtures.rational, q=0),
-        Case(mixtures.NITROGEN, 12, mixtures.molecular),
+        Case(mixtures.MOLECULE, 12, mixtures.molecular),
         Case(MUCH, decay=0.02),
         Case(MUCH, overlap=0.5, known=False),
     ],
@@ -50,6 +50,12 @@ def test_wanted_levels_land_cheaply_in_narrow_intervals(case, draws, cost):
 def test_other_mixtures_land(case):
     mean = mixtures.means(case, 3)
     assert (mean["landed"], mean["covered"], mean["invented"]) == (1, 1, 0)
+
+
+def test_a_band_of_light_levels_does_not_hide_the_ground_state_of_nitrogen():
+    state = State(0.38, mixtures.NITROGEN, "computed", "lowest")
+    case = Case(mixtures.NITROGEN, 12, mixtures.nitrogen, q=0, settings={"state": state})
+    assert mixtures.means(case, 12)["landed"] == 1
 
 
 def test_levels_too_close_to_separate_are_one_whose_interval_holds_both():
