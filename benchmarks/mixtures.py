@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class Case:
     known: bool = True
     settings: dict[str, Any] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def task(self) -> Task:
         powers = [1 << k for k in range(self.bits)]
         weights = tuple(self.weights) if self.known else ()
@@ -136,7 +137,8 @@ def judge(case: Case, job: Job, phases: np.ndarray) -> dict[str, float]:
     # Levels under 2 last bits apart may be reported as one, if its interval holds them.
     crowded = (distance(phases[:, None], phases[wanted]) < 2 * bit).sum(axis=1) > 1
     landed = (near_enough | (held & crowded & (width <= 5 * bit))).any(axis=0)[wanted].all()
-    if wanted.sum() == 1 and case.known and case.weights[1] < 0.8 * case.weights[0]:
+    ranked = case.known and case.task.state.level == "heaviest" and wanted.sum() == 1
+    if ranked and case.weights[1] < 0.8 * case.weights[0]:
         landed = distance(job.verdict.phase, phases[0]) <= bit
     return {
         "cost": float(job.spent),

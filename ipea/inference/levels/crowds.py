@@ -13,7 +13,7 @@ _LUMPS = np.linspace(-0.6, 0.6, 6)
 # The fades of the crowds about a level, times the deepest power.
 _CROWDS = (8, 48)
 # The odds that a wanted level is inside a heavy band, against anywhere else on the circle.
-_INSIDE = 3.0
+_INSIDE = 6.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,7 +18,8 @@ _CELLS = 48
 _LIGHTEST = 0.005
 # Peaks nearer than this share of the deepest fringe cannot be fitted apart.
 _NEAREST = 0.3
-_NARROWEST_BAND = 12
+# The least fade of a band, in tolerances. Narrower ones mostly stand in for true levels.
+_NARROWEST_BAND = 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +93,7 @@ def moved(found: Fit, phases: Floats, weights: Floats, prior: Prior) -> Fit:
 
 
 def fades(deepest: float, prior: Prior) -> Floats:
-    """One for each octave in which a band might die away. A narrower one is as good as a level."""
+    """One for each octave in which a band might die away."""
     octaves: Floats = np.exp2(np.arange(2, max(math.log2(deepest), 3))) / deepest
     return octaves[(octaves > _NARROWEST_BAND * prior.tolerance) & prior.diffuse]
 

@@ -33,7 +33,8 @@ class Spectrum(Strategy):
         """Where no level leads, a strategy for one level returns nothing of use."""
         state = task.state
         tied = len(state.weights) > 1 and state.weights[1] >= TIE * state.weights[0]
-        return tied or (not reachable and state.source != "presumed" and state.overlap <= 0.5)
+        heaviest = max(state.weights, default=state.overlap)
+        return tied or (state.source != "presumed" and heaviest <= (0.5 if reachable else 0.55))
 
     def curve(self, task: Task) -> tuple[str, list[CurvePoint]]:
         return self.name, forecast.curve(task)

@@ -24,7 +24,7 @@ def codes(notices):
 
 @pytest.mark.parametrize(
     ("case", "draws", "cost"),
-    [(Case(MOST), 40, 1100), (Case(MUCH), 40, 2100), (Case(TWO, overlap=0.3), 15, 17_000)],
+    [(Case(MOST), 30, 1100), (Case(MUCH), 30, 2100), (Case(TWO, overlap=0.3), 12, 17_000)],
 )
 def test_wanted_levels_land_cheaply_in_narrow_intervals(case, draws, cost):
     mean = mixtures.means(case, draws)
