@@ -86,7 +86,7 @@ class Task:
         if self.composed:
             return 1 - math.prod(1 - self.q[digit] for digit in binary_digits(power))
         below, above = 1 - max(self.q[:k]), 1 - max(self.q[: k + 1])
-        return float(1 - below * (above / below) ** float(share))
+        return float(1 - below ** float(1 - share) * above ** float(share))
 
     def most_shots(self, power: int) -> int:
         """The most that a round of this one circuit may have. Never less than 1."""
