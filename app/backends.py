@@ -17,6 +17,8 @@ def ibm_account(settings: Settings) -> ibm.Account | None:
             url=settings.ibm_url,
             timeout=settings.ibm_timeout_seconds,
             seconds_per_resource_unit=settings.ibm_seconds_per_resource_unit,
+            dynamical_decoupling=settings.ibm_dynamical_decoupling,
+            twirling=settings.ibm_twirling,
         )
     except InputError as error:
         raise InputError(f"IPEA_IBM_{error.field.upper()}", error.message) from None
@@ -29,8 +31,17 @@ def backend_named(name: str, settings: Settings) -> Backend:
     if account is None:
         message = "this service has no IBM account; set IPEA_IBM_TOKEN and IPEA_IBM_INSTANCE"
         raise InputError("backend", message, code="hardware_not_configured")
-    pace = Pace(settings.ibm_jobs_per_minute, settings.ibm_poll_seconds, settings.ibm_doubt_seconds)
-    return ibm.provider(account, name, pace)
+    return ibm.provider(account, name, hardware_pace(settings))
+
+
+def hardware_pace(settings: Settings) -> Pace:
+    return Pace(
+        per_minute=settings.ibm_jobs_per_minute,
+        poll_seconds=settings.ibm_poll_seconds,
+        doubt_seconds=settings.ibm_doubt_seconds,
+        patience_seconds=settings.ibm_patience_seconds,
+        gather_seconds=settings.ibm_gather_seconds,
+    )
 
 
 def hardware_names(settings: Settings) -> list[str]:

@@ -4,6 +4,8 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
+from sqlalchemy import Connection
+
 from app.store import leases, ledger
 from app.store.database import Database
 from app.store.leases import Lease
@@ -13,6 +15,17 @@ from ipea.core.amounts import as_text
 log = logging.getLogger(__name__)
 
 NO_REASON: dict[str, Any] = {"reason": None, "reason_code": None}
+
+
+def end_job(
+    connection: Connection, job: Lease, status: str, *entries: Entry, **changes: Any
+) -> None:
+    leases.end(connection, job, status, *entries, **NO_REASON | changes)
+    log.info(
+        "%s after spending %s %s%s",
+        *(status, as_text(job.spent), job.unit, f": {job.reason}" if job.reason else ""),
+        extra={"job": job.id, "project": job.project},
+    )
 
 
 @dataclass
@@ -52,15 +65,8 @@ class Claim:
         """A round that is reserved but was never sent is released."""
         if not entries and self.lease.stage == "reserved":
             entries = (self.open_round().released(status),)
-        changes = NO_REASON | changes
-        reason = changes["reason"]
         with self.database.write() as connection:
-            leases.end(connection, self.lease, status, *entries, **changes)
-        log.info(
-            "%s after spending %s %s%s",
-            *(status, as_text(self.lease.spent), self.lease.unit, f": {reason}" if reason else ""),
-            extra={"job": self.lease.id, "project": self.lease.project},
-        )
+            end_job(connection, self.lease, status, *entries, **changes)
 
     def fail(self, code: str, reason: str, *entries: Entry) -> None:
         self.end("failed", *entries, reason_code=code, reason=reason)

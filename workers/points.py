@@ -3,7 +3,7 @@
 import sys
 from typing import Literal
 
-Point = Literal["reserved", "posting", "accepted", "saved", "settling", "settled"]
+Point = Literal["reserved", "posting", "sending", "accepted", "saved", "settling", "settled"]
 
 
 def reached(point: Point, job_id: str, number: int) -> None:

@@ -22,12 +22,18 @@ def simulate(job: PlannedJob) -> None:
     while isinstance(asked := job.decide(sum((e.amount for e in settlement), Fraction(0))), tuple):
         if settlement and time.monotonic() > deadline:
             # A later turn, so that a long job lets short ones by.
-            claim.release(0, *settlement, progress=job.fraction_done(), turn=lease.turn + 1)
+            claim.release(0, *settlement, progress=job.record.fraction_done(), turn=lease.turn + 1)
             return
         price = job.estimate(asked)
-        reservation = Entry.reserving(lease.rounds + len(settlement) + 1, asked, price, price)
+        reservation = Entry.reserving(
+            lease.rounds + len(settlement) + 1, asked, price, price, key_id=lease.key_id
+        )
         claim.write(
-            *settlement, reservation, status="running", progress=job.fraction_done(), **NO_REASON
+            *settlement,
+            reservation,
+            status="running",
+            progress=job.record.fraction_done(),
+            **NO_REASON,
         )
         if settlement:
             reached("settled", lease.id, settlement[0].round)
@@ -39,7 +45,7 @@ def simulate(job: PlannedJob) -> None:
 def _run(job: PlannedJob, reservation: Entry) -> Entry:
     lease = job.claim.lease
     measured = job.experiment.simulate(
-        reservation.asked, job.course.task, lease.seed, len(job.rounds)
+        reservation.asked, job.course.task, lease.seed, len(job.record.rounds)
     )
     reached("settling", lease.id, reservation.round)
     return job.settle(reservation, measured, reservation.estimate)

@@ -1,23 +1,24 @@
 """One short step on one leased job. The embedded worker and Celery both come here."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import replace
 
-from app.backends import backend_named
+from app.backends import backend_named, hardware_pace
 from app.settings import Settings
-from app.store import allowances, leases
+from app.store import allowances, boarding, leases, submissions
 from app.store.database import OUTAGES, Database
 from app.store.leases import LeaseLost
 from ipea.backends.base import Backend, Provider, ProviderError, ProviderUnavailable
 from ipea.core.amounts import as_number, exact
-from ipea.core.tags import tag_of
 from ipea.engine.course import Course
 from ipea.engine.plan import chart
 from ipea.engine.prepare import Experiment
 from ipea.errors import InputError
 from ipea.spec.job import JobSpec
+from workers import submission
 from workers.claim import NO_REASON, Claim
-from workers.hardware import HardwareStep
+from workers.hardware import take_hardware_step
 from workers.planned_job import PlannedJob
 from workers.simulation import simulate
 
@@ -26,22 +27,41 @@ log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1
 
 
-Claimed = Claim
+Claimed = Claim | submission.SubmissionClaim
 
 
-def claim_next(database: Database, settings: Settings, *, paid_first: bool) -> Claimed | None:
-    """Lease whatever is due and has its turn."""
+def claim_next(
+    database: Database,
+    settings: Settings,
+    *,
+    paid_first: bool,
+    paid: bool = True,
+    tiers: Collection[int] | None = None,
+) -> Claimed | None:
+    """Lease the job or the submission whose turn it is. `tiers` restricts simulated jobs."""
+    seconds = settings.lease_seconds
     with database.read() as connection:
-        lease = leases.claim(connection, settings.lease_seconds, paid_first=paid_first)
-    return None if lease is None else Claim(database, lease)
+        if lease := leases.claim(
+            connection, seconds, paid_first=paid_first, paid=paid, tiers=tiers
+        ):
+            return Claim(database, lease)
+        if paid and (due := submissions.claim(connection, seconds)):
+            return submission.SubmissionClaim(database, due, hardware_pace(settings))
+    return None
 
 
-def take_step(claim: Claim, settings: Settings) -> None:
+def take_step(claim: Claimed, settings: Settings) -> None:
     """Raises only if the database is away; the lease then runs out, and the step is taken again."""
     try:
+        if isinstance(claim, submission.SubmissionClaim):
+            submission.attempt(claim, settings)
+            return
         _attempt(claim, settings)
     except LeaseLost:
-        log.info("a write was refused: the job has moved on", extra={"job": claim.lease.id})
+        log.info("a write was refused: the job has moved on", extra=claim.label)
+    if isinstance(claim, Claim) and claim.paid and claim.lease.batch:
+        with claim.database.write() as connection:
+            boarding.leave_if_complete(connection, claim.lease.batch, claim.lease.backend)
 
 
 def _attempt(claim: Claim, settings: Settings) -> None:
@@ -51,19 +71,19 @@ def _attempt(claim: Claim, settings: Settings) -> None:
             f"Its step crashed or killed its worker {settings.max_attempts} times running. "
             "See the workers' log; a problem too large for their memory does this."
         )
-        _give_up(claim, "worker_crashed", reason)
+        claim.fail("worker_crashed", reason)
         return
     try:
         _advance(claim, settings)
     except ProviderUnavailable as error:
         reason = f"The provider cannot be reached; trying again. {error}"
-        claim.wait(settings.poll_seconds, error.code, reason)
+        claim.wait(max(settings.poll_seconds, error.retry_after), error.code, reason)
     except (InputError, ProviderError) as error:
         if error.code == "hardware_not_configured":
             # Another worker may have the account, or this one may be given it.
             claim.wait(settings.poll_seconds, error.code, f"A worker cannot go on. {error}")
         else:
-            _give_up(claim, error.code, str(error))
+            claim.fail(error.code, str(error))
     except (LeaseLost, *OUTAGES):
         raise
     except Exception:
@@ -82,7 +102,7 @@ def _advance(claim: Claim, settings: Settings) -> None:
         course = Course.model_validate_json(course_text)
     job = PlannedJob(claim, Experiment.of(spec, backend, course.plan), course)
     if isinstance(backend, Provider):
-        HardwareStep(job, backend).take()
+        take_hardware_step(job, backend)
     else:
         simulate(job)
 
@@ -102,16 +122,8 @@ def _plan(claim: Claim, spec: JobSpec, backend: Backend) -> Course:
         leases.write(connection, replace(lease), status="running", **planned, **NO_REASON)
         leases.save_course(connection, lease, course.model_dump_json())
         if budget is None:
-            allowances.commit(connection, lease.project, {lease.unit: exact(course.plan.budget)})
+            allowances.commit(
+                connection, lease.project, {lease.allowance: exact(course.plan.budget)}
+            )
     lease.status, lease.budget = "running", exact(course.plan.budget)
     return course
-
-
-def _give_up(claim: Claim, code: str, reason: str) -> None:
-    """Fail the job, unless money may be owed: that takes a person."""
-    if claim.lease.stage in (None, "reserved"):
-        claim.fail(code, reason)
-    else:
-        tag = tag_of(claim.lease.id, claim.lease.rounds + 1)
-        reason += f" A round may be with the provider; run `ipea resolve {tag}`."
-        claim.wait(None, code, reason, status="held")

@@ -7,12 +7,10 @@ import os
 import time
 
 from app.settings import Settings
-from app.store import clocks, leases
+from app.store import clocks
 from app.store.database import OUTAGES, Database
-from app.store.leases import Lease
 from app.threads import keep_running
-from workers.claim import Claim
-from workers.step import take_step
+from workers.step import Claimed, claim_next, take_step
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +21,7 @@ _MOST_LEAD_SECONDS = 5
 class Worker:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
-        self._current: tuple[Lease, float] | None = None
+        self._current: tuple[Claimed, float] | None = None
         self._pulsed = -math.inf
         # Seconds spent on paid jobs beyond those on simulated ones: the two share time evenly.
         self._paid_lead = 0.0
@@ -32,17 +30,14 @@ class Worker:
         """Take one step. False if nothing was due or the database is away."""
         try:
             self._pulse()
-            with self._database.read() as connection:
-                lease = leases.claim(
-                    connection, self._settings.lease_seconds, paid_first=self._paid_lead <= 0
-                )
-            if lease is None:
+            claim = claim_next(self._database, self._settings, paid_first=self._paid_lead <= 0)
+            if claim is None:
                 return False
             started = time.monotonic()
-            self._current = (lease, started)
-            take_step(Claim(self._database, lease), self._settings)
+            self._current = (claim, started)
+            take_step(claim, self._settings)
             taken = time.monotonic() - started
-            lead = self._paid_lead + (taken if lease.paid else -taken)
+            lead = self._paid_lead + (taken if claim.paid else -taken)
             self._paid_lead = max(-_MOST_LEAD_SECONDS, min(lead, _MOST_LEAD_SECONDS))
         except OUTAGES as error:
             log.warning("the database is unavailable: %s", getattr(error, "orig", error))
@@ -60,17 +55,14 @@ class Worker:
             time.sleep(interval)
             if (current := self._current) is None:
                 continue
-            lease, started = current
+            claim, started = current
             running = time.monotonic() - started
             if running > self._settings.step_timeout_seconds:
-                log.error(
-                    "the step is taking too long; ending this worker", extra={"job": lease.id}
-                )
+                log.error("the step is taking too long; ending this worker", extra=claim.label)
                 os._exit(1)
             with contextlib.suppress(*OUTAGES):
                 self._pulse()
-                with self._database.read() as connection:
-                    leases.renew(connection, lease, self._settings.lease_seconds)
+                claim.renew(self._settings.lease_seconds)
 
     def _pulse(self) -> None:
         if time.monotonic() - self._pulsed > _PULSE_SECONDS:

@@ -63,7 +63,7 @@ def retry_batch(caller: CallerOf, batch_id: Id) -> Response:
         failed = lifecycle.lock_batch(connection, batch_id, "failed")
         # One that the provider billed past its budget needs a new budget, which takes a resume.
         failed = [job for job in failed if job.spent <= job.budget]
-        lifecycle.resume(connection, caller.project, failed)
+        lifecycle.resume(connection, caller.project, failed, caller.key_id)
         batch = views.batch(connection, caller.project, batch_id)
     caller.service.wake(len(failed))
     return reply(batch)

@@ -15,7 +15,7 @@ from app.api.bodies import IdempotencyKey, Resolution, Resumption, takes
 from app.api.context import Caller, CallerOf, reply
 from app.api.errors import documented
 from app.api.parameters import MAX_WAIT_SECONDS, Id, JobListing
-from app.store import lifecycle, views
+from app.store import lifecycle, resolution, views
 from ipea.core.amounts import exact
 from ipea.documents.job import ENDED, Job, JobSummary, Ledger, Page
 from ipea.documents.plan import Plan
@@ -122,7 +122,7 @@ async def resume_job(caller: CallerOf, request: Request, job_id: Id) -> Response
     budget = Resumption.read(bodies.parse(await bodies.receive(request) or b"{}")).budget
 
     def resume(connection: Connection, job: lifecycle.JobRow) -> None:
-        lifecycle.resume(connection, caller.project, [job], _amount(budget))
+        lifecycle.resume(connection, caller.project, [job], caller.key_id, _amount(budget))
 
     return await _change(caller, job_id, resume)
 
@@ -134,19 +134,17 @@ async def resume_job(caller: CallerOf, request: Request, job_id: Id) -> Response
     openapi_extra=takes(Resolution),
 )
 async def resolve_job(caller: CallerOf, request: Request, job_id: Id) -> Response:
-    """Say what became of a held job's open round, so that the job can go on."""
+    """Say what became of a held job's open round, so that all jobs aboard can go on."""
     found = Resolution.read(bodies.parse(await bodies.receive(request)))
 
-    def resolve(connection: Connection, job: lifecycle.JobRow) -> None:
-        lifecycle.resolve(
-            connection,
-            job,
-            found.tag,
-            provider_id=found.provider_id,
-            charged=_amount(found.seconds),
-        )
+    def resolve() -> None:
+        with caller.service.database.write() as connection:
+            finding = resolution.Finding(found.tag, found.provider_id, _amount(found.seconds))
+            resolution.resolve(connection, caller.project, job_id, finding)
 
-    return await _change(caller, job_id, resolve)
+    await to_thread.run_sync(resolve)
+    caller.service.wake(1)
+    return await _job(caller, job_id)
 
 
 async def _change(

@@ -36,7 +36,7 @@ def take(connection: Connection, project: str | None) -> Census:
     for unit, amount in connection.execute(by_unit):
         committed[unit] += float(amount)
     backlog = select(func.count(), Now() - func.min(jobs.c.due_at)).where(
-        jobs.c.due_at.is_not(None), jobs.c.due_at <= Now(), ~jobs.c.awaits_slot
+        jobs.c.due_at.is_not(None), jobs.c.due_at <= Now()
     )
     due, longest_wait = connection.execute(backlog.where(within(jobs))).one()
     return Census(counts, committed, due, longest_wait or 0, clocks.seconds_since_pulse(connection))

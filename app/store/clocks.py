@@ -23,3 +23,10 @@ def take_slot(connection: Connection, spacing: float) -> bool:
     """Win the right to submit now; nobody else will for `spacing` seconds."""
     taken = update(clocks).where(_SLOT, clocks.c.at <= Now()).values(at=Now() + spacing)
     return bool(connection.execute(taken).rowcount)
+
+
+def put_off_slot(connection: Connection, seconds: float) -> None:
+    """Let nobody submit for `seconds`."""
+    later = Now() + seconds
+    if seconds:
+        connection.execute(update(clocks).where(_SLOT, clocks.c.at < later).values(at=later))

@@ -11,11 +11,11 @@ from typing import Any
 
 from sqlalchemy import Connection, func, insert, select
 
-from app.store import allowances
+from app.store import allowances, leases
 from app.store.columns import Now
 from app.store.database import insert_if_new
 from app.store.refusals import Conflict
-from app.store.schema import batches, idempotency_keys, job_tags, job_texts, jobs
+from app.store.schema import batches, idempotency_keys, job_tags, job_texts, jobs, submissions
 from ipea.backends.catalogue import is_paid
 from ipea.core.amounts import exact
 from ipea.core.seeds import fresh_seed
@@ -107,7 +107,7 @@ def add_jobs(
     # Last, because it locks a row that every ending job of the project needs.
     budgets: defaultdict[str, Fraction] = defaultdict(Fraction)
     for job in new:
-        budgets[job.spec.cost.unit] += job.budget
+        budgets[allowances.charged_by(job.spec.backend, job.spec.cost.unit)] += job.budget
     allowances.commit(connection, project, budgets)
 
 
@@ -124,18 +124,25 @@ def turns(connection: Connection, project: str, paid: Sequence[bool], in_batch: 
 
 
 def _last_turn(connection: Connection, project: str, paid: bool, in_batch: bool) -> int:
-    contending = [jobs.c.paid == paid, jobs.c.due_at.is_not(None)]
+    queues = {jobs: [jobs.c.paid == paid, jobs.c.due_at.is_not(None)]}
     if paid:
-        # A job in the provider's queue keeps its old turn, but is not waiting for ours.
-        contending.append(jobs.c.awaits_slot | (jobs.c.status == "queued"))
-    front = select(jobs.c.turn).where(*contending).order_by(jobs.c.turn).limit(1)
-    served: int = connection.scalar(front) or 0
+        # What is in the provider's queue keeps its old turn, but is not waiting for ours.
+        queues[jobs].append(jobs.c.status == "queued")
+        queues[submissions] = [submissions.c.due_at.is_not(None), leases.UNSENT]
+    fronts = [
+        connection.scalar(select(table.c.turn).where(*contending).order_by(table.c.turn).limit(1))
+        for table, contending in queues.items()
+    ]
+    served: int = min((turn for turn in fronts if turn is not None), default=0)
     if in_batch:
         return served
-    own = select(func.max(jobs.c.turn)).where(
-        *contending, jobs.c.project == project, jobs.c.batch.is_(None)
-    )
-    return max(served, connection.scalar(own) or 0)
+    own = [
+        select(func.max(table.c.turn)).where(
+            *contending, table.c.project == project, table.c.batch.is_(None)
+        )
+        for table, contending in queues.items()
+    ]
+    return max(served, *(connection.scalar(last) or 0 for last in own))
 
 
 def _spec_text(spec: JobSpec) -> str:
@@ -166,6 +173,5 @@ def _row(job: NewJob, project: str) -> dict[str, Any]:
         "version": 1,
         "rounds": 0,
         "cancel_requested": False,
-        "awaits_slot": False,
         "attempts": 0,
     }

@@ -2,7 +2,8 @@
 
 import functools
 import secrets
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -10,22 +11,28 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Double,
+    Row,
     ScalarSelect,
     Update,
+    and_,
     bindparam,
+    false,
     func,
+    literal_column,
     or_,
     select,
+    true,
     update,
 )
 
 from app.store import allowances, clocks, ledger
 from app.store.columns import Now
 from app.store.ledger import Entry
-from app.store.schema import job_texts, jobs
+from app.store.schema import job_texts, jobs, submissions
 
-# `vouched` and `disowned` are a person's word that the provider has, or has not, the open round.
-Stage = Literal["reserved", "posting", "submitted", "vouched", "disowned"]
+# Where a job's open round is: with a worker's simulator, in a submission that has not left or has,
+# or on offer to the lab that runs it.
+Stage = Literal["reserved", "aboard", "sent", "offered"]
 
 
 class LeaseLost(Exception):
@@ -40,6 +47,9 @@ class Lease:
     id: str
     lease: str
     project: str
+    batch: str | None
+    key_id: str | None
+    backend: str
     paid: bool
     seed: int
     unit: str
@@ -48,24 +58,38 @@ class Lease:
     reserved: Fraction
     status: str
     reason: str | None
+    reason_code: str | None
     rounds: int
     stage: Stage | None
-    provider_id: str | None
-    posted_at: float | None
     cancel_requested: bool
     turn: int
+    tier: int
     attempts: int
     claimed_at: float
+
+    @property
+    def allowance(self) -> str:
+        return allowances.charged_by(self.backend, self.unit)
 
 
 _IN = Now() + bindparam("seconds", type_=Double)
 
 
-def _next_due(kind: ColumnElement[bool]) -> ScalarSelect[Any]:
+_ROW = (*(jobs.c[field.name] for field in fields(Lease)[:-1]), Now())
+UNSENT = submissions.c.stage.in_((literal_column("'gathering'"), literal_column("'ready'")))
+SUBMISSION_IS_DUE = and_(
+    submissions.c.due_at.is_not(None),
+    submissions.c.due_at <= Now(),
+    or_(~UNSENT, clocks.SLOT_IS_FREE),
+)
+# Submissions queue with the paid jobs, by turn.
+_SUBMISSIONS_TURN = select(func.min(submissions.c.turn)).where(SUBMISSION_IS_DUE).scalar_subquery()
+
+
+def _next_due(*kind: ColumnElement[bool]) -> ScalarSelect[Any]:
     return (
         select(jobs.c.seq)
-        .where(kind, jobs.c.due_at.is_not(None), jobs.c.due_at <= Now())
-        .where(or_(~jobs.c.awaits_slot, clocks.SLOT_IS_FREE))
+        .where(*kind, jobs.c.due_at.is_not(None), jobs.c.due_at <= Now())
         .order_by(jobs.c.turn, jobs.c.seq)
         .limit(1)
         .with_for_update(skip_locked=True, of=jobs, key_share=True)
@@ -74,26 +98,64 @@ def _next_due(kind: ColumnElement[bool]) -> ScalarSelect[Any]:
     )
 
 
-_NEXT = func.coalesce(*(_next_due(jobs.c.paid == bindparam(kind)) for kind in ("first", "then")))
-_CLAIM = (
-    update(jobs)
-    .where(jobs.c.seq == _NEXT)
-    .values(lease=bindparam("token"), due_at=_IN, attempts=jobs.c.attempts + 1, awaits_slot=False)
-    .returning(*(jobs.c[field.name] for field in fields(Lease)[:-1]), Now())
-)
+@functools.cache
+def _claiming(paid_first: bool, paid: bool, tiers: frozenset[int] | None) -> Any:
+    simulated = [jobs.c.paid == false()]
+    if tiers is not None:
+        simulated.append(or_(false(), *(jobs.c.tier == tier for tier in sorted(tiers))))
+    hardware = _next_due(
+        jobs.c.paid == true(), jobs.c.turn <= func.coalesce(_SUBMISSIONS_TURN, 2**62)
+    )
+    chosen: ColumnElement[Any] = _next_due(*simulated)
+    if paid and paid_first:
+        chosen = func.coalesce(hardware, _next_due(*simulated, _SUBMISSIONS_TURN.is_(None)))
+    elif paid:
+        chosen = func.coalesce(chosen, hardware)
+    return (
+        update(jobs)
+        .where(jobs.c.seq == chosen)
+        .values(lease=bindparam("token"), due_at=_IN, attempts=jobs.c.attempts + 1)
+        .returning(*_ROW)
+    )
+
+
 _HELD = update(jobs).where(jobs.c.seq == bindparam("job"), jobs.c.lease == bindparam("token"))
 _RENEW = _HELD.values(due_at=_IN)
 _TEXTS = select(job_texts.c.spec, job_texts.c.course).where(job_texts.c.job == bindparam("job"))
 _SET_COURSE = update(job_texts).where(job_texts.c.job == bindparam("of"))
 
 
-def claim(connection: Connection, seconds: float, *, paid_first: bool) -> Lease | None:
-    """Take the due job whose turn it is, from the preferred queue if it has one."""
-    kinds = {"first": paid_first, "then": not paid_first}
-    row = connection.execute(
-        _CLAIM, {"token": secrets.token_hex(8), "seconds": seconds, **kinds}
-    ).first()
+def claim(
+    connection: Connection,
+    seconds: float,
+    *,
+    paid_first: bool,
+    paid: bool = True,
+    tiers: Collection[int] | None = None,
+) -> Lease | None:
+    """Take the due job whose turn it is. None may mean that it is a submission's turn."""
+    claiming = _claiming(paid_first, paid, None if tiers is None else frozenset(tiers))
+    row = connection.execute(claiming, {"token": secrets.token_hex(8), "seconds": seconds}).first()
     return None if row is None else Lease(*row)
+
+
+def peek(connection: Connection, which: ColumnElement[bool]) -> list[Lease]:
+    """Jobs as they stand, oldest first, with no right to write them."""
+    rows = connection.execute(select(*_ROW).where(which).order_by(jobs.c.seq))
+    return [replace(Lease(*row), lease="") for row in rows]
+
+
+def lock(connection: Connection, *which: ColumnElement[bool]) -> Sequence[Row[Any]]:
+    """Always in one order, so that two transactions never wait for each other."""
+    locking = select(jobs).where(*which).order_by(jobs.c.seq).with_for_update(key_share=True)
+    return connection.execute(locking).all()
+
+
+def seize(connection: Connection, which: ColumnElement[bool]) -> list[Lease]:
+    """Lock jobs and take their leases, from a worker if need be."""
+    locked = jobs.c.seq.in_([job.seq for job in lock(connection, which)])
+    taking = update(jobs).where(locked).values(lease=secrets.token_hex(8)).returning(*_ROW)
+    return sorted((Lease(*row) for row in connection.execute(taking)), key=lambda job: job.seq)
 
 
 def renew(connection: Connection, lease: Lease, seconds: float) -> None:
@@ -127,7 +189,7 @@ def end(connection: Connection, lease: Lease, status: str, *entries: Entry, **ch
     """As `write`, then end the job and return what it left to the project."""
     changes = {"status": status, "lease": None, "due_at": None, **changes}
     _write(connection, lease, entries, changes, "end")
-    allowances.give_back(connection, lease.project, {lease.unit: lease.budget - lease.spent})
+    allowances.give_back(connection, lease.project, {lease.allowance: lease.budget - lease.spent})
 
 
 def _write(
@@ -139,7 +201,7 @@ def _write(
 ) -> None:
     if entries:
         changes = booked(lease.spent, lease.reserved, entries) | changes
-    statement = _statement(then, posting=then == "keep" and changes.get("stage") == "posting")
+    statement = _statement(then)
     row = connection.execute(statement, {**changes, "job": lease.seq, "token": lease.lease}).first()
     if row is None:
         raise LeaseLost
@@ -156,17 +218,15 @@ def booked(spent: Fraction, reserved: Fraction, entries: tuple[Entry, ...]) -> d
         "reserved": reserved + sum(entry.reserved for entry in entries),
         "rounds": entries[-1].round - still_open,
         "stage": "reserved" if still_open else None,
-        "provider_id": None,
+        "submission": None,
         # Progress was made, so only the step in hand counts against the job.
         "attempts": 1,
     }
 
 
 @functools.cache
-def _statement(then: str, *, posting: bool) -> Update:
+def _statement(then: str) -> Update:
     statement = _HELD.values(version=jobs.c.version + 1).returning(jobs.c.cancel_requested)
-    if posting:
-        statement = statement.values(posted_at=Now())
     if then == "release":
         return statement.values(due_at=_IN)
     return statement.values(ended_at=Now()) if then == "end" else statement

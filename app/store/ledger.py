@@ -20,7 +20,7 @@ class Entry:
     """`amount` is charged; `reserved` is the change in what is set aside.
 
     `asked` is the round as it was reserved. `iterations` are its counts, in a settlement that has
-    any: a provider's failed job has none.
+    any: a provider's failed job has none. A `late` settlement follows its round's release.
     """
 
     round: int
@@ -32,12 +32,18 @@ class Entry:
     seconds: Fraction | None = None
     resource_units: Fraction | None = None
     note: str | None = None
+    late: bool = False
+    submission: int | None = None
+    key_id: str | None = None
+    instance: str | None = None
     asked: Round = ()
     iterations: tuple[Iteration, ...] = ()
 
     @classmethod
-    def reserving(cls, number: int, asked: Round, estimate: Fraction, held: Fraction) -> "Entry":
-        return cls(number, "reserve", estimate, held, asked=asked)
+    def reserving(
+        cls, number: int, asked: Round, estimate: Fraction, held: Fraction, **whose: Any
+    ) -> "Entry":
+        return cls(number, "reserve", estimate, held, asked=asked, **whose)
 
     def settled(self, amount: Fraction, **outcome: Any) -> "Entry":
         return replace(self, kind="settle", reserved=-self.reserved, amount=amount, **outcome)
@@ -56,7 +62,9 @@ class Entry:
 _COLUMNS = [field.name for field in fields(Entry) if field.name in ledger.c]
 _APPEND = insert(ledger).values(at=Now())
 _ENTRIES = select(ledger).where(ledger.c.job == bindparam("job"))
-_SETTLED = _ENTRIES.where(ledger.c.kind == "settle", ledger.c.round <= bindparam("through"))
+_SETTLED = _ENTRIES.where(
+    ledger.c.kind == "settle", ~ledger.c.late, ledger.c.round <= bindparam("through")
+)
 _RESERVATION = _ENTRIES.where(ledger.c.round == bindparam("number"), ~ledger.c.closes)
 
 

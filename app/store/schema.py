@@ -12,6 +12,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    false,
     text,
     true,
 )
@@ -82,6 +83,67 @@ batches = Table(
 )
 
 _DUE = text("due_at IS NOT NULL")
+_GATHERING = text("stage = 'gathering'")
+_TROUBLED = text("troubled_at IS NOT NULL")
+_ABOARD = text("submission IS NOT NULL")
+
+# One job at a provider, carrying a round each of one or more of ours: see `submissions`.
+submissions = Table(
+    "submissions",
+    metadata,
+    Column("seq", _Serial, primary_key=True),
+    Column("project", Text, ForeignKey("projects.name"), nullable=False),
+    Column("batch", Text, ForeignKey("batches.id")),
+    Column("backend", Text, nullable=False),
+    Column("stage", Text, nullable=False),
+    Column("held", Boolean, nullable=False),
+    # What its jobs were last told.
+    Column("reason", Text),
+    # These are fixed as it is posted. `manifest` is JSON, a `Place` for each round aboard.
+    Column("tag", Text),
+    Column("nonce", Text),
+    Column("instance", Text),
+    Column("manifest", Text),
+    Column("price", Money),
+    Column("bill_limit", Money),
+    # These come back. Counts are stored as soon as they are read, since the bill may be late.
+    Column("provider_id", Text),
+    Column("counts", Text),
+    Column("billed", Money),
+    Column("created_at", Double, nullable=False),
+    Column("joined_at", Double, nullable=False),
+    Column("posted_at", Double),
+    # Since when it has been getting nowhere. A place in the provider's queue is not trouble.
+    Column("troubled_at", Double),
+    Column("version", Integer, nullable=False),
+    Column("due_at", Double),
+    Column("turn", BigInteger, nullable=False),
+    Column("lease", Text),
+    Column("attempts", Integer, nullable=False),
+    CheckConstraint(
+        "stage IN ('gathering', 'ready', 'posting', 'submitted', 'vouched', 'disowned', "
+        "'charged', 'settled', 'released', 'stray')",
+        "stage",
+    ),
+    CheckConstraint("due_at IS NOT NULL OR held OR stage IN ('settled', 'released')", "never_lost"),
+    CheckConstraint(
+        "manifest IS NOT NULL OR stage IN ('gathering', 'ready', 'released')", "posted"
+    ),
+    CheckConstraint("(stage IN ('charged', 'settled')) = (billed IS NOT NULL)", "billed"),
+    Index("ix_submissions_batch", "batch"),
+    Index("ix_submissions_turn", "turn", "seq", postgresql_where=_DUE, sqlite_where=_DUE),
+    Index(
+        "ix_submissions_troubled", "troubled_at", postgresql_where=_TROUBLED, sqlite_where=_TROUBLED
+    ),
+    Index(
+        "ix_submissions_gathering",
+        "batch",
+        "backend",
+        unique=True,
+        postgresql_where=_GATHERING,
+        sqlite_where=_GATHERING,
+    ),
+)
 
 # The small, often rewritten part of a job.
 jobs = Table(
@@ -114,36 +176,41 @@ jobs = Table(
     Column("version", Integer, nullable=False),
     Column("created_at", Double, nullable=False),
     Column("ended_at", Double),
-    # Rounds closed in the ledger, and how far the open one, if any, has got.
+    # Rounds closed in the ledger, and where the open one, if any, is: see `leases.Stage`.
     Column("rounds", Integer, nullable=False),
     Column("stage", Text),
-    Column("provider_id", Text),
-    Column("posted_at", Double),
+    Column("submission", _Serial, ForeignKey("submissions.seq")),
     Column("cancel_requested", Boolean, nullable=False),
     # When a worker should next take it. While it is leased, that is when the lease runs out.
     Column("due_at", Double),
     # Paid and simulated jobs queue apart, so that neither kind can starve the other.
     Column("paid", Boolean, nullable=False),
+    # How long its steps have proved to be, so that long ones do not keep short ones waiting.
+    Column("tier", Integer, nullable=False, server_default="0"),
     Column("turn", BigInteger, nullable=False),
-    Column("awaits_slot", Boolean, nullable=False),
     Column("lease", Text),
     Column("attempts", Integer, nullable=False),
     CheckConstraint(
         "status IN ('queued', 'running', 'held', 'succeeded', 'failed', 'cancelled')", "status"
     ),
+    CheckConstraint("stage IN ('reserved', 'aboard', 'sent', 'offered')", "stage"),
     CheckConstraint(
-        "stage IN ('reserved', 'posting', 'submitted', 'vouched', 'disowned')", "stage"
+        "(COALESCE(stage, '') IN ('aboard', 'sent')) = (submission IS NOT NULL)", "aboard"
     ),
     CheckConstraint(
         "(status IN ('succeeded', 'failed', 'cancelled')) = (ended_at IS NOT NULL)", "ended"
     ),
     CheckConstraint("ended_at IS NULL OR (stage IS NULL AND due_at IS NULL)", "ended_is_closed"),
-    CheckConstraint("due_at IS NOT NULL OR ended_at IS NOT NULL OR status = 'held'", "never_lost"),
+    CheckConstraint(
+        "due_at IS NOT NULL OR ended_at IS NOT NULL OR COALESCE(stage, 'reserved') <> 'reserved'",
+        "never_lost",
+    ),
     CheckConstraint("(status = 'succeeded') = (result IS NOT NULL)", "result"),
     Index("ix_jobs_project", "project", "seq"),
     Index("ix_jobs_status", "project", "status", "seq"),
     Index("ix_jobs_backend", "project", "backend", "seq"),
     Index("ix_jobs_batch", "batch", "seq"),
+    Index("ix_jobs_submission", "submission", postgresql_where=_ABOARD, sqlite_where=_ABOARD),
     Index("ix_jobs_turn", "paid", "turn", "seq", postgresql_where=_DUE, sqlite_where=_DUE),
 )
 
@@ -165,12 +232,14 @@ job_tags = Table(
 )
 
 # Append-only, by trigger. The key allows a round one reservation and one closing entry.
+# A `late` one charges for a round that was released and then found to have been submitted.
 ledger = Table(
     "ledger",
     metadata,
     Column("job", _Serial, ForeignKey("jobs.seq"), primary_key=True),
     Column("round", Integer, primary_key=True),
     Column("closes", Boolean, primary_key=True),
+    Column("late", Boolean, primary_key=True, server_default=false()),
     Column("kind", Text, nullable=False),
     Column("k", Integer, nullable=False),
     Column("feedback", Double, nullable=False),
@@ -186,6 +255,9 @@ ledger = Table(
     Column("seconds", Money),
     Column("resource_units", Money),
     Column("note", Text),
+    Column("submission", _Serial, ForeignKey("submissions.seq")),
+    Column("key_id", Text),
+    Column("instance", Text),
     Column("at", Double, nullable=False),
     CheckConstraint("kind IN ('reserve', 'settle', 'release')", "kind"),
     CheckConstraint("closes = (kind <> 'reserve')", "closes"),
@@ -193,6 +265,7 @@ ledger = Table(
     Index(
         "ix_ledger_provider_id",
         "provider_id",
+        "job",
         unique=True,
         postgresql_where=text("provider_id IS NOT NULL"),
         sqlite_where=text("provider_id IS NOT NULL"),

@@ -10,9 +10,9 @@ from typing import Any, get_args
 
 from sqlalchemy import Connection, Row, bindparam, func, select
 
-from app.store import ledger
+from app.store import boarding, ledger
 from app.store.refusals import NotFound
-from app.store.schema import batches, job_tags, job_texts, jobs
+from app.store.schema import batches, job_tags, job_texts, jobs, submissions
 from app.store.schema import ledger as ledger_table
 from ipea.core.amounts import as_number
 from ipea.core.tags import tag_of
@@ -54,12 +54,17 @@ def job(connection: Connection, project: str, job_id: str) -> tuple[int, Job]:
     row = _one_job(connection, _JOB, project, job_id)
     # Rounds settled since the row was read are left out, so the document agrees with itself.
     iterations = ledger.iterations(connection, row.seq, row.rounds)
-    submission = None
-    if row.stage not in (None, "reserved"):
-        submission = Submission(tag=tag_of(row.id, row.rounds + 1), provider_id=row.provider_id)
+    submission = _submission(connection, row.submission) if row.stage == "sent" else None
     plan = row.course and json.loads(row.course)["plan"]
-    document = Job(**_summary(row), plan=plan, iterations=iterations, submission=submission)
-    return row.version, document
+    parts = {"plan": plan, "iterations": iterations, "submission": submission}
+    return row.version, Job(**_summary(row) | parts)
+
+
+def _submission(connection: Connection, seq: int) -> Submission | None:
+    row = connection.execute(select(submissions).where(submissions.c.seq == seq)).one()
+    if row.tag is None:
+        return None
+    return Submission(tag=row.tag, provider_id=row.provider_id, jobs=len(json.loads(row.manifest)))
 
 
 def job_spec(connection: Connection, project: str, job_id: str) -> dict[str, Any]:
@@ -71,21 +76,35 @@ def job_ledger(connection: Connection, project: str, job_id: str) -> Ledger:
     owner = _one_job(connection, _JOB, project, job_id)
     table = ledger_table
     rows = connection.execute(
-        select(table).where(table.c.job == owner.seq).order_by(table.c.round, table.c.closes)
+        select(table)
+        .where(table.c.job == owner.seq)
+        .order_by(table.c.round, table.c.closes, table.c.late)
     ).all()
+    carried_by = {row.round: row.submission for row in rows if row.submission is not None}
+    if owner.stage == "sent":
+        carried_by[owner.rounds + 1] = owner.submission
+    posted = select(submissions).where(
+        submissions.c.seq.in_(carried_by.values()), submissions.c.tag.is_not(None)
+    )
+    carriers = {row.seq: row for row in connection.execute(posted)} if carried_by else {}
+
+    def entry(row: Row[Any]) -> LedgerEntry:
+        more: dict[str, Any] = {"circuits": len(ledger.entry_of(row).asked), "tag": None}
+        if carrier := carriers.get(carried_by.get(row.round)):
+            more |= {"tag": carrier.tag, "jobs": len(json.loads(carrier.manifest))}
+            if row.kind == "settle":
+                more["bill"] = as_number(carrier.billed)
+        elif owner.paid:
+            more["tag"] = tag_of(job_id, row.round)
+        return LedgerEntry(**_plain(row) | more)
+
     return Ledger(
         job=job_id,
         unit=owner.unit,
         budget=as_number(owner.budget),
         spent=as_number(sum((row.amount for row in rows), Fraction(0))),
         reserved=as_number(sum((row.reserved for row in rows), Fraction(0))),
-        entries=[
-            LedgerEntry(
-                **_plain(row) | {"circuits": len(ledger.entry_of(row).asked)},
-                tag=tag_of(job_id, row.round) if owner.paid else None,
-            )
-            for row in rows
-        ],
+        entries=[entry(row) for row in rows],
     )
 
 
@@ -155,7 +174,13 @@ def _batch_summary(connection: Connection, row: Row[Any]) -> dict[str, Any]:
         totals[unit] += spent * count
     by_unit = {unit: as_number(total) for unit, total in totals.items()}
     spent = next(iter(by_unit.values())) if len(by_unit) == 1 else None
-    return _plain(row) | {"counts": counts, "spent": spent, "spent_by_unit": by_unit}
+    sent = boarding.count_sent(connection, row.id)
+    return _plain(row) | {
+        "counts": counts,
+        "spent": spent,
+        "spent_by_unit": by_unit,
+        "submissions": sent,
+    }
 
 
 def _one_job(connection: Connection, query: Any, project: str, job_id: str) -> Row[Any]:

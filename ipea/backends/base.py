@@ -1,10 +1,10 @@
 """The two kinds of backend, and what they are given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ipea.core.limits import Limits
 from ipea.core.rounds import Circuit, Round
@@ -44,17 +44,25 @@ class Margin:
         """A budget of which at least `estimate` is spendable."""
         return estimate
 
+    def limit(self, allowed: Fraction) -> Fraction:
+        """The highest limit on one submission's bill that can be set, of at most `allowed`."""
+        return allowed
+
 
 @dataclass(frozen=True, slots=True)
 class Pace:
     """How often a provider may be given work and asked about it.
 
     `doubt_seconds` is how long a submission with no clear reply is looked for before a person is.
+    `patience_seconds` is the same for a bill, a result or an answer that is overdue.
+    `gather_seconds` is how long a batch's rounds wait for the next to join them.
     """
 
     per_minute: float
     poll_seconds: float
     doubt_seconds: float
+    patience_seconds: float = 3600
+    gather_seconds: float = 20
 
 
 class Backend(ABC):
@@ -100,23 +108,49 @@ class Usage:
     resource_units: Fraction | None
 
 
+# The shots that ran and how many read 1, for each circuit in the order sent.
+Tallies = tuple[tuple[int, int], ...]
+
+
 @dataclass(frozen=True, slots=True)
 class Progress:
-    """`usage` is None until the job has ended and its bill is final; `counts` come with `done`.
+    """`usage` is None until the job has ended and its bill is final.
 
-    They are the shots that ran and how many read 1, for each circuit in the order sent.
+    A job that is `done` has `counts` once they can be read. `stopped` is a job that the provider
+    ended at its limit, and `unknown` one whose status means nothing to us.
     """
 
-    state: Literal["queued", "running", "done", "failed", "cancelled"]
-    counts: tuple[tuple[int, int], ...] | None = None
+    state: Literal["queued", "running", "unknown", "done", "failed", "stopped", "cancelled"]
+    counts: Tallies | None = None
     usage: Usage | None = None
     reason: str | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Order:
+    """One submission. `circuits` come from `Provider.build`, and each runs `shots` times.
+
+    `limit` is the most that the provider may bill. `quota` is what the account must have left.
+    """
+
+    circuits: Sequence[Any]
+    shots: int
+    tags: Sequence[str]
+    limit: Fraction
+    quota: Fraction = Fraction(0)
+
+
 class ProviderError(IpeaError):
-    """Its message is safe to store and show: it holds no credential."""
+    """Its message is safe to store and show: it holds no credential.
+
+    `retry_after` is the seconds for which the provider asked to be left alone.
+    """
 
     code = "provider_error"
+
+    def __init__(self, message: str, retry_after: float = 0) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
 
 
 class ProviderUnavailable(ProviderError):
@@ -141,15 +175,19 @@ class Provider(Backend):
     """A backend that charges for each submission. Every call returns within a bounded time."""
 
     pace: Pace
+    # Which account pays, in a form that is safe to store and show.
+    instance: str
 
     @abstractmethod
-    def prepare(
-        self, oracle: "Oracle", asked: Round, tag: str, limit: Fraction
-    ) -> Callable[[], str]:
-        """Do all that is free: compile, bind, and check the circuits against the target.
+    def build(self, oracle: "Oracle", asked: Round) -> list[Any]:
+        """A round's circuits as they will be sent. Raises ProviderRefused if they cannot run."""
 
-        `limit` is the most that the provider is allowed to bill.
-        The function returned submits, with one post and no retry, and gives the provider's id.
+    @abstractmethod
+    def submit(self, order: Order, announce: Callable[[], None]) -> str:
+        """Post once, with no retry, and give the provider's id.
+
+        `announce` is called after all that is free, just before the post leaves. If it raises,
+        nothing is sent and its exception comes through.
         """
 
     @abstractmethod

@@ -49,10 +49,14 @@ class JobSummary(Document):
 
 
 class Submission(Document):
-    """The round now with the provider: its tag there, and its id once that is known."""
+    """The round now with the provider: its tag there, and its id once that is known.
+
+    `jobs` is how many jobs have a round in it. They all show the one tag.
+    """
 
     tag: str
     provider_id: str | None
+    jobs: int = 1
 
 
 class Job(JobSummary):
@@ -68,6 +72,10 @@ class LedgerEntry(Document):
 
     `amount` is what was charged, and `reserved` the change in what is set aside. `shots` and
     `ones` are totals over the round's `circuits`, and `k` is the deepest one's.
+
+    On hardware, `jobs` shared the round's submission, and `amount` is this one's share of its
+    `bill`. `key_id` is the API key that submitted or last resumed the job, and `instance` names the
+    provider's account. A `late` entry settles a round that had been released as never submitted.
     """
 
     round: int
@@ -84,6 +92,11 @@ class LedgerEntry(Document):
     seconds: Amount | None
     resource_units: Amount | None
     note: str | None
+    jobs: int = 1
+    bill: Amount | None = None
+    key_id: str | None = None
+    instance: str | None = None
+    late: bool = False
     at: datetime
 
 
@@ -99,7 +112,10 @@ class Ledger(Document):
 
 
 class BatchSummary(Document):
-    """`counts` has every status. `spent` is null where the jobs count in different units."""
+    """`counts` has every status. `spent` is null where the jobs count in different units.
+
+    `submissions` is how many jobs a provider has been given for it so far.
+    """
 
     id: str
     name: str | None
@@ -107,6 +123,7 @@ class BatchSummary(Document):
     counts: dict[str, int]
     spent: Amount | None
     spent_by_unit: dict[str, Amount]
+    submissions: int = 0
     created_at: datetime
 
     @property

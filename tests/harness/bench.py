@@ -12,8 +12,9 @@ from app.settings import Settings
 from app.store import projects
 from app.store.database import Database
 from app.store.migrate import migrate
-from app.store.schema import jobs
+from app.store.schema import clocks, jobs, submissions
 from workers import simulation
+from workers.step import claim_next
 from workers.worker import Worker
 
 with warnings.catch_warnings():
@@ -51,6 +52,11 @@ class Bench:
         assert response.status_code == 202, response.text
         return response.json()["id"]
 
+    def submit_batch(self, jobs):
+        response = self.http.post("/v1/batches", json={"jobs": jobs})
+        assert response.status_code == 202, response.text
+        return response.json()
+
     def job(self, job_id):
         return self.http.get(f"/v1/jobs/{job_id}").raise_for_status().json()
 
@@ -67,10 +73,18 @@ class Bench:
         self.drain()
         return self.job(job_id)
 
-    def skip_waits(self):
+    def skip_waits(self, *tables):
         """Make every waiting job due, and every lease run out."""
         with self.database.write() as connection:
-            connection.execute(update(jobs).where(jobs.c.due_at.is_not(None)).values(due_at=0))
+            connection.execute(update(clocks).where(clocks.c.name == "slot").values(at=0))
+            for table in tables or (jobs, submissions):
+                connection.execute(
+                    update(table).where(table.c.due_at.is_not(None)).values(due_at=0)
+                )
+
+    def take_lease(self):
+        """As a worker would that then says nothing."""
+        return claim_next(self.database, self.settings, paid_first=True)
 
     def key_for(self, project):
         with self.database.write() as connection:

@@ -22,6 +22,16 @@ class Lab(Bench):
                 break
         return job
 
+    def work_all(self, ids, passes=20):
+        """As `work`, but each pass takes every step that is due."""
+        for _ in range(passes):
+            self.skip_waits()
+            self.drain()
+            jobs = [self.job(each) for each in ids]
+            if all(job["ended_at"] for job in jobs):
+                break
+        return jobs
+
     def act(self, job_id, action, **body):
         return self.http.post(f"/v1/jobs/{job_id}/{action}", json=body)
 
@@ -29,10 +39,12 @@ class Lab(Bench):
         held = self.job(job_id)["submission"] or {"tag": "none"}
         return self.act(job_id, "resolve", **{"tag": held["tag"], "outcome": outcome} | more)
 
-    def assert_books_balance(self, job):
-        entries = self.ledger(job["id"])["entries"]
-        assert sum(exact(e["amount"]) for e in entries) == exact(job["spent"]) == self.ibm.bill()
-        assert job["reserved"] == 0
+    def assert_books_balance(self, *jobs):
+        for job in jobs:
+            entries = self.ledger(job["id"])["entries"]
+            assert sum(exact(e["amount"]) for e in entries) == exact(job["spent"])
+            assert job["reserved"] == 0
+        assert sum(exact(job["spent"]) for job in jobs) == self.ibm.bill()
         assert len({paid.tags[0] for paid in self.ibm.jobs}) == len(self.ibm.jobs)
 
     def assert_succeeds(self, job_id, paid_jobs=3):

@@ -29,6 +29,7 @@ class Run:
     ones: int | None = None
     result: str = ""
     error: str | None = None
+    circuits: int = 0
 
 
 def configuration(name):
@@ -61,7 +62,9 @@ def run(name, params):
         semantic_role=program.semantic_role,
     )
     ones = sum(int(bits.sum()) for bits in reads)
-    return Run(program.shots, each * program.shots, ones, result.model_dump_json())
+    return Run(
+        program.shots, each * program.shots, ones, result.model_dump_json(), None, len(circuits)
+    )
 
 
 def _recorded(name, filename):

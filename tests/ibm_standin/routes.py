@@ -35,6 +35,9 @@ POST_FAULTS = {
     "drop": (False, DROP),
     "hang": (False, HANG),
     "429": (False, error(429, "Too many requests", **{"Retry-After": "1"})),
+    "401": (False, error(401, "The token has expired")),
+    "408": (False, error(408, "Request timeout")),
+    "409": (False, error(409, "The usage limit has been reached")),
     "400": (False, error(400, "The job is not valid")),
     "403": (False, error(403, "The plan does not allow this job")),
 }
@@ -96,6 +99,8 @@ def _post(ibm, request):
     if not accepted:
         return reply
     job = ibm.accept(posted, fails=fault == "job_fails")
+    if fault == "twins":
+        ibm.accept(posted, fails=False)
     return reply or Reply(200, {"id": job.id, "backend": job.backend})
 
 
@@ -134,7 +139,17 @@ def _metrics(ibm, request, job):
     return Reply(200, {"usage": usage, "timestamps": {"finished": finished}})
 
 
+def _usage(ibm, request):
+    if ibm.quota is None:
+        return Reply(200, {"usage_limit_reached": False})
+    used = float(ibm.bill())
+    limit = {"usage_limit_seconds": ibm.quota, "usage_consumed_seconds": used}
+    return Reply(200, limit | {"usage_limit_reached": used >= ibm.quota})
+
+
 def _results(ibm, request, job):
+    if ibm.results_garbled:
+        return Reply(200, {"schema_version": "v2.0"})
     return Reply(200, job.run.result) if job.status == "Completed" else Reply(204)
 
 
@@ -159,7 +174,7 @@ _ROUTES = {
         200, {"devices": [{"name": name} for name in ibm.devices]}
     ),
     f"GET {API}/backends/(?P<name>[^/]+)/(?P<part>configuration|properties|status)": _device,
-    f"GET {API}/instances/usage": lambda *_: Reply(200, {"usage_limit_reached": False}),
+    f"GET {API}/instances/usage": _usage,
     f"POST {API}/jobs": _post,
     f"GET {API}/jobs": _list,
     f"GET {_JOB}": lambda ibm, request, job: Reply(200, _described(job)),

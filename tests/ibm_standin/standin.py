@@ -50,6 +50,9 @@ class StandIn:
     reads_down      every GET of the API answers 503
     listing_late    a search by tag finds nothing
     usage_late      every bill reads as pending, and 0
+    results_garbled every result is JSON that cannot be decoded
+    quota           the instance's usage limit in seconds
+    stopped_bills   seconds billed for a job stopped at its limit, if not the limit itself
     overshoot       seconds past its own limit that a job which completes is billed
     cancel_bills    seconds billed for a job cancelled while running; a queued one is free
     bills_seconds   if False, bills state resource units alone
@@ -64,6 +67,9 @@ class StandIn:
         self.reads_down = False
         self.listing_late = False
         self.usage_late = False
+        self.results_garbled = False
+        self.quota = None
+        self.stopped_bills = None
         self.overshoot = None
         self.cancel_bills = OVERHEAD
         self.bills_seconds = True
@@ -122,11 +128,11 @@ class StandIn:
         return sum((job.usage or 0 for job in self.jobs), Fraction(0))
 
     def inject(self, *faults):
-        """Spoil the next submissions, one each, with a key of POST_FAULTS or "job_fails".
+        """Spoil the next submissions, one each, with a key of POST_FAULTS, "job_fails" or "twins".
 
         None lets one pass.
         """
-        assert set(faults) <= {*POST_FAULTS, "job_fails", None}, faults
+        assert set(faults) <= {*POST_FAULTS, "job_fails", "twins", None}, faults
         self._faults.extend(faults)
 
     def release(self):
@@ -177,7 +183,7 @@ class StandIn:
         elif self.overshoot is not None:
             _end(job, "Completed", (job.max_seconds or seconds) + Fraction(str(self.overshoot)))
         elif job.max_seconds and seconds > job.max_seconds:
-            _end(job, "Cancelled", job.max_seconds, "Ran too long", 1305)
+            _end(job, "Cancelled", self.stopped_bills or job.max_seconds, "Ran too long", 1305)
         else:
             _end(job, "Completed", seconds)
 

@@ -3,6 +3,7 @@ import pytest
 from tests.harness.lab import Lab
 from tests.ibm_standin import StandIn
 from workers import hardware, simulation
+from workers.submission import claim
 
 
 @pytest.fixture
@@ -14,7 +15,7 @@ def at_point(monkeypatch):
         if action := planned.pop((point, number), None):
             action()
 
-    for module in (hardware, simulation):
+    for module in (hardware, simulation, claim):
         monkeypatch.setattr(module, "reached", reached)
     yield lambda point, number, action: planned.update({(point, number): action})
     assert not planned, "a step never came to this point"

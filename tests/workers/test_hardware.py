@@ -20,7 +20,7 @@ def test_the_ledger_keeps_estimate_id_and_final_usage(lab, ibm):
     entries = lab.ledger(job["id"])["entries"]
     for reserved, settled, paid in zip(entries[::2], entries[1::2], ibm.jobs, strict=True):
         assert paid.max_seconds == reserved["reserved"] > reserved["estimate"] > 2
-        assert (settled["provider_id"], [settled["tag"]]) == (paid.id, paid.tags)
+        assert (settled["provider_id"], [settled["tag"]]) == (paid.id, paid.tags[:1])
         assert exact(settled["seconds"]) == paid.usage
         assert settled["resource_units"] > 0
 
@@ -140,6 +140,7 @@ def test_cancel_reaches_the_provider_and_records_what_was_used(lab, ibm):
     [
         ("reserved", 1),
         ("posting", 2),
+        ("sending", 2),
         ("accepted", 2),
         ("saved", 2),
         ("settling", 2),
@@ -154,7 +155,7 @@ def test_cancel_racing_a_submission(lab, ibm, at_point, point, paid_jobs):
     lab.assert_books_balance(job)
 
 
-@pytest.mark.parametrize("point", ["reserved", "posting", "accepted", "settling"])
+@pytest.mark.parametrize("point", ["reserved", "posting", "sending", "accepted", "settling"])
 def test_a_worker_that_wakes_after_losing_its_lease_costs_nothing(lab, at_point, point):
     def take_over():
         for _ in range(3):
@@ -198,7 +199,7 @@ def test_a_round_stopped_at_its_limit_gets_a_longer_one(lab, ibm):
 
 
 def test_a_refused_cancellation_does_not_keep_a_round_from_settling(lab, ibm):
-    job_id = lab.work(lab.submit(paid_job()), passes=1)["id"]
+    job_id = lab.work(lab.submit(paid_job()), passes=2)["id"]
     ibm.replies["POST .*/cancel"] = Reply(403, "{}")
     lab.act(job_id, "cancel")
     job = lab.work(job_id)
@@ -223,7 +224,7 @@ def test_polls_that_are_always_due_do_not_starve_simulations(lab, ibm):
     assert job["status"] == "succeeded"
 
 
-def test_a_newcomer_shares_the_slots_with_a_waiting_batch(database_url, ibm):
+def test_a_newcomer_shares_the_slots_with_a_long_line(database_url, ibm):
     with Lab(database_url, ibm, ibm_jobs_per_minute=0.01) as lab:
         ibm.hold = "Queued"
 
@@ -233,10 +234,8 @@ def test_a_newcomer_shares_the_slots_with_a_waiting_batch(database_url, ibm):
             lab.drain()
             return ibm.jobs[-1].tags[0].split("-")[1]
 
-        def batch():
-            return lab.http.post("/v1/batches", json={"jobs": [paid_job()] * 6}).json()["job_ids"]
-
-        old = batch()
+        old = [lab.submit(paid_job()) for _ in range(6)]
         assert [post_one() for _ in range(3)] == old[:3]
-        new = batch()
+        new = lab.submit_batch([paid_job()] * 6)["job_ids"]
+        lab.drain()
         assert [post_one() for _ in range(4)] == [old[3], old[4], new[0], old[5]]

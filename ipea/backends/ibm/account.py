@@ -1,5 +1,6 @@
 """The operator's IBM account, and keeping its secrets out of text."""
 
+import hashlib
 import math
 import re
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ class Account:
 
     `url` is another API root, such as `https://host/api/v1`. `timeout` bounds connecting and each
     read, in seconds. `seconds_per_resource_unit` converts a bill that states no seconds.
+    `dynamical_decoupling` and `twirling` switch on the Sampler's options of those names.
     """
 
     token: str = field(repr=False)
@@ -23,6 +25,8 @@ class Account:
     url: str | None = None
     timeout: float = 15.0
     seconds_per_resource_unit: float | None = None
+    dynamical_decoupling: bool = False
+    twirling: bool = False
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[!-~]+", self.token):
@@ -39,6 +43,12 @@ class Account:
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise InputError(name, "give a finite number above 0")
+
+    @property
+    def fingerprint(self) -> str:
+        """The instance's region and the start of its CRN's SHA-256, which give no secret away."""
+        region = self.instance.split(":")[5]
+        return f"{region}/{hashlib.sha256(self.instance.encode()).hexdigest()[:12]}"
 
     def redact(self, text: str) -> str:
         """The text without the key, the CRN, or the account and instance ids within the CRN."""

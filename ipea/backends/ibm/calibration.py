@@ -81,7 +81,7 @@ class Calibrations:
         if name not in names:
             raise InputError(
                 "backend",
-                f"this IBM instance has no such device; it has {', '.join(names) or 'none'}",
+                f"this IBM instance has no such device; it has {', '.join(names)}",
                 code="unknown_backend",
             )
         backend = self._connection.backend(name)

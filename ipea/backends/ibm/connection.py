@@ -3,20 +3,28 @@
 import logging
 import os
 from collections.abc import Callable, Collection
-from functools import partial
 from typing import Any, TypeVar
 
 from qiskit_ibm_runtime import QiskitRuntimeService, Sampler
 
-from ipea.backends.base import ProviderRefused, ProviderUnavailable, SubmissionInDoubt
+from ipea.backends.base import Order, ProviderRefused, ProviderUnavailable, SubmissionInDoubt
 from ipea.backends.ibm.account import Account
-from ipea.backends.ibm.transport import Failure, Transport
+from ipea.backends.ibm.transport import Failure, Post, Transport
 
 T = TypeVar("T")
 
 # Where the client signs in and looks for instances, whatever API root it is given.
 _OTHER_HOSTS = ("IAM_URL", "GLOBAL_SEARCH_URL", "GLOBAL_CATALOG_URL")
 _LONGEST_MESSAGE = 400
+# Replies to a post that made no job, and say nothing against the job itself.
+_NOT_NOW = {
+    401: "IBM wants a fresh sign-in",
+    408: "IBM did not receive the whole job",
+    409: "The instance is at its usage limit",
+    429: "IBM asks for fewer submissions",
+}
+# How many ways a twirled circuit is drawn. More average coherent errors better, and load slower.
+_FEWEST_TWIRLS, _MOST_TWIRLS = 16, 32
 
 
 class _PinnedService(QiskitRuntimeService):  # type: ignore[misc]
@@ -34,9 +42,7 @@ class _PinnedService(QiskitRuntimeService):  # type: ignore[misc]
         return [(name, False) for name in self.devices]
 
     def _check_instance_usage(self) -> None:
-        # The client would put the CRN in a warning, and post a job that cannot run.
-        if self.usage().get("usage_limit_reached"):
-            raise Failure("the instance has reached its usage limit")
+        """The client would put the CRN in a warning and post anyway. `Connection` checks."""
 
 
 class Connection:
@@ -81,13 +87,16 @@ class Connection:
         except Exception as error:
             if isinstance(error, Failure) and error.status in absent:
                 return None
-            cause = self._describe(error)
+            cause, pause = self._describe(error), _pause(error)
         # Raised out here, so that the client's exception is not kept as the context.
-        raise ProviderUnavailable(f"Could not {doing}: {cause}")
+        raise ProviderUnavailable(f"Could not {doing}: {cause}", pause)
 
     def device_names(self) -> list[str]:
         def listed() -> list[str]:
-            return sorted(d["name"] for d in self.api.list_backends() if d.get("class") != "mock")
+            devices = [d["name"] for d in self.api.list_backends() if d.get("class") != "mock"]
+            if not devices:
+                raise Failure("IBM lists none for this instance")
+            return sorted(devices)
 
         self._service.devices = names = self.ask("list IBM's devices", listed) or []
         return list(names)
@@ -106,29 +115,59 @@ class Connection:
 
         return self.ask(f"read the calibration of {name}", fetch)
 
-    def submission(
-        self, backend: Any, circuits: list[Any], shots: int, tag: str, max_seconds: int
-    ) -> Callable[[], str]:
-        """A function that posts the job once, in job mode, and gives its id."""
-        options = {"max_execution_time": max_seconds, "environment": {"job_tags": [tag]}}
-        return partial(self._submit, Sampler(backend, options=options), circuits, shots)
-
-    def _submit(self, sampler: Sampler, circuits: list[Any], shots: int) -> str:
-        sent = self._transport.watch()
+    def submit(self, backend: Any, order: Order, announce: Callable[[], None]) -> str:
+        """Post the job once, in job mode, and give its id."""
+        post = Post(announce)
         try:
-            job_id = sampler.run(circuits, shots=shots).job_id()
+            self._check_quota(float(order.quota))
+            sampler = Sampler(backend, options=self._options(order))
+            with self._transport.watching(post):
+                job_id = sampler.run(order.circuits, shots=order.shots).job_id()
             if not (isinstance(job_id, str) and job_id):
                 raise Failure("the reply has no job id")
             return job_id
         except Exception as error:
-            cause = self._describe(error)
-        if not sent.posted:
-            raise ProviderUnavailable(f"Nothing was submitted to IBM: {cause}")
-        if sent.status == 429:
-            raise ProviderUnavailable(f"IBM asks for fewer submissions: {cause}")
-        if sent.status in range(400, 500):
+            cause, pause = self._describe(error), _pause(error)
+        if post.objection:
+            raise post.objection
+        if not post.left:
+            raise ProviderUnavailable(f"Nothing was submitted to IBM: {cause}", pause)
+        if post.status in _NOT_NOW:
+            raise ProviderUnavailable(f"{_NOT_NOW[post.status]}: {cause}", pause)
+        if post.status in range(400, 500):
             raise ProviderRefused(f"IBM refused the job: {cause}")
-        raise SubmissionInDoubt(f"IBM may or may not have accepted the job: {cause}")
+        raise SubmissionInDoubt(f"IBM may or may not have accepted the job: {cause}", pause)
+
+    def _check_quota(self, needed: float) -> None:
+        """IBM would take the job, stop it part-way, and bill what it had used."""
+        usage = self._service.usage()
+        if usage.get("usage_limit_reached"):
+            raise Failure("the instance has reached its usage limit")
+        left, rate = usage.get("usage_remaining_seconds"), self.account.seconds_per_resource_unit
+        if left is None and rate and "usage_remaining_ru" in usage:
+            left = usage["usage_remaining_ru"] * rate
+        if left is not None and left < needed:
+            raise Failure(
+                f"the instance has {left:g} s left of its usage limit, and needs {needed:.4g} s"
+            )
+
+    def _options(self, order: Order) -> dict[str, Any]:
+        options: dict[str, Any] = {
+            "max_execution_time": int(order.limit),
+            "environment": {"job_tags": list(order.tags)},
+            "dynamical_decoupling": {"enable": self.account.dynamical_decoupling},
+        }
+        if self.account.twirling:
+            # Shots are rounded up to a multiple of the twirls: take the number that adds fewest.
+            choices = range(min(order.shots, _MOST_TWIRLS), 0, -1)[
+                : _MOST_TWIRLS - _FEWEST_TWIRLS + 1
+            ]
+            options["twirling"] = {
+                "enable_gates": True,
+                "enable_measure": True,
+                "num_randomizations": min(choices, key=lambda twirls: -order.shots % twirls),
+            }
+        return options
 
     def quote(self, text: object) -> str:
         """IBM's words as one short line that is safe to store."""
@@ -143,3 +182,7 @@ class Connection:
     def _redact_record(self, record: logging.LogRecord) -> bool:
         record.msg, record.args = self.account.redact(record.getMessage()), ()
         return not record.msg.startswith("Loading account with the given token")
+
+
+def _pause(error: Exception) -> float:
+    return error.retry_after if isinstance(error, Failure) else 0

@@ -2,13 +2,13 @@
 
 import threading
 from collections.abc import Callable
-from fractions import Fraction
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ipea.backends.base import Compiled, Pace, Progress, Provider, ProviderRefused
+from ipea.backends.base import Compiled, Order, Pace, Progress, Provider, ProviderRefused
 from ipea.backends.ibm import terms
 from ipea.backends.ibm.account import Account
+from ipea.backends.ibm.margin import MAX_SECONDS
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.core.rounds import Round
 
@@ -54,7 +54,7 @@ class _Hardware(Provider):
     margin = terms.MARGIN
 
     def __init__(self, account: Account, name: str, pace: Pace) -> None:
-        self.name, self.pace = name, pace
+        self.name, self.pace, self.instance = name, pace, account.fingerprint
         self._account = account
 
     def check(self, oracle: "Oracle") -> None:
@@ -63,25 +63,24 @@ class _Hardware(Provider):
     def compile(self, oracle: "Oracle", power: int) -> Compiled:
         return _link(self._account).calibrations.of(self.name).device.compile(oracle, power)
 
-    def prepare(
-        self, oracle: "Oracle", asked: Round, tag: str, limit: Fraction
-    ) -> Callable[[], str]:
-        if not 1 <= limit <= terms.MAX_SECONDS:
-            # To IBM, 0 is no limit at all.
-            raise ProviderRefused(f"A job's time limit must be 1 to {terms.MAX_SECONDS} s")
-        if not 0 < len(tag) <= terms.MAX_TAG:
-            raise ProviderRefused(f"A job's tag must have 1 to {terms.MAX_TAG} characters")
-        shots, *others = {circuit.shots for circuit in asked}
-        if others or not 0 < shots * len(asked) <= self.limits.executions:
-            most = self.limits.executions
-            raise ProviderRefused(f"A job must have 1 to {most} shots, split evenly by circuit")
-        link = _link(self._account)
-        calibration = link.calibrations.of(self.name)
+    def build(self, oracle: "Oracle", asked: Round) -> list[Any]:
+        calibration = _link(self._account).calibrations.of(self.name)
         circuits = [calibration.device.circuit(oracle, circuit) for circuit in asked]
         # Circuits of one power differ only in an angle.
         for circuit in {c.power: built for c, built in zip(asked, circuits, strict=True)}.values():
             calibration.validate(circuit)
-        return link.connection.submission(calibration.backend, circuits, shots, tag, int(limit))
+        return circuits
+
+    def submit(self, order: Order, announce: Callable[[], None]) -> str:
+        if not 1 <= order.limit <= MAX_SECONDS:
+            # To IBM, 0 is no limit at all.
+            raise ProviderRefused(f"A job's time limit must be 1 to {MAX_SECONDS} s")
+        if not all(0 < len(tag) <= terms.MAX_TAG for tag in order.tags):
+            raise ProviderRefused(f"A job's tag must have 1 to {terms.MAX_TAG} characters")
+        if not 0 < order.shots * len(order.circuits) <= self.limits.executions:
+            raise ProviderRefused(f"A job must have 1 to {self.limits.executions} shots")
+        link = _link(self._account)
+        return link.connection.submit(link.calibrations.of(self.name).backend, order, announce)
 
     def find(self, tag: str) -> list[str]:
         return _link(self._account).jobs.find(tag)

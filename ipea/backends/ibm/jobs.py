@@ -1,7 +1,6 @@
 """What IBM says of its jobs, read cautiously: nothing unclear counts as ended, or as free."""
 
 import json
-from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from typing import Any, Literal
 from urllib.parse import quote
@@ -9,19 +8,18 @@ from urllib.parse import quote
 from qiskit_ibm_runtime.decoders.executor.decoder import ExecutorResultDecoder
 from qiskit_ibm_runtime.decoders.executor_sampler.decoder import ClientSideSamplerResultDecoder
 
-from ipea.backends.base import Progress, ProviderRefused, Usage
+from ipea.backends.base import Progress, ProviderRefused, Tallies, Usage
 from ipea.backends.ibm.connection import Connection
 from ipea.core.amounts import exact
 
 _RAN_TOO_LONG = 1305
-_RESULT_PATIENCE = timedelta(hours=1)
-_STATES: dict[str, Literal["queued", "running", "done", "failed", "cancelled"]] = {
+_STATES: dict[str, Literal["queued", "running", "done", "failed", "stopped", "cancelled"]] = {
     "queued": "queued",
     "running": "running",
     "completed": "done",
     "failed": "failed",
     "cancelled": "cancelled",
-    "cancelled - ran too long": "failed",
+    "cancelled - ran too long": "stopped",
 }
 
 
@@ -63,7 +61,7 @@ class Jobs:
         word = self._ibm.quote(status.get("status"))
         state = _STATES.get(word.lower())
         if state is None:
-            return Progress("running", reason=f"IBM reports the unfamiliar status '{word}'")
+            return Progress("unknown", reason=f"IBM reports the unfamiliar status '{word}'")
         if state in ("queued", "running"):
             return Progress(state)
 
@@ -74,12 +72,12 @@ class Jobs:
         counts, reason = None, None
         if state == "done":
             result = self._ibm.ask("read the job's result", lambda: self._result(path), (404,))
-            if result is None and not _long_finished(metrics or {}):
-                return Progress("running", reason="IBM ran the job; its result has not come yet")
-            if result is None or (counts := _counts(result)) is None:
-                state, reason = "failed", "IBM ran the job but gave no result that can be read"
-        elif (status.get("reason_code") or status.get("reasonCode")) == _RAN_TOO_LONG:
-            state, reason = "failed", "IBM stopped the job at its time limit"
+            if result is None:
+                reason = "IBM ran the job; its result has not come yet"
+            elif (counts := _counts(result)) is None:
+                reason = "IBM ran the job; its result cannot be read"
+        elif state == "stopped" or _RAN_TOO_LONG in map(status.get, ("reason_code", "reasonCode")):
+            state, reason = "stopped", "IBM stopped the job at its time limit"
         else:
             reason = self._ibm.quote(f"IBM reports '{word}': {status.get('reason') or 'no reason'}")
         return Progress(state, counts, usage, "; ".join(filter(None, (reason, unbilled))) or None)
@@ -113,17 +111,9 @@ def _amount(stated: Any) -> Fraction | None:
     return amount if amount >= 0 else None
 
 
-def _counts(result: str) -> tuple[tuple[int, int], ...] | None:
+def _counts(result: str) -> Tallies | None:
     try:
         pubs = ClientSideSamplerResultDecoder.decode(ExecutorResultDecoder.decode(result))
         return tuple((pub.data.c.num_shots, int(pub.data.c.bitcount().sum())) for pub in pubs)
-    except (AttributeError, KeyError, TypeError, ValueError):
+    except (AttributeError, LookupError, TypeError, ValueError):
         return None
-
-
-def _long_finished(metrics: dict[str, Any]) -> bool:
-    try:
-        finished = datetime.fromisoformat(metrics["timestamps"]["finished"])
-        return datetime.now(UTC) - finished > _RESULT_PATIENCE
-    except (KeyError, TypeError, ValueError):
-        return False

@@ -6,6 +6,7 @@ from fractions import Fraction
 from ipea.backends.base import Margin
 
 _FACTOR = Fraction(11, 10)
+MAX_SECONDS = Fraction(3 * 3600)
 
 
 class TimeMargin(Margin):
@@ -16,6 +17,9 @@ class TimeMargin(Margin):
 
     def spendable(self, budget: Fraction) -> Fraction:
         return max(Fraction(0), Fraction(math.floor((budget - 2) / _FACTOR * 1000), 1000))
+
+    def limit(self, allowed: Fraction) -> Fraction:
+        return min(Fraction(math.floor(allowed)), MAX_SECONDS)
 
     def budget_for(self, estimate: Fraction) -> Fraction:
         return Fraction(math.ceil((estimate + Fraction(1, 1000)) * _FACTOR + 2))

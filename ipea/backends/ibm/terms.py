@@ -2,14 +2,13 @@
 
 from fractions import Fraction
 
-from ipea.backends.ibm.margin import TimeMargin
+from ipea.backends.ibm.margin import MAX_SECONDS, TimeMargin
 from ipea.core.limits import Limits
 from ipea.documents.service import BackendInfo
 
 UNIT = "qpu_seconds"
 OVERHEAD_SECONDS = Fraction(2)
 MARGIN = TimeMargin()
-MAX_SECONDS = Fraction(3 * 3600)
 MAX_TAG = 86
 LIMITS = Limits(
     executions=10**7, gates=5 * 10**6, price=MARGIN.spendable(MAX_SECONDS), same_shots=True

@@ -1,13 +1,22 @@
 """The HTTP under IBM's client: one attempt, a timeout, and the API key for IAM alone."""
 
+import ssl
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from requests import PreparedRequest, RequestException, Response, Timeout
 from requests.adapters import HTTPAdapter
+from urllib3.exceptions import ConnectTimeoutError, InvalidHeader, ProxyError
+from urllib3.util import Retry
 
 from ipea.backends.ibm.account import Account
+
+# A mistaken Retry-After must not stop the service for days.
+_LONGEST_RETRY_SECONDS = 3600
 
 
 class Failure(Exception):
@@ -16,16 +25,26 @@ class Failure(Exception):
     IBM's client does not catch this type, so it arrives with its status intact.
     """
 
-    def __init__(self, message: str, status: int | None = None) -> None:
+    def __init__(self, message: str, status: int | None = None, retry_after: float = 0) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.retry_after = status, retry_after
 
 
-class Sent(threading.local):
-    """Whether this thread's POST may have left, and the status of the reply if one came."""
+@dataclass
+class Post:
+    """Whether a POST may have left, and the status of the reply if one came.
 
-    posted = False
+    `objection` is what `announce` raised, which kept it from leaving.
+    """
+
+    announce: Callable[[], None]
+    objection: Exception | None = None
+    left: bool = False
     status: int | None = None
+
+
+class _Watched(threading.local):
+    post: Post | None = None
 
 
 class Transport(HTTPAdapter):  # type: ignore[misc]
@@ -37,7 +56,7 @@ class Transport(HTTPAdapter):  # type: ignore[misc]
     def __init__(self, account: Account, session: Any) -> None:
         super().__init__(max_retries=0)
         self._account = account
-        self._sent = Sent()
+        self._watched = _Watched()
         self._closed = False
         self._bearer = ("", 0.0)  # The access token, and when to renew it.
         self._iam = session.auth.tm
@@ -47,23 +66,36 @@ class Transport(HTTPAdapter):  # type: ignore[misc]
         session.mount("http://", self)
         session.mount("https://", self)
 
-    def watch(self) -> Sent:
-        """Start a record of the calling thread's next POST."""
-        self._sent.posted, self._sent.status = False, None
-        return self._sent
+    @contextmanager
+    def watching(self, post: Post) -> Iterator[None]:
+        """Keep a record of the calling thread's POST."""
+        self._watched.post = post
+        try:
+            yield
+        finally:
+            self._watched.post = None
 
     def send(self, request: PreparedRequest, *args: Any, **options: Any) -> Response:
         if self._closed:
             raise Failure("the connection was closed")
         posting = request.method == "POST"
-        self._sent.posted |= posting
+        post = self._watched.post if posting else None
+        if post:
+            try:
+                post.announce()
+            except Exception as error:
+                post.objection = error
+                raise Failure("the post was called off") from None
+            post.left = True
         try:
             response = super().send(request, *args, **options | {"timeout": self._account.timeout})
             body = response.content
         except RequestException as error:
+            if post and _never_connected(error):
+                post.left = False
             raise Failure(self._silence(error)) from None
-        if posting:
-            self._sent.status = response.status_code
+        if post:
+            post.status = response.status_code
         if response.status_code == 401:
             self._bearer = ("", 0.0)
         # Following a redirect would send a POST twice, or leave the chosen API root.
@@ -71,7 +103,8 @@ class Transport(HTTPAdapter):  # type: ignore[misc]
             said = body.decode(errors="replace")
             if token := request.headers.get("Authorization"):
                 said = said.replace(str(token).removeprefix("Bearer "), "[hidden]")
-            raise Failure(f"HTTP {response.status_code} {said}", response.status_code)
+            status = response.status_code
+            raise Failure(f"HTTP {status} {said}", status, _retry_after(response))
         return response
 
     def close(self) -> None:
@@ -105,3 +138,21 @@ class Transport(HTTPAdapter):  # type: ignore[misc]
         if isinstance(error, Timeout):
             return f"no reply within {self._account.timeout:g} s"
         return f"the connection failed ({type(error).__name__})"
+
+
+def _never_connected(error: RequestException) -> bool:
+    """A refusal, an unknown host, a timeout in connecting, or a certificate that was rejected."""
+    cause = getattr(error.args[0], "reason", None) if error.args else None
+    if isinstance(cause, ProxyError):
+        cause = cause.original_error
+    causes = (cause, *getattr(cause, "args", ()))
+    # To urllib3, every failure to open a socket is a kind of ConnectTimeoutError.
+    return any(isinstance(c, ConnectTimeoutError | ssl.SSLCertVerificationError) for c in causes)
+
+
+def _retry_after(response: Response) -> float:
+    try:
+        seconds: float = Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
+    except (InvalidHeader, ValueError, OverflowError):
+        return 0
+    return min(seconds, _LONGEST_RETRY_SECONDS)

@@ -186,10 +186,7 @@ class TestHardware:
     def test_a_batch_shows_its_held_and_failed_jobs_and_is_retried(self, command, job_file, ibm):
         ibm.inject("400")
         failed = command("submit", job_file(self.JOB, self.JOB), "--wait", code=1)
-        assert "jobs 1 succeeded, 1 failed" in failed.rows
+        assert "jobs 2 failed" in failed.rows
         assert "The provider refused" in failed.out
         ibm.inject("500")
-        assert (
-            "jobs 1 held, 1 succeeded"
-            in command("retry", failed.err.split()[-1], "--wait", code=4).rows
-        )
+        assert "jobs 2 held" in command("retry", failed.err.split()[-1], "--wait", code=4).rows

@@ -5,6 +5,7 @@ from ipea.circuits.oracle import oracle_of
 from ipea.core.rounds import Circuit
 from ipea.problems.forms import KnownPhase
 from tests.ibm_standin import StandIn
+from tests.ibm_standin.orders import prepared
 
 
 @pytest.fixture
@@ -30,6 +31,6 @@ def prepare(provider, oracle):
     """Prepares the last bit's round, in which every shot reads 1."""
 
     def prepare(tag="tag", shots=100, max_seconds=10):
-        return provider.prepare(oracle, (Circuit.of_bit(3, 0.0, shots),), tag, max_seconds)
+        return prepared(provider, oracle, Circuit.of_bit(3, 0.0, shots), tag, max_seconds)
 
     return prepare

@@ -15,12 +15,15 @@ from ipea.backends.base import (
 from ipea.backends.ibm.connection import Connection
 from ipea.core.rounds import Circuit
 from tests.ibm_standin import POST_FAULTS
+from tests.ibm_standin.orders import prepared
 from tests.ibm_standin.routes import API, INSTANCE, TOKEN, error
 from tests.ibm_standin.server import DROP, HANG, Reply
 
 SIGN_IN = "POST /identity/token"
 SECRETS = [TOKEN, INSTANCE, quote(INSTANCE, safe=""), *INSTANCE.split(":")[6:8]]
-CERTAIN = {"429": ProviderUnavailable, "400": ProviderRefused, "403": ProviderRefused}
+CERTAIN = dict.fromkeys(("401", "408", "409", "429"), ProviderUnavailable) | dict.fromkeys(
+    ("400", "403"), ProviderRefused
+)
 
 
 def assert_safe(failure):
@@ -48,7 +51,7 @@ def test_a_hung_post_times_out_in_doubt(standin, oracle):
     # On a busy machine so short a timeout may also strike the reads before the post.
     while failure is None or isinstance(failure, ProviderUnavailable):
         with pytest.raises(ProviderError) as caught:
-            provider.prepare(oracle, (Circuit.of_bit(3, 0.0, 1),), "tag", 5)()
+            prepared(provider, oracle, Circuit.of_bit(3, 0.0, 1), "tag", 5)()
         failure = caught.value
     assert isinstance(failure, SubmissionInDoubt)
     assert "no reply within 0.3 s" in str(failure)

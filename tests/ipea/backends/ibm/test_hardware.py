@@ -15,6 +15,7 @@ from ipea.backends.ibm import calibration
 from ipea.core.rounds import Circuit
 from ipea.errors import InputError
 from tests.ibm_standin import devices
+from tests.ibm_standin.orders import prepared
 from tests.ibm_standin.routes import API, error
 from tests.ibm_standin.server import Reply
 
@@ -34,7 +35,7 @@ def test_the_rounds_of_a_known_phase_give_its_bits_at_the_estimated_cost(standin
     provider.check(oracle)
     for k, feedback, ones in [(3, 0.0, 4000), (2, 0.25, 0), (1, 0.125, 4000)]:
         progress = provider.poll(
-            provider.prepare(oracle, (Circuit.of_bit(k, feedback, 4000),), f"k{k}", 9)()
+            prepared(provider, oracle, Circuit.of_bit(k, feedback, 4000), f"k{k}", 9)()
         )
         assert (progress.state, progress.counts, progress.reason) == ("done", ((4000, ones),), None)
         assert progress.usage.seconds == standin.jobs[-1].usage
@@ -46,7 +47,7 @@ def test_the_rounds_of_a_known_phase_give_its_bits_at_the_estimated_cost(standin
 
 def test_counts_follow_the_fringe_and_depend_on_the_circuit_and_shots_alone(provider, oracle):
     asked = Circuit.of_bit(1, 0.45, 20_000)
-    first, again = (provider.poll(provider.prepare(oracle, (asked,), tag, 20)()) for tag in "ab")
+    first, again = (provider.poll(prepared(provider, oracle, asked, tag, 20)()) for tag in "ab")
     assert first.counts == again.counts
     expected = (1 - math.cos(2 * math.pi * (0.625 - 0.45))) / 2
     assert first.counts[0][1] / asked.shots == pytest.approx(expected, abs=0.015)
@@ -135,13 +136,13 @@ def test_a_circuit_that_cannot_run_is_refused_before_paying(
 )
 def test_what_ibm_would_misread_or_reject_is_refused_here(standin, prepare, asked):
     with pytest.raises(ProviderRefused, match="must"):
-        prepare(**asked)
-    assert not standin.requests
+        prepare(**asked)()
+    assert not standin.posts
 
 
 def test_a_time_limit_beyond_ibms_is_refused_before_it_is_paid_for(standin, prepare):
     with pytest.raises(ProviderRefused, match="time limit"):
-        prepare(max_seconds=3 * 3600 + 1)
+        prepare(max_seconds=3 * 3600 + 1)()
     assert standin.jobs == []
 
 
@@ -164,13 +165,10 @@ def test_threads_share_one_calibration_and_each_learns_its_own_outcome(standin, 
 
 
 def test_close_leaves_no_socket_open_and_a_provider_connects_again(standin, provider, prepare):
-    submit = prepare()
-    job_id = submit()
+    job_id = prepare()()
     assert connections_fall_to(1, standin)
     ibm.close()
     assert connections_fall_to(0, standin)
-    with pytest.raises(ProviderUnavailable, match="closed"):
-        submit()
     assert provider.find("tag") == [job_id]
 
 

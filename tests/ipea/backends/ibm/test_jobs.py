@@ -50,11 +50,11 @@ def test_a_failed_job_has_a_bill_and_a_reason_without_the_instance(standin, prov
 
 
 @pytest.mark.parametrize("reason", ["Ran too long", None])
-def test_a_job_stopped_at_its_limit_has_failed(standin, provider, prepare, reason):
+def test_a_job_stopped_at_its_limit_says_so(standin, provider, prepare, reason):
     job_id = prepare(shots=10_000, max_seconds=3)()
     standin.jobs[0].reason = reason
     progress = provider.poll(job_id)
-    assert (progress.state, progress.usage.seconds) == ("failed", 3)
+    assert (progress.state, progress.usage.seconds) == ("stopped", 3)
     assert "time limit" in progress.reason
 
 
@@ -95,24 +95,26 @@ def test_an_unfamiliar_status_is_not_an_end(standin, provider, prepare):
     job_id = prepare()()
     standin.jobs[0].status = "Validating"
     progress = provider.poll(job_id)
-    assert (progress.state, progress.usage) == ("running", None)
+    assert (progress.state, progress.usage) == ("unknown", None)
     assert "Validating" in progress.reason
 
 
-@pytest.mark.parametrize("reply", [Reply(200), Reply(204), error(404, "No result")])
-def test_a_missing_result_is_awaited_but_not_for_ever(standin, provider, prepare, reply):
+@pytest.mark.parametrize(
+    "reply",
+    [Reply(200), Reply(204), error(404, "No result"), Reply(200, {"schema_version": "v2.0"})],
+)
+def test_a_missing_or_unreadable_result_is_never_given_up(standin, provider, prepare, reply):
     job_id = prepare()()
     standin.replies[RESULTS] = reply
-    assert provider.poll(job_id).state == "running"
     standin.jobs[0].finished -= timedelta(hours=2)
     progress = provider.poll(job_id)
-    assert (progress.state, progress.usage.seconds) == ("failed", standin.bill())
-
-
-def test_a_result_that_cannot_be_decoded_fails_with_its_bill(standin, provider, prepare):
-    standin.replies[RESULTS] = Reply(200, {"schema_version": "v2.0"})
-    progress = provider.poll(prepare()())
-    assert (progress.state, progress.usage.seconds) == ("failed", standin.bill())
+    assert (progress.state, progress.counts, progress.usage.seconds) == (
+        "done",
+        None,
+        standin.bill(),
+    )
+    standin.replies.clear()
+    assert provider.poll(job_id).counts == ((100, 100),)
 
 
 @pytest.mark.parametrize("route", ["GET /jobs/[^/]*", METRICS, RESULTS])

@@ -1,0 +1,63 @@
+"""A submission's bill, split among its jobs' ledgers."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from sqlalchemy import Connection, update
+
+from app.store import allowances, leases, ledger
+from app.store.leases import Lease
+from app.store.ledger import Entry
+from app.store.schema import jobs
+from app.store.submissions import Submission
+from ipea.backends.base import Usage
+from ipea.core.amounts import apportion
+
+
+def shares(connection: Connection, submission: Submission, bill: Usage) -> dict[int, Entry]:
+    """By job, the entry that settles its round, without counts. They add up to the bill exactly."""
+    places = submission.places
+    prices = [place.price for place in places]
+    seconds = apportion(bill.seconds, prices)
+    units = None if bill.resource_units is None else apportion(bill.resource_units, prices)
+    return {
+        place.job: ledger.reservation(connection, place.job, place.round).settled(
+            seconds[index],
+            seconds=seconds[index],
+            resource_units=None if units is None else units[index],
+            provider_id=submission.provider_id,
+            submission=submission.seq,
+            instance=submission.instance,
+        )
+        for index, place in enumerate(places)
+    }
+
+
+def lock_late(connection: Connection, submission: Submission) -> None:
+    leases.lock(connection, jobs.c.seq.in_([place.job for place in submission.places]))
+
+
+def book_late(connection: Connection, submission: Submission, bill: Usage, note: str) -> None:
+    """Charge for a provider's job that was found after its rounds had been released."""
+    if not (bill.seconds or bill.resource_units):
+        return
+    due = shares(connection, submission, bill)
+    for job in leases.peek(connection, jobs.c.seq.in_(due)):
+        entry = replace(due[job.seq], reserved=Fraction(0), late=True, note=note)
+        _charge(connection, job, entry)
+
+
+def _charge(connection: Connection, job: Lease, entry: Entry) -> None:
+    ledger.append(connection, job.seq, [entry])
+    # A worker on the job would write back the spend that it read, so its lease is ended.
+    charging = update(jobs).where(jobs.c.seq == job.seq)
+    connection.execute(
+        charging.values(spent=job.spent + entry.amount, lease=None, version=jobs.c.version + 1)
+    )
+    if job.status in ("succeeded", "failed", "cancelled"):
+        allowances.give_back(connection, job.project, {job.allowance: -entry.amount})
+    elif job.stage == "aboard":
+        # The budget may no longer cover the round, so it is decided again.
+        [job] = leases.seize(connection, jobs.c.seq == job.seq)
+        reservation = ledger.reservation(connection, job.seq, job.rounds + 1)
+        leases.release(connection, job, 0, reservation.released("the budget changed"))

@@ -1,0 +1,208 @@
+"""Submissions: the rounds of one or more jobs on their way to a provider, and back.
+
+    gathering → ready → posting → submitted → settled
+
+A job that is aboard is not due: its submission is leased and stepped in its place. Transactions
+lock the jobs aboard first, then their submission, then an allowance.
+"""
+
+import json
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, Double, bindparam, case, func, select, update
+
+from app.store import leases
+from app.store.columns import Now
+from app.store.leases import Lease, LeaseLost
+from app.store.schema import jobs, submissions
+from ipea.backends.base import Tallies
+from ipea.core.amounts import as_text, round_up
+
+# Besides those above: `vouched`, `disowned` and `charged` are a person's word on a held one.
+# `released` made no job as far as is known, and a `stray` is one that turned out to have.
+Stage = Literal[
+    "gathering",
+    "ready",
+    "posting",
+    "submitted",
+    "vouched",
+    "disowned",
+    "charged",
+    "settled",
+    "released",
+    "stray",
+]
+
+
+class Place(NamedTuple):
+    """One round in a submission: how often each circuit was sent, and its part of the price."""
+
+    job: int
+    round: int
+    copies: Sequence[int]
+    price: Fraction
+
+
+@dataclass
+class Submission:
+    """A submission's row, as its holder last wrote it."""
+
+    seq: int
+    lease: str
+    project: str
+    batch: str | None
+    backend: str
+    stage: Stage
+    held: bool
+    reason: str | None
+    turn: int
+    tag: str | None
+    nonce: str | None
+    instance: str | None
+    manifest: str | None
+    bill_limit: Fraction | None
+    provider_id: str | None
+    counts: str | None
+    billed: Fraction | None
+    created_at: float
+    joined_at: float
+    posted_at: float | None
+    troubled_at: float | None
+    attempts: int
+    claimed_at: float
+
+    @property
+    def places(self) -> list[Place]:
+        rows = json.loads(self.manifest or "[]")
+        return [Place(job, number, copies, Fraction(price)) for job, number, copies, price in rows]
+
+    @property
+    def provider_ids(self) -> list[str]:
+        return self.provider_id.split(",") if self.provider_id else []
+
+    @property
+    def tallies(self) -> Tallies | None:
+        return None if self.counts is None else tuple(map(tuple, json.loads(self.counts)))
+
+
+def manifest_of(places: Sequence[Place]) -> str:
+    return json.dumps([[*place[:3], as_text(round_up(place.price, 12))] for place in places])
+
+
+_ROW = (*(submissions.c[field.name] for field in fields(Submission)[:-1]), Now())
+_IN = Now() + bindparam("seconds", type_=Double)
+_NEXT = (
+    select(submissions.c.seq)
+    .where(leases.SUBMISSION_IS_DUE)
+    .order_by(submissions.c.turn, submissions.c.seq)
+    .limit(1)
+    .with_for_update(skip_locked=True, of=submissions, key_share=True)
+    .correlate(None)
+    .scalar_subquery()
+)
+_CLAIM = (
+    update(submissions)
+    .where(submissions.c.seq == _NEXT)
+    .values(lease=bindparam("token"), due_at=_IN, attempts=submissions.c.attempts + 1)
+    .returning(*_ROW)
+)
+
+
+def claim(connection: Connection, seconds: float) -> Submission | None:
+    row = connection.execute(_CLAIM, {"token": secrets.token_hex(8), "seconds": seconds}).first()
+    return None if row is None else Submission(*row)
+
+
+def seize(connection: Connection, seq: int) -> Submission:
+    """Take it from any worker, whose next write is refused. Lock its jobs first."""
+    taken = update(submissions).where(submissions.c.seq == seq).values(lease=secrets.token_hex(8))
+    return Submission(*connection.execute(taken.returning(*_ROW)).one())
+
+
+def renew(connection: Connection, submission: Submission, seconds: float) -> bool:
+    renewal = update(submissions).where(_held(submission)).values(due_at=Now() + seconds)
+    return bool(connection.execute(renewal).rowcount)
+
+
+def is_leased(connection: Connection, submission: Submission) -> bool:
+    return connection.scalar(select(submissions.c.seq).where(_held(submission))) is not None
+
+
+def in_doubt(connection: Connection, seq: int, nonce: str) -> bool:
+    """Lock it, and tell whether nobody yet knows what came of the post with this nonce."""
+    locking = select(submissions).where(submissions.c.seq == seq).with_for_update(key_share=True)
+    row = connection.execute(locking).one()
+    return row.nonce == nonce and row.stage in ("posting", "vouched", "disowned")
+
+
+def write(connection: Connection, submission: Submission, **changes: Any) -> None:
+    """Change it, if the lease still holds."""
+    change = update(submissions).where(_held(submission))
+    row = connection.execute(
+        change.values(version=submissions.c.version + 1, **changes).returning(*_ROW)
+    ).first()
+    if row is None:
+        raise LeaseLost
+    vars(submission).update(vars(Submission(*row)))
+
+
+def release(
+    connection: Connection, submission: Submission, delay: float | None, **changes: Any
+) -> None:
+    """As `write`, then let it go, due in `delay` seconds, or never."""
+    due = None if delay is None else Now() + delay
+    write(connection, submission, **{"lease": None, "attempts": 0, "due_at": due} | changes)
+
+
+def hurry(connection: Connection, *which: ColumnElement[bool]) -> None:
+    """Make submissions due at once. One that is in somebody's hands is left to them."""
+    idle = select(submissions.c.seq).where(*which, submissions.c.lease.is_(None))
+    unlocked = idle.with_for_update(skip_locked=True, key_share=True).correlate(None)
+    due = case((submissions.c.due_at < Now(), submissions.c.due_at), else_=Now())
+    connection.execute(
+        update(submissions).where(submissions.c.seq.in_(unlocked)).values(due_at=due)
+    )
+
+
+def aboard(connection: Connection, seq: int) -> list[Lease]:
+    """Its jobs, to be read."""
+    return leases.peek(connection, jobs.c.submission == seq)
+
+
+def lock_aboard(connection: Connection, seq: int) -> list[Lease]:
+    """Its jobs, to be changed within this transaction."""
+    return leases.seize(connection, jobs.c.submission == seq)
+
+
+def tell_aboard(connection: Connection, seq: int, **changes: Any) -> None:
+    """Change all of its jobs alike, which are locked."""
+    telling = update(jobs).where(jobs.c.submission == seq)
+    connection.execute(telling.values(version=jobs.c.version + 1, **changes))
+
+
+def unbilled(connection: Connection, instance: str) -> Fraction:
+    """The price of what the provider has been given and has yet to count against the account."""
+    waiting = select(submissions.c.price).where(
+        submissions.c.due_at.is_not(None),
+        submissions.c.stage == "submitted",
+        submissions.c.instance == instance,
+        submissions.c.counts.is_(None),
+        ~submissions.c.held,
+    )
+    return sum(connection.scalars(waiting), Fraction(0))
+
+
+def longest_trouble(connection: Connection, project: str | None = None) -> float:
+    """For how many seconds the unluckiest open submission has been getting nowhere."""
+    oldest = select(Now() - func.min(submissions.c.troubled_at))
+    if project is not None:
+        oldest = oldest.where(submissions.c.project == project)
+    return connection.scalar(oldest.where(submissions.c.troubled_at.is_not(None))) or 0.0
+
+
+def _held(submission: Submission) -> ColumnElement[bool]:
+    return (submissions.c.seq == submission.seq) & (submissions.c.lease == submission.lease)
