@@ -149,7 +149,7 @@ def overlaps(options: argparse.Namespace) -> None:
         for overlap in options.overlap or OVERLAPS:
             task = task_at(overlap, options.bits or 8, options.q, options.target)
             missed = "" if strategy_named(name).forecast(task).reached else " *"
-            many, one = (measure(name, task, x, options.jobs or 100, rng) for x in (drawn, fixed))
+            many, one = (measure(name, task, x, options.jobs or 60, rng) for x in (drawn, fixed))
             row(f"{name} at {overlap}{missed}", *many.cells(), *one.cells()[1:3])
 
 
@@ -212,7 +212,7 @@ def molecule(job: dict[str, Any], seeds: Sequence[int]) -> tuple[ipea.Plan, Scor
 def h2(options: argparse.Namespace) -> None:
     row("", "overlap", "stated", "landed", "narrow", "covers", "mean cost")
     settings = {"bits": options.bits or 11, "target": options.target, "noise": {"q": options.q}}
-    pooled, chosen, jobs = Score(), Counter[str](), options.jobs or 40
+    pooled, chosen, jobs = Score(), Counter[str](), options.jobs or 20
     for length, problem in h2_problems(options.table):
         job = {"problem": problem, "strategy": "auto", "backend": "model", **settings}
         plan, score = molecule(job, range(pooled.jobs, pooled.jobs + jobs))

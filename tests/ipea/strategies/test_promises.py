@@ -43,10 +43,8 @@ def test_a_mixture_lands_as_stated_with_a_narrow_interval(name, overlap, jobs, l
 @pytest.mark.parametrize("overlap", [0.7, 0.9, 0.99])
 def test_votes_of_one_round_fail_as_a_fixed_schedule_does(overlap):
     task, shots = task_at(overlap, bits=4, q=0.1), (9, 7, 15, 5)
-    book, same = (
-        Playbook.unshared(tuple(map(Rule.single, shots))),
-        failure_of(shots, task.q, overlap),
-    )
+    book = Playbook.unshared(tuple(map(Rule.single, shots)))
+    same = failure_of(shots, task.q, overlap)
     assert outcome.outside_tolerance(task, book) == pytest.approx(same.outside_tolerance)
     assert outcome.any_bit(task, book) == pytest.approx(same.any_bit)
 
