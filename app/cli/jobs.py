@@ -88,7 +88,7 @@ def cancel(given: options.AnyId, as_json: options.Json = False) -> None:
         work = service.cancel(work) if isinstance(work, ipea.Job) else service.cancel_batch(work)
         service.present(work, as_json)
     if not work.ended:
-        terminal.note("What is with the provider is being cancelled there, and settled first.")
+        terminal.note("A round that is with the provider is settled first.")
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -125,7 +125,7 @@ def retry(
 
 @commands.command(rich_help_panel=PANEL)
 def resolve(
-    tag: Annotated[str, typer.Argument(metavar="TAG", help="The held round's: ipea-JOB-ROUND.")],
+    tag: Annotated[str, typer.Argument(metavar="TAG", help="The held round's, at the provider.")],
     not_submitted: Annotated[
         bool, typer.Option("--not-submitted", help="No job there has the tag: submit it again.")
     ] = False,
@@ -141,7 +141,8 @@ def resolve(
 ) -> None:
     """Say what became of a held job's round, so that the job can go on.
 
-    `ipea status ID` shows the round's tag. Look for it at the provider, and give one option.
+    `ipea status ID` shows the round's tag. Look for it at the provider, and give one option. It
+    resolves every job that shared the submission.
     """
     from app.cli.remote import Remote
 

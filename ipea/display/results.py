@@ -48,6 +48,11 @@ def metadata(given: Mapping[str, int | float | str]) -> str:
     return ", ".join(f"{name} = {value}" for name, value in given.items())
 
 
+def label(name: str | None, given: Mapping[str, int | float | str]) -> str:
+    """What tells a job from the others of its batch."""
+    return name or metadata(given)
+
+
 def spectrum(result: Result) -> list[Level]:
     """The levels in order of energy, or failing that of phase."""
     return sorted(result.levels or [], key=lambda at: at.energy.value if at.energy else at.phase)

@@ -66,9 +66,16 @@ def batch(batch: Batch, notable: Sequence[JobSummary]) -> RenderableType:
         ("created", words.moment(batch.created_at)),
         ("jobs", counts(batch)),
         ("spent", batch_spend(batch)),
+        ("provider", words.counted(batch.submissions, "submission") if batch.submissions else ""),
     ]
     rows: list[list[Cell]] = [
-        [str(j.batch_index), j.id, marks.status(j.status), j.name or "", outcome(j)]
+        [
+            str(j.batch_index),
+            j.id,
+            marks.status(j.status),
+            results.label(j.name, j.metadata),
+            outcome(j),
+        ]
         for j in notable
     ]
     more = text((f"For every job: ipea export {batch.id}", "dim"))
@@ -112,7 +119,8 @@ def arriving(bits: int, iterations: Sequence[Iteration]) -> Text:
 
 def _submission(submission: Submission) -> str:
     known = submission.provider_id
-    return f"tag {submission.tag}" + (f", job {known}" if known else "")
+    shared = f", shared by {submission.jobs:,} jobs" if submission.jobs > 1 else ""
+    return f"tag {submission.tag}" + (f", job {known}" if known else "") + shared
 
 
 def _spectrum(result: Result) -> RenderableType | None:

@@ -1,21 +1,28 @@
 """Tables of jobs, batches, ledger entries, backends and strategies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from rich.console import RenderableType
 
 from app.cli.terminal import Cell, facts, sections, table
 from app.cli.views import jobs as job_views
 from app.cli.views import marks
-from ipea.display import words
-from ipea.documents.job import BatchSummary, JobSummary, Ledger
+from ipea.display import results, words
+from ipea.documents.job import BatchSummary, JobSummary, Ledger, LedgerEntry
 from ipea.documents.plan import StrategyInfo
 from ipea.documents.service import BackendInfo
 
 
 def jobs(found: Sequence[JobSummary]) -> RenderableType:
     rows: list[list[Cell]] = [
-        [j.id, marks.status(j.status), j.backend, j.name or "", job_views.outcome(j)] for j in found
+        [
+            j.id,
+            marks.status(j.status),
+            j.backend,
+            results.label(j.name, j.metadata),
+            job_views.outcome(j),
+        ]
+        for j in found
     ]
     return table(["id", "status", "backend", "~name", "~result"], rows) if rows else "No jobs."
 
@@ -31,14 +38,14 @@ def ledger(ledger: Ledger) -> RenderableType:
     rows = [
         [
             str(entry.round),
-            entry.kind,
+            f"late {entry.kind}" if entry.late else entry.kind,
             f"{entry.circuits:,}",
             str(entry.k),
             f"{entry.shots:,}",
             "" if entry.ones is None else f"{entry.ones:,}",
             words.amount(entry.reserved, ledger.unit),
             words.amount(entry.amount, ledger.unit) if entry.kind == "settle" else "",
-            " ".join(filter(None, [entry.provider_id or entry.tag, entry.note])),
+            _remarks(entry, ledger.unit),
         ]
         for entry in ledger.entries
     ]
@@ -56,8 +63,21 @@ def ledger(ledger: Ledger) -> RenderableType:
     totals = [
         ("spent", words.spending(ledger.spent, ledger.budget, ledger.unit)),
         ("reserved", words.amount(ledger.reserved, ledger.unit)),
+        ("key", _distinct(entry.key_id for entry in ledger.entries)),
+        ("instance", _distinct(entry.instance for entry in ledger.entries)),
     ]
     return sections(table(columns, rows) if rows else None, facts(totals))
+
+
+def _remarks(entry: LedgerEntry, unit: str) -> str:
+    share = None
+    if entry.jobs > 1 and entry.bill is not None:
+        share = f"({entry.jobs:,} jobs shared a bill of {words.amount(entry.bill, unit)})"
+    return " ".join(filter(None, [entry.provider_id or entry.tag, share, entry.note]))
+
+
+def _distinct(names: Iterable[str | None]) -> str:
+    return ", ".join(dict.fromkeys(filter(None, names)))
 
 
 def backends(found: Sequence[BackendInfo]) -> RenderableType:

@@ -1,7 +1,7 @@
 """The plans or the runs of a file of many jobs: a row for each, and the totals."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rich.console import RenderableType
@@ -25,11 +25,11 @@ def planned(name: str | None, jobs: Jobs, found: Sequence[Plan]) -> RenderableTy
         "success": [plans.success(plan) for plan in found],
     }
     totals = [
-        ("spends", _total([(plan.cost, plan.unit) for plan in found])),
+        ("spends", _spend(found)),
         ("budgets", _total([(plan.budget, plan.unit) for plan in found])),
         ("rounds", words.mean(sum(plan.expected.rounds for plan in found))),
     ]
-    labels = [_label(job.get("name"), job.get("metadata") or {}) for job in jobs]
+    labels = [results.label(job.get("name"), job.get("metadata") or {}) for job in jobs]
     warnings = {index: plan.warnings for index, plan in enumerate(found)}
     return _scan(name, {"job": labels, **own}, totals, warnings)
 
@@ -39,7 +39,7 @@ def ran(name: str | None, by_index: Mapping[int, Run]) -> RenderableType:
     answers = [results.headline(run.result) for run in runs]
     quantity = " or ".join(sorted({name for name, _ in answers}))
     own = {
-        "job": [_label(run.name, run.metadata) for run in runs],
+        "job": [results.label(run.name, run.metadata) for run in runs],
         quantity: [estimate.value for _, estimate in answers],
         f"{words.percent(runs[0].result.confidence)} interval": [e.interval for _, e in answers],
         "spent": [words.mean(run.spent, run.plan.unit) for run in runs],
@@ -65,14 +65,19 @@ def _scan(
     )
 
 
-def _label(name: str | None, metadata: Mapping[str, int | float | str]) -> str:
-    return name or results.metadata(metadata)
+def _spend(found: Sequence[Plan]) -> str:
+    costs = [(plan.cost, plan.unit) for plan in found]
+    if any(plans.about(plan).adaptive for plan in found):
+        return f"{_total(costs, words.mean)} on average"
+    return _total(costs)
 
 
-def _total(amounts: Sequence[tuple[Amount, str]]) -> str:
+def _total(
+    amounts: Sequence[tuple[Amount, str]], figure: Callable[[Amount, str], str] = words.amount
+) -> str:
     units = dict.fromkeys(unit for _, unit in amounts)
     sums = {unit: sum(amount for amount, own in amounts if own == unit) for unit in units}
-    return ", ".join(words.cost(total, unit) for unit, total in sums.items())
+    return ", ".join(words.with_unit(figure(total, unit), unit) for unit, total in sums.items())
 
 
 def _gathered(warnings: Mapping[int, Sequence[Notice]]) -> list[Notice]:

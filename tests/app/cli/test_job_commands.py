@@ -190,3 +190,14 @@ class TestHardware:
         assert "The provider refused" in failed.out
         ibm.inject("500")
         assert "jobs 2 held" in command("retry", failed.err.split()[-1], "--wait", code=4).rows
+
+    def test_a_shared_submission_is_resolved_once_and_its_bill_split(self, command, job_file, ibm):
+        ibm.inject("500")
+        batch = command("submit", job_file(self.JOB, self.JOB), "--wait", "--json", code=4).json
+        second = batch["job_ids"][1]
+        tag = command("status", second, "--json").json["submission"]["tag"]
+        assert f"provider tag {tag}, shared by 2 jobs" in command("status", second).rows
+        command("resolve", tag, "--not-submitted")
+        rows = command("status", batch["id"], "--wait").rows
+        assert {"jobs 2 succeeded", "provider 1 submission"} <= set(rows)
+        assert f"(2 jobs shared a bill of {float(ibm.bill()):g})" in command("ledger", second).out

@@ -23,6 +23,16 @@ def test_a_batch_is_costed_with_a_total_for_each_unit(command, job_file):
     assert listed == [plan.model_dump(mode="json") for plan in plans]
 
 
+def test_a_total_of_means_says_so(command, job_file):
+    rows = command("plan", job_file(*SCAN, phase_job(strategy="sequential"))).rows
+    assert any(re.fullmatch(r"spends [\d,]+ oracle calls on average", row) for row in rows)
+
+
+def test_a_job_with_no_name_goes_by_its_metadata_on_the_service(command, service, job_file):
+    for done in (command("submit", job_file(*SCAN), "--wait"), command("list")):
+        assert any(row.endswith("x = 0.25 phase 0.2500") for row in done.rows)
+
+
 def test_a_batch_is_run_and_saved(command, job_file):
     rows = command("run", job_file(*SCAN), "-o", "scan.csv").rows
     assert [row.split()[4] for row in rows[3:6]] == ["0.2500", "0.5000", "0.7500"]

@@ -11,6 +11,7 @@ from app.settings import Settings
 from app.store import allowances, projects
 from app.store.database import Database
 from tests.harness.deployment import Deployment
+from tests.harness.jobs import paid_job
 from tests.ibm_standin import StandIn
 
 SETTINGS = {
@@ -132,3 +133,30 @@ def test_a_paid_job_is_resolved_resumed_and_cancelled(service, database, ibm, pa
     expect(status).to_have_text("cancelled")
     assert [job.status for job in ibm.jobs] == ["Completed", "Completed", "Failed", "Cancelled"]
     expect(page.locator(".figure .value").last).to_have_text(f"{float(ibm.bill()):g}")
+
+
+def test_a_shared_submission_is_resolved_once_and_its_bill_split(service, database, ibm, page):
+    with database.write() as connection:
+        key_id, key = projects.create_key(connection, "scans")
+        projects.grant_hardware(connection, "scans", True)
+    ibm.hold, before = None, ibm.bill()
+    ibm.inject("500")
+    jobs = [paid_job(bits=1, target=None, strategy="manual", shots=101)] * 3
+    batch = service.http.post("/v1/batches", json={"jobs": jobs}, headers={"X-API-Key": key}).json()
+    page.goto(f"{service.url}/#/jobs/{batch['job_ids'][1]}")
+    sign_in(page, key)
+    expect(page.locator(".heading .status")).to_have_text("held")
+    expect(page.get_by_text("It shares that submission with 2 other jobs.")).to_be_visible()
+    page.get_by_role("button", name="Resolve", exact=True).click()
+    expect(page.get_by_role("dialog")).to_contain_text("the rounds of 3 jobs")
+    page.get_by_label("It was never submitted").check()
+    confirm(page, "Resolve the job")
+
+    expect(page.locator(".heading .status")).to_have_text("succeeded")
+    page.get_by_role("heading", name="Ledger").click()
+    settled = page.get_by_role("table", name="Ledger").get_by_role("row").last
+    expect(settled).to_contain_text(f"{float(ibm.bill() - before):g}, among 3 jobs")
+    expect(page.get_by_text(f"Key: {key_id}. Instance: ")).to_be_visible()
+    page.get_by_role("link", name="Its batch").click()
+    expect(page.locator(".figures")).to_contain_text("3 succeeded")
+    expect(page.locator(".figure", has_text="Submissions").locator(".value")).to_have_text("1")

@@ -49,6 +49,8 @@ function summary(batch) {
     "dl.card.figures",
     figure("Jobs ended", ended, [countsMeter(batch), countsText(batch)]),
     spending(batch).map(([spent, unit]) => figure(`Spent, in ${unit}`, spent)),
+    batch.submissions > 0 &&
+      figure("Submissions", amount(batch.submissions), "sent to the provider"),
   );
 }
 

@@ -14,6 +14,7 @@ import { jobRecords } from "../parts/job-records.js";
 import { machineCards } from "../parts/machine.js";
 import { metadataDetail } from "../parts/metadata.js";
 import { costText, isAdaptive, planFacts, problemFacts } from "../parts/plan.js";
+import { sharedWith } from "../parts/sharing.js";
 import { spectrumCards } from "../parts/spectrum.js";
 import { strategyCosts } from "../parts/strategies.js";
 import {
@@ -167,7 +168,7 @@ function reason({ status, reason, submission }) {
   const at = submission?.provider_id
     ? ` The provider knows it as \`${submission.provider_id}\`.`
     : "";
-  return text && notice(tone, title, text + at);
+  return text && notice(tone, title, text + at + sharedWith(submission));
 }
 
 function allWarnings({ plan, result }) {

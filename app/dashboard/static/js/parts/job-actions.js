@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { unitName } from "../format.js";
 import { priced } from "../money.js";
 import { ask } from "./dialog.js";
+import { cancelNote, isShared, resolveNote } from "./sharing.js";
 import { button, downloadButton, numeric } from "./widgets.js";
 
 export function jobActions(job, refresh) {
@@ -29,11 +30,13 @@ function cancel(job, send) {
     title: "Cancel this job?",
     content: [
       h("p", "Its settled rounds are kept, and it can be resumed later."),
-      job.submission &&
-        h(
-          "p",
-          "The round now with the provider is cancelled there. What that round has used is still charged.",
-        ),
+      isShared(job.submission)
+        ? cancelNote(job.submission)
+        : job.submission &&
+          h(
+            "p",
+            "The round now with the provider is cancelled there. What that round has used is still charged.",
+          ),
       job.status === "held" && h("p", "The job stays held until that round is found or resolved."),
     ],
     confirm: "Cancel the job",
@@ -84,6 +87,7 @@ function resolve({ submission }, send) {
     title: "What became of this round?",
     content: [
       h("p", "Look at the provider for the job tagged ", h("code.id", submission.tag), "."),
+      resolveNote(submission),
       outcome(
         "submitted",
         "It is there",

@@ -6,6 +6,7 @@ import { h } from "../dom.js";
 import { amount } from "../format.js";
 import { price } from "../money.js";
 import { circuitsRun } from "./circuits.js";
+import { ownersNote, providerColumns } from "./sharing.js";
 import { button, empty, foldedCard, table, time } from "./widgets.js";
 
 const PAGE = 50;
@@ -27,16 +28,16 @@ const ROUNDS = (unit) => [
   cost("Cost", "cost", unit),
 ];
 
-const LEDGER = (unit) => [
+const LEDGER = (unit, entries) => [
   number("Round", "round"),
-  ["Entry", (row) => row.kind],
+  ["Entry", (row) => (row.late ? `late ${row.kind}` : row.kind)],
   number("Circuits", "circuits"),
   number("k", "k"),
   number("Shots", "shots"),
   cost("Estimate", "estimate", unit),
   cost("Reserved", "reserved", unit),
   cost("Charged", "amount", unit),
-  ["Provider's job", (row) => row.provider_id],
+  ...providerColumns(entries, unit),
   ["Note", (row) => row.note],
   ["Time", (row) => time(row.at), "number"],
 ];
@@ -84,7 +85,7 @@ export function jobRecords(id, redraw) {
   function view(job) {
     const entries = paged(
       "Ledger",
-      LEDGER(job.unit),
+      LEDGER(job.unit, ledger.entries),
       ledger.entries,
       ledger.message ?? "Nothing is booked yet.",
     );
@@ -94,7 +95,9 @@ export function jobRecords(id, redraw) {
         `${circuitsRun(job)}, in the order run`,
         paged("Rounds", ROUNDS(job.unit), job.iterations, "No round has settled yet."),
       ),
-      foldedCard("Ledger", "every reservation and charge", entries, { ontoggle }),
+      foldedCard("Ledger", "every reservation and charge", [entries, ownersNote(ledger.entries)], {
+        ontoggle,
+      }),
     ];
   }
 
