@@ -10,7 +10,7 @@ from app.api.context import CallerOf, reply
 from app.api.errors import documented
 from app.api.parameters import Id, Paging
 from app.store import lifecycle, views
-from ipea.documents.job import Batch, BatchSummary, Page
+from ipea.documents.job import Batch, BatchPlan, BatchSummary, Page
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=documented(401, 403, 422, 503))
 
@@ -41,6 +41,12 @@ async def list_batches(caller: CallerOf, paging: Annotated[Paging, Query()]) -> 
 async def get_batch(caller: CallerOf, batch_id: Id) -> Response:
     """The batch's jobs, counted by status, and its spend."""
     return reply(await caller.service.read(views.batch, caller.project, batch_id))
+
+
+@router.get("/{batch_id}/plan", response_model=BatchPlan, responses=documented(404))
+async def get_batch_plan(caller: CallerOf, batch_id: Id) -> Response:
+    """The batch's expected bill, with its submissions shared and without."""
+    return reply(await caller.service.read(views.batch_plan, caller.project, batch_id))
 
 
 @router.post("/{batch_id}/cancel", response_model=Batch, responses=documented(404))

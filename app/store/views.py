@@ -18,6 +18,7 @@ from ipea.core.amounts import as_number
 from ipea.core.tags import tag_of
 from ipea.documents.job import (
     Batch,
+    BatchPlan,
     BatchSummary,
     Job,
     JobSummary,
@@ -27,6 +28,8 @@ from ipea.documents.job import (
     Status,
     Submission,
 )
+from ipea.documents.plan import Plan
+from ipea.engine.bill import expected_bills
 
 _MINE = (jobs.c.id == bindparam("id")) & (jobs.c.project == bindparam("project"))
 _JOB = select(jobs, job_texts.c.course).join(job_texts).where(_MINE)
@@ -151,6 +154,14 @@ def batch(connection: Connection, project: str, batch_id: str) -> Batch:
     row = batch_row(connection, project, batch_id)
     ids = select(jobs.c.id).where(jobs.c.batch == batch_id).order_by(jobs.c.batch_index)
     return Batch(**_batch_summary(connection, row), job_ids=list(connection.scalars(ids)))
+
+
+def batch_plan(connection: Connection, project: str, batch_id: str) -> BatchPlan:
+    size = batch_row(connection, project, batch_id).size
+    courses = select(job_texts.c.course).join_from(jobs, job_texts).where(jobs.c.batch == batch_id)
+    planned = connection.scalars(courses.where(job_texts.c.course.is_not(None)))
+    bills = expected_bills(Plan(**json.loads(course)["plan"]) for course in planned)
+    return BatchPlan(batch=batch_id, size=size, planned=sum(b.jobs for b in bills), bills=bills)
 
 
 def batch_page(

@@ -137,6 +137,31 @@ class Batch(BatchSummary):
     job_ids: list[str]
 
 
+class Bill(Document):
+    """What some jobs on one backend are expected to cost, as a batch and each alone.
+
+    Only on hardware do they share submissions. `budget` is the most that they may spend.
+    """
+
+    backend: str
+    unit: str
+    jobs: int
+    budget: float
+    cost: float
+    submissions: float
+    cost_alone: float
+    submissions_alone: float
+
+
+class BatchPlan(Document):
+    """`bills` cover the `planned` jobs: each is planned at its first step."""
+
+    batch: str
+    size: int
+    planned: int
+    bills: list[Bill]
+
+
 class Page(Document, Generic[Item]):
     """Newest first. Pass `next` as `cursor` for the following page; it is null on the last."""
 
