@@ -3,7 +3,7 @@
 from app.settings import Settings
 from ipea.backends import ibm
 from ipea.backends.base import Backend, Pace
-from ipea.backends.catalogue import simulator
+from ipea.backends.catalogue import unpaid
 from ipea.errors import InputError
 
 
@@ -26,7 +26,7 @@ def ibm_account(settings: Settings) -> ibm.Account | None:
 
 def backend_named(name: str, settings: Settings) -> Backend:
     if not ibm.is_device(name):
-        return simulator(name)
+        return unpaid(name)
     account = ibm_account(settings)
     if account is None:
         message = "this service has no IBM account; set IPEA_IBM_TOKEN and IPEA_IBM_INSTANCE"

@@ -9,7 +9,7 @@ from app.settings import Settings
 from app.store import allowances, boarding, leases, submissions
 from app.store.database import OUTAGES, Database
 from app.store.leases import LeaseLost
-from ipea.backends.base import Backend, Provider, ProviderError, ProviderUnavailable
+from ipea.backends.base import Backend, Provider, ProviderError, ProviderUnavailable, Simulator
 from ipea.core.amounts import as_number, exact
 from ipea.engine.course import Course
 from ipea.engine.plan import chart
@@ -18,6 +18,7 @@ from ipea.errors import InputError
 from ipea.spec.job import JobSpec
 from workers import submission
 from workers.claim import NO_REASON, Claim
+from workers.external import take_external_step
 from workers.hardware import take_hardware_step
 from workers.planned_job import PlannedJob
 from workers.simulation import simulate
@@ -103,8 +104,10 @@ def _advance(claim: Claim, settings: Settings) -> None:
     job = PlannedJob(claim, Experiment.of(spec, backend, course.plan), course)
     if isinstance(backend, Provider):
         take_hardware_step(job, backend)
-    else:
+    elif isinstance(backend, Simulator):
         simulate(job)
+    else:
+        take_external_step(job)
 
 
 def _plan(claim: Claim, spec: JobSpec, backend: Backend) -> Course:

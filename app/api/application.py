@@ -8,7 +8,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
 from app import dashboard
-from app.api import analysis, batches, circuits, errors, export, ids, jobs, status
+from app.api import analysis, batches, circuits, errors, export, external, ids, jobs, status
 from app.api.bodies import BODIES
 from app.api.context import Service
 from app.api.loopback import LoopbackOnly
@@ -23,7 +23,10 @@ class _Application(FastAPI):
                 title=self.title, version=self.version, summary=self.summary, routes=self.routes
             )
             _, bodies = models_json_schema(
-                [(model, "validation") for model in (*BODIES, errors.Problem)],
+                [
+                    (model, "validation")
+                    for model in (*BODIES, external.PostedCounts, errors.Problem)
+                ],
                 ref_template="#/components/schemas/{model}",
             )
             schema["components"]["schemas"] |= bodies["$defs"]
@@ -45,7 +48,7 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.metrics = service, Metrics(service.database)
-    for module in (jobs, batches, circuits, analysis, export, ids, status):
+    for module in (jobs, batches, external, circuits, analysis, export, ids, status):
         app.include_router(module.router)
     dashboard.install(app)
     errors.install(app)

@@ -48,7 +48,7 @@ async def submit_job(caller: CallerOf, request: Request, key: IdempotencyKey = N
     """Plan a job and queue it."""
     body = await bodies.receive(request)
     job_id = await caller.service.compute(admission.admit_job, caller, body, key)
-    return await _job(caller, job_id, 202, Location=f"/v1/jobs/{job_id}")
+    return await job_reply(caller, job_id, 202, Location=f"/v1/jobs/{job_id}")
 
 
 @router.get("/jobs", response_model=Page[JobSummary])
@@ -86,7 +86,7 @@ async def get_job(
             break
         # Short jobs are seen to end at once; long ones are not asked after too often.
         await asyncio.sleep(min(wait - waited, 0.5, 0.01 + waited / 10))
-    return await _job(caller, job_id)
+    return await job_reply(caller, job_id)
 
 
 @router.get("/jobs/{job_id}/ledger", response_model=Ledger, responses=documented(404))
@@ -144,7 +144,7 @@ async def resolve_job(caller: CallerOf, request: Request, job_id: Id) -> Respons
 
     await to_thread.run_sync(resolve)
     caller.service.wake(1)
-    return await _job(caller, job_id)
+    return await job_reply(caller, job_id)
 
 
 async def _change(
@@ -156,10 +156,10 @@ async def _change(
 
     await to_thread.run_sync(run)
     caller.service.wake(1)
-    return await _job(caller, job_id)
+    return await job_reply(caller, job_id)
 
 
-async def _job(caller: Caller, job_id: str, status: int = 200, **headers: str) -> Response:
+async def job_reply(caller: Caller, job_id: str, status: int = 200, **headers: str) -> Response:
     version, body = await caller.service.read(caller.service.jobs.read, caller.project, job_id)
     return Response(body, status, {"ETag": _etag(version), **headers}, "application/json")
 

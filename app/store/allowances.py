@@ -9,11 +9,13 @@ from app.store.database import insert_if_new
 from app.store.refusals import Forbidden
 from app.store.schema import allowances
 from ipea.backends.catalogue import is_paid
+from ipea.backends.external import External
 from ipea.core.amounts import as_number, as_text
 from ipea.spec.job import TIME_UNIT, UNITS
 
+BILLED_UNITS = (TIME_UNIT, "usd")
 # A rehearsal may count in a unit that real bills come in, but uses up none of the cap on those.
-_REHEARSED: dict[str, str] = {unit: f"simulated_{unit}" for unit in (TIME_UNIT, "usd")}
+_REHEARSED: dict[str, str] = {unit: f"simulated_{unit}" for unit in BILLED_UNITS}
 NAMES = (*UNITS, *_REHEARSED.values())
 
 _ONE = (allowances.c.project == bindparam("of")) & (allowances.c.unit == bindparam("in_unit"))
@@ -23,7 +25,7 @@ _SET = update(allowances).where(_ONE)
 
 def charged_by(backend: str, unit: str) -> str:
     """The name of the allowance that a job draws on."""
-    return unit if is_paid(backend) else _REHEARSED.get(unit, unit)
+    return unit if is_paid(backend) or backend == External.name else _REHEARSED.get(unit, unit)
 
 
 def commit(connection: Connection, project: str, amounts: Mapping[str, Fraction]) -> None:

@@ -12,6 +12,7 @@ from app.store.schema import jobs
 from app.store.submissions import Submission
 from ipea.backends.base import Usage
 from ipea.core.amounts import apportion
+from ipea.documents.job import ENDED
 
 
 def shares(connection: Connection, submission: Submission, bill: Usage) -> dict[int, Entry]:
@@ -43,18 +44,18 @@ def book_late(connection: Connection, submission: Submission, bill: Usage, note:
         return
     due = shares(connection, submission, bill)
     for job in leases.peek(connection, jobs.c.seq.in_(due)):
-        entry = replace(due[job.seq], reserved=Fraction(0), late=True, note=note)
-        _charge(connection, job, entry)
+        charge_late(connection, job, replace(due[job.seq], note=note))
 
 
-def _charge(connection: Connection, job: Lease, entry: Entry) -> None:
-    ledger.append(connection, job.seq, [entry])
+def charge_late(connection: Connection, job: Lease, entry: Entry) -> None:
+    """Settle a locked job's round that had been released."""
+    ledger.append(connection, job.seq, [replace(entry, reserved=Fraction(0), late=True)])
     # A worker on the job would write back the spend that it read, so its lease is ended.
     charging = update(jobs).where(jobs.c.seq == job.seq)
     connection.execute(
         charging.values(spent=job.spent + entry.amount, lease=None, version=jobs.c.version + 1)
     )
-    if job.status in ("succeeded", "failed", "cancelled"):
+    if job.status in ENDED:
         allowances.give_back(connection, job.project, {job.allowance: -entry.amount})
     elif job.stage == "aboard":
         # The budget may no longer cover the round, so it is decided again.

@@ -29,6 +29,7 @@ from app.store import allowances, clocks, ledger
 from app.store.columns import Now
 from app.store.ledger import Entry
 from app.store.schema import job_texts, jobs, submissions
+from ipea.documents.job import Status
 
 # Where a job's open round is: with a worker's simulator, in a submission that has not left or has,
 # or on offer to the lab that runs it.
@@ -56,7 +57,7 @@ class Lease:
     budget: Fraction
     spent: Fraction
     reserved: Fraction
-    status: str
+    status: Status
     reason: str | None
     reason_code: str | None
     rounds: int

@@ -63,7 +63,9 @@ _COLUMNS = [field.name for field in fields(Entry) if field.name in ledger.c]
 _APPEND = insert(ledger).values(at=Now())
 _ENTRIES = select(ledger).where(ledger.c.job == bindparam("job"))
 _SETTLED = _ENTRIES.where(
-    ledger.c.kind == "settle", ~ledger.c.late, ledger.c.round <= bindparam("through")
+    ledger.c.kind == "settle",
+    ~ledger.c.late | ledger.c.ones.is_not(None),
+    ledger.c.round <= bindparam("through"),
 )
 _RESERVATION = _ENTRIES.where(ledger.c.round == bindparam("number"), ~ledger.c.closes)
 
@@ -93,6 +95,12 @@ def iterations(connection: Connection, job: int, through: int) -> list[Iteration
 
 def reservation(connection: Connection, job: int, number: int) -> Entry:
     return entry_of(connection.execute(_RESERVATION, {"job": job, "number": number}).one())
+
+
+def of_round(connection: Connection, job: int, number: int) -> list[Entry]:
+    """In the order written."""
+    entries = _ENTRIES.where(ledger.c.round == number).order_by(ledger.c.closes, ledger.c.late)
+    return [entry_of(row) for row in connection.execute(entries, {"job": job})]
 
 
 def entry_of(row: Row[Any]) -> Entry:

@@ -4,6 +4,8 @@ import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.documents.circuits import OpenRound
 from ipea.documents.job import ENDED
@@ -37,8 +39,8 @@ class Driver:
         spec = JobSpec.read(to_plain(job))
         if spec.noise is None and self._machine.calibrated:
             plan = chart(spec, self._machine).plan
-            if len(plan.q) == spec.bits:
-                job["noise"] = {"q": plan.q}
+            # With a precision, the service may choose another number of bits.
+            job["noise"] = {"q": plan.q if spec.bits else max(plan.q)}
         return job
 
     def drive(self, job_id: str) -> None:
@@ -66,4 +68,14 @@ class Driver:
         read = (CircuitReader().read(text.qasm, from_zeros=True)[0] for text in waiting.circuits)
         circuits = [self._machine.transpiled(measuring(circuit)) for circuit in read]
         ran = self._machine.sample(circuits, [text.shots or 0 for text in waiting.circuits])
-        return [{"shots": shots, "ones": ones} for shots, ones in ran]
+        return [
+            _at_most(text.shots or 0, shots, ones)
+            for text, (shots, ones) in zip(waiting.circuits, ran, strict=True)
+        ]
+
+
+def _at_most(asked: int, shots: int, ones: int) -> dict[str, int]:
+    """Some machines round shots up. The service takes those asked for: a fair draw of them."""
+    if shots > asked:
+        shots, ones = asked, int(np.random.default_rng().hypergeometric(ones, shots - ones, asked))
+    return {"shots": shots, "ones": ones}

@@ -10,11 +10,10 @@ from sqlalchemy import Connection
 from app.store import bills, leases, submissions
 from app.store.leases import Lease
 from app.store.ledger import Entry
+from app.store.record import Record
 from ipea.backends.base import Progress, Usage
 from ipea.core.amounts import as_text
-from ipea.engine.course import Course
 from workers.claim import NO_REASON, end_job
-from workers.planned_job import Record
 from workers.submission.claim import CLEARED, SubmissionClaim
 
 
@@ -32,7 +31,8 @@ def settle(claim: SubmissionClaim, bill: Usage, report: Progress, note: str | No
     if submission.tallies is not None:
         tallies, jobs = iter(submission.tallies), {job.seq: job for job in aboard}
         for place in submission.places:
-            record, entry = _record(claim, jobs[place.job]), entries[place.job]
+            with claim.database.read() as connection:
+                record, entry = Record.of(connection, jobs[place.job]), entries[place.job]
             ran = [pooled(islice(tallies, copies)) for copies in place.copies]
             measured = tuple(
                 circuit.counted(ones, shots)
@@ -56,12 +56,6 @@ def settle(claim: SubmissionClaim, bill: Usage, report: Progress, note: str | No
 def pooled(tallies: Iterable[tuple[int, int]]) -> tuple[int, int]:
     shots, ones = map(sum, zip(*tallies, strict=True))
     return shots, ones
-
-
-def _record(claim: SubmissionClaim, job: Lease) -> Record:
-    with claim.database.read() as connection:
-        _, course = leases.texts(connection, job)
-        return Record(connection, job, Course.model_validate_json(course or ""))
 
 
 def _go_on(connection: Connection, job: Lease, entry: Entry, progress: float) -> None:

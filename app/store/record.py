@@ -1,0 +1,51 @@
+"""A job's rounds so far, read from its ledger in the engine's terms."""
+
+from fractions import Fraction
+
+from sqlalchemy import Connection
+
+from app.store import leases, ledger
+from app.store.leases import Lease
+from ipea.core.amounts import round_up
+from ipea.core.rounds import Measured
+from ipea.documents.result import Iteration
+from ipea.engine import rounds
+from ipea.engine.course import Course
+
+
+class Record:
+    """A planned job's rounds so far. `rounds` are those that gave counts, and cost `billed`."""
+
+    def __init__(self, connection: Connection, job: Lease, course: Course) -> None:
+        self._seed, self.course = job.seed, course
+        self.settlements = ledger.settlements(connection, job.seq, job.rounds)
+        counted = [entry for entry in self.settlements if entry.iterations]
+        self.rounds = [entry.measured for entry in counted]
+        # Shots that were asked for and not run.
+        self.missing = sum(
+            max(0, asked.shots - ran.shots)
+            for entry in counted
+            for asked, ran in zip(entry.asked, entry.measured, strict=True)
+        )
+        self.billed = sum((entry.amount for entry in counted), Fraction(0))
+
+    @classmethod
+    def of(cls, connection: Connection, job: Lease) -> "Record":
+        _, course = leases.texts(connection, job)
+        return cls(connection, job, Course.model_validate_json(course or ""))
+
+    def count(self, measured: Measured, amount: Fraction) -> tuple[Iteration, ...]:
+        """Take in a round that cost `amount`, and give it as the ledger keeps it."""
+        self.rounds.append(measured)
+        self.billed += amount
+        return tuple(rounds.iterations(self.course, self._seed, self.rounds, amount))
+
+    def fraction_done(self) -> float:
+        return rounds.progress(self.course, self.rounds, self.billed)
+
+    def surcharge(self) -> Fraction:
+        """What has been billed, on average, beyond the price of a round."""
+        if not self.rounds:
+            return Fraction(0)
+        excess = self.billed - sum(map(self.course.task.price, self.rounds))
+        return max(Fraction(0), round_up(excess / len(self.rounds), 3))
