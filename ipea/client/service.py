@@ -13,7 +13,7 @@ import httpx
 from ipea.client.transport import Model, Transport
 from ipea.core.tags import job_of
 from ipea.documents.circuits import Circuits, CircuitText, OpenRound
-from ipea.documents.job import Batch, BatchSummary, Job, JobSummary, Ledger, Page, Status
+from ipea.documents.job import Batch, BatchPlan, BatchSummary, Job, JobSummary, Ledger, Page, Status
 from ipea.documents.plan import Plan, StrategyInfo
 from ipea.documents.service import BackendInfo, Backends, Strategies
 from ipea.errors import InputError, ServiceError
@@ -213,6 +213,10 @@ class Client:
     def batch(self, batch: str | BatchSummary) -> Batch:
         """The batch as it is now."""
         return self._call(Batch, "GET", _path("batches", batch))
+
+    def batch_plan(self, batch: str | BatchSummary) -> BatchPlan:
+        """The batch's expected bill, with its submissions shared and without."""
+        return self._call(BatchPlan, "GET", _path("batches", batch, "plan"))
 
     def batches(self) -> Iterator[BatchSummary]:
         """Every batch, newest first."""

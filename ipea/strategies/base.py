@@ -74,7 +74,7 @@ class Strategy(ABC):
         """The next round, within the task's limits and `history.spendable()`, or the answer.
 
         None means that the money allows neither. Powers go up to `task.deepest`. A backend may
-        have run fewer shots than were asked for.
+        have run more or fewer shots than were asked for.
         """
 
     def check(self, task: Task) -> None:
