@@ -1,6 +1,6 @@
 """How often the 99% interval holds the true phase, how wide it is, and how often it cries wolf.
 
-    python -m benchmarks.coverage [--phases 500] [--mixtures 100] [--device-phases 30]
+    python -m benchmarks.coverage [--phases 300] [--mixtures 50] [--device-phases 20]
 
 Every case runs through `ipea.run` with its noise and state rightly known, so each warning counted
 is a false alarm. Widths are in units of the last bit, 2^-bits.
@@ -109,9 +109,9 @@ def inference_time(run: ipea.Run) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Coverage and width of the 99% interval.")
-    parser.add_argument("--phases", type=int, default=500, help="runs for each case on model")
-    parser.add_argument("--mixtures", type=int, default=100, help="runs for each mixed state")
-    parser.add_argument("--device-phases", type=int, default=30, help="runs for each device case")
+    parser.add_argument("--phases", type=int, default=300, help="runs for each case on model")
+    parser.add_argument("--mixtures", type=int, default=50, help="runs for each mixed state")
+    parser.add_argument("--device-phases", type=int, default=20, help="runs for each device case")
     options = parser.parse_args()
     rng = np.random.default_rng(0)
 

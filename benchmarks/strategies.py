@@ -171,7 +171,7 @@ class Style(NamedTuple):
 INK, FAINT, GRID = "#1f2937", "#6b7280", "#e6e9ed"
 STYLES = {
     "uniform": Style("equal shots (uniform)", "#4b5563", 1.6),
-    "textbook_robust": Style("robust phase estimation (2015)", "#b79fd9", 1.6),
+    "textbook_robust": Style("robust phase estimation", "#b79fd9", 1.6),
     "rule_of_thumb": Style("rule_of_thumb", "#c5cad1"),
     "kkt": Style("kkt (the paper)", "#98a1ad"),
     "optimal": Style("optimal", "#8fb8e3"),
@@ -217,7 +217,7 @@ def draw_bars(axes: Axes, found: dict[str, Curve]) -> None:
     for row, (name, style) in enumerate(STYLES.items()):
         text, weight = f"  {costs[name]:,.0f}", "normal"
         if name in ("robust", *ADAPTIVE):
-            text += f"   {costs['uniform'] / costs[name]:.1f}× less than equal shots"
+            text += f"   {costs['uniform'] / costs[name]:.1f}× less than equal"
             weight = "bold"
         axes.barh(row, costs[name], height=0.66, color=style.colour)
         axes.text(costs[name], row, text, va="center", color=INK, size=10.5, weight=weight)

@@ -35,7 +35,7 @@ def confident_arc(distribution: Distribution, confidence: float) -> tuple[float,
 
 def _credible_arc(distribution: Distribution, confidence: float) -> tuple[float, float]:
     edges, cumulative = distribution.edges, distribution.cumulative
-    if np.allclose(distribution.below(-edges), 1 - cumulative, rtol=0, atol=1e-3):
+    if np.abs(distribution.below(-edges) + cumulative - 1).max() <= 1e-3:
         # Votes cannot tell the two sides of their answer apart. The shortest arc would favour one
         # side at random, and cover the phases on the other too seldom.
         radii = np.unique(np.abs(edges))
