@@ -2,9 +2,10 @@
 
     python examples/demo.py
 
-The job is h2.yaml. Nothing is kept, and no IPEA_* setting of yours is used.
+Nothing is kept, and no IPEA_* setting of yours is used.
 """
 
+import json
 import os
 import re
 import shutil
@@ -20,8 +21,14 @@ from pathlib import Path
 
 import ipea
 
-EXACT_ENERGY = -1.145599
 CHEMICAL_ACCURACY = 1.6e-3
+JOB = {
+    "problem": {"kind": "molecule", "geometry": "H 0 0 0; H 0 0 0.7414"},
+    "precision": CHEMICAL_ACCURACY,
+    "noise": {"q": 0.04},
+    "seed": 1,
+}
+EXACT_ENERGY = -1.137270
 PATIENCE_SECONDS = 300
 
 
@@ -52,24 +59,16 @@ def service() -> Iterator[str]:
 
 
 def estimate(client: ipea.Client) -> ipea.Job:
-    """Submit the job, and print each bit as it lands."""
-    [spec] = ipea.load_jobs(Path(__file__).with_name("h2.yaml"))
-    job = client.submit(spec)
+    """Submit the job, print its plan, and wait for its end."""
+    print(f"\nJob     {json.dumps(JOB)}", flush=True)
+    job = client.submit(JOB)
+    plan, expected = job.plan, job.plan.expected
     print(
-        f"Submitted H2 at 0.75 angstrom: {job.bits} bits on {job.backend}, "
-        f"noise q = {spec['noise']['q']}, a budget of {job.budget:,} oracle calls.\n"
+        f"Plan    {plan.bits} bits by the {plan.strategy} strategy on {plan.backend}: "
+        f"{expected.success:.0%} success for about {expected.cost:,.0f} oracle calls",
+        flush=True,
     )
-    print("  bit   ones/shots   phase in binary")
-    known = ""
-
-    def show_new_bits(now: ipea.Job) -> None:
-        nonlocal known
-        for vote in now.iterations[len(known) :]:
-            known = f"{vote.bit}{known}"
-            count = f"{vote.ones}/{vote.shots}"
-            print(f"  {vote.k:>3}   {count:>10}   0.{known.rjust(now.bits, '_')}", flush=True)
-
-    return client.wait(job, timeout=PATIENCE_SECONDS, on_change=show_new_bits)
+    return client.wait(job, timeout=PATIENCE_SECONDS)
 
 
 def report(job: ipea.Job) -> int:
@@ -81,7 +80,7 @@ def report(job: ipea.Job) -> int:
     low, high = energy.interval
     error = abs(energy.value - EXACT_ENERGY)
     is_close = error <= CHEMICAL_ACCURACY
-    print(f"\nEnergy  {energy.value:.6f} Ha", end="")
+    print(f"Energy  {energy.value:.6f} Ha", end="")
     print(f", {job.result.confidence:.0%} interval [{low:.6f}, {high:.6f}]")
     print(f"Exact   {EXACT_ENERGY:.6f} Ha, so the error is {1000 * error:.2f} mHa", end="")
     print(f": {'within' if is_close else 'OUTSIDE'} chemical accuracy (1.6 mHa)")

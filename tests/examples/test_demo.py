@@ -9,7 +9,7 @@ import psutil
 import ipea
 from examples import demo
 from tests.harness.deployment import clean_environment
-from tests.harness.jobs import CHEMICAL_ACCURACY, H2_ENERGY, h2_job
+from tests.harness.jobs import CHEMICAL_ACCURACY, h2_job
 from tests.harness.relay import dead_url
 from tests.harness.servers import until
 
@@ -34,10 +34,9 @@ def test_the_demo_ignores_the_users_settings_and_leaves_nothing_behind(tmp_path)
     printed = done.stdout
     assert done.returncode == 0, printed + done.stderr
 
-    fractions = re.findall(r" 0\.([_01]{12})\n", printed)
-    assert [fraction.count("_") for fraction in fractions] == list(range(11, -1, -1))
-    assert abs(float(re.search(r"Energy +(\S+)", printed)[1]) - H2_ENERGY) < CHEMICAL_ACCURACY
-    assert re.search(r"Spent +[\d,]+ of 100,000 oracle calls", printed)
+    assert re.search(r"Plan +\d+ bits .* 99% success", printed)
+    assert abs(float(re.search(r"Energy +(\S+)", printed)[1]) + 1.137270) < CHEMICAL_ACCURACY
+    assert re.search(r"Spent +[\d,]+ of [\d,]+ oracle calls", printed)
     assert not list(tmp_path.iterdir())
 
 
