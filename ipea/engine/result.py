@@ -22,6 +22,7 @@ _CARRIED_OVER = (
     "simulated_machine",
     "overlap_presumed",
     "levels_tie",
+    "fewer_bits",
 )
 _CUT_SHORT = Notice(
     code="budget_exhausted",
