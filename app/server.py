@@ -11,8 +11,11 @@ import uvicorn
 from app.api.application import create_app
 from app.api.context import Service
 from app.api.loopback import is_loopback
+from app.api.planners import Planners
 from app.backends import ibm_account
 from app.broker import celery_app, send_step
+from app.runners.fork_server import ForkServer
+from app.runners.pool import Pool
 from app.settings import Settings
 from app.store.database import Database
 from app.store.migrate import migrate, require_current
@@ -30,6 +33,8 @@ def serve(settings: Settings, host: str, port: int) -> None:
     # A malformed account is refused now, not at the first paid job.
     ibm_account(settings)
     with ExitStack() as stack:
+        pool = Pool(ForkServer("app.api.application", as_copy=True))
+        stack.callback(pool.close)
         listener = stack.enter_context(_listen(host, port))
         database = Database(settings)
         stack.callback(database.close)
@@ -42,7 +47,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
             require_current(database)
             wake = _Publisher(settings).wake
         keys_required = settings.require_keys or not is_loopback(host)
-        service = Service(settings, database, wake, keys_required)
+        service = Service(settings, database, wake, keys_required, Planners(settings, pool))
         shown = f"[{host}]" if ":" in host else host
         log.info("serving on http://%s:%d", shown, listener.getsockname()[1])
         if keys_required:

@@ -24,6 +24,8 @@ class Settings(BaseSettings):
     lease_seconds: float = Field(20, ge=1)
     max_attempts: int = Field(4, ge=1)
     step_timeout_seconds: float = Field(1800, ge=1)
+    planning_seconds: float = Field(60, gt=0)
+    planning_memory_mib: int = Field(2048, ge=1)
 
     ibm_token: SecretStr | None = None
     ibm_instance: SecretStr | None = None

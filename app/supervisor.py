@@ -18,8 +18,7 @@ _GRACE_SECONDS = 20
 class Supervised:
     """A child running `python -m module`, restarted whenever it dies.
 
-    A new interpreter, not a fork: Aer and the transpiler hang in forked children. The child
-    watches its standard input, which closes however this process ends.
+    The child watches its standard input, which closes however this process ends.
     """
 
     def __init__(self, module: str) -> None:
@@ -50,12 +49,12 @@ class Supervised:
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
         # -P: an app.py in the working directory must not shadow ours.
-        # Its own session: Ctrl-C reaches the parent alone, which stops the child in good order.
+        # Its own group: Ctrl-C reaches the parent alone, which stops the child in good order.
         child = subprocess.Popen(
             [sys.executable, "-P", "-m", self._module],
             stdin=subprocess.PIPE,
             bufsize=0,
-            start_new_session=True,
+            process_group=0,
         )
         assert child.stdin is not None
         os.set_blocking(child.stdin.fileno(), False)

@@ -1,6 +1,7 @@
-"""Background threads that outlive their own faults."""
+"""Our background threads, which outlive their faults, and the libraries', which we do without."""
 
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -8,6 +9,15 @@ from collections.abc import Callable
 log = logging.getLogger(__name__)
 
 _PAUSE_SECONDS = 1
+
+
+def bound_library_threads() -> None:
+    """One each, unless the operator says otherwise. Call this before numpy is imported.
+
+    The service is parallel by processes, and on a busy machine such threads wait for each other.
+    """
+    for library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 
 def keep_running(name: str, loop: Callable[[], None]) -> threading.Thread:

@@ -1,4 +1,7 @@
-"""The service under load on Postgres and Celery, beside the bare stack. About five minutes."""
+"""The service under load on Postgres and Celery, beside the bare stack.
+
+Name sections to run only those, as in `python -m benchmarks.load polls`. Each takes about a minute.
+"""
 
 import random
 import re
@@ -7,15 +10,17 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import psycopg
 from celery import Celery
 
+from benchmarks.heavy import heavy
 from benchmarks.polling import poll
 from tests.harness.cluster import Cluster, running_cluster
 from tests.harness.jobs import phase_job
@@ -91,7 +96,10 @@ def finish(cluster: Cluster, ids: list[str]) -> None:
 
 
 def memory(cluster: Cluster) -> str:
-    return ", ".join(f"{w.memory_info().rss / 2**20:.0f}" for w in cluster.consumers()) + " MiB"
+    """Of each worker with its runners, a shared page being split among those who share it."""
+    families = [[worker, *worker.children(recursive=True)] for worker in cluster.consumers()]
+    totals = [sum(each.memory_full_info().pss for each in family) for family in families]
+    return ", ".join(f"{total / 2**20:.0f}" for total in totals) + " MiB"
 
 
 def grow_to(cluster: Cluster, size: int) -> list[str]:
@@ -111,55 +119,75 @@ def grow_to(cluster: Cluster, size: int) -> list[str]:
         ]
 
 
-def main() -> None:
+def throughput(cluster: Cluster, port: int) -> None:
+    peer = bare_tasks_a_second(cluster)
+    started = time.perf_counter()
+    finish(cluster, submit_batch(cluster))
+    ours = JOBS * BITS / (time.perf_counter() - started)
+    print(f"iterations a second: {ours:.0f}, bare Celery {peer:.0f}, ratio {ours / peer:.2f}")
+    print(f"workers' memory after 1,000 jobs: {memory(cluster)}")
+
+
+def polls(cluster: Cluster, port: int) -> None:
+    finish(cluster, ids := submit_batch(cluster))
+    peer = bare_polls_a_second(cluster)
+    found = re.search(r"ipea_\S+", cluster.command("keys", "create", "local").stdout)
+    paths = [f"/v1/jobs/{job_id}" for job_id in ids]
+    poll(port, paths, 16, briefly)
+    for name, key in (("without a key", None), ("with a key", found and found[0])):
+        ours = poll(port, paths, 16, briefly, key=key)[0]
+        print(f"polls a second {name}: {ours:.0f}, bare {peer:.0f}, ratio {ours / peer:.2f}")
+
+
+def pollers(cluster: Cluster, port: int) -> None:
+    for name, pause in (("once a second", 1.0), ("without pause", 0.0)):
+        ids = submit_batch(cluster)
+        paths = [f"/v1/jobs/{job_id}" for job_id in ids]
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(finish, cluster, ids)
+            rate, latencies = poll(port, paths, 100, lambda _, r=running: not r.done(), pause=pause)
+            running.result()
+        p50, p99 = np.percentile(latencies, [50, 99]) * 1000
+        print(f"100 pollers {name} in a batch: {rate:.0f}/s, p50 {p50:.0f} ms, p99 {p99:.0f} ms")
+    print(f"workers' memory after 2,000 jobs: {memory(cluster)}")
+
+
+def growth(cluster: Cluster, port: int) -> None:
+    times: dict[str, list[float]] = {}
+    for size in (10_000, 100_000):
+        reads = {
+            "first poll": [f"/v1/jobs/{job_id}" for job_id in grow_to(cluster, size)],
+            "list": ["/v1/jobs"],
+            "list by a rare status": ["/v1/jobs?status=failed"],
+            "list by a rare tag": ["/v1/jobs?tag=none"],
+        }
+        for name, paths in reads.items():
+            latencies = poll(port, paths, 1, lambda seconds: seconds < 2)[1]
+            times.setdefault(name, []).append(1000 * statistics.median(latencies))
+    for name, (small, large) in times.items():
+        print(f"{name}, 10,000 → 100,000: {small:.2f} → {large:.2f} ms, {large / small:.2f}×")
+
+
+def on_celery(section: Callable[[Cluster, int], None]) -> None:
     random.seed(1)
     with tempfile.TemporaryDirectory() as folder, running_cluster(folder, WORKERS, True) as cluster:
-        port = int(cluster.url.rpartition(":")[2])
         finish(cluster, submit_batch(cluster, 50))
+        section(cluster, int(cluster.url.rpartition(":")[2]))
 
-        peer = bare_tasks_a_second(cluster)
-        started = time.perf_counter()
-        finish(cluster, ids := submit_batch(cluster))
-        ours = JOBS * BITS / (time.perf_counter() - started)
-        print(f"iterations a second: {ours:.0f}, bare Celery {peer:.0f}, ratio {ours / peer:.2f}")
-        print(f"workers' memory after 1,000 jobs: {memory(cluster)}")
 
-        peer = bare_polls_a_second(cluster)
-        found = re.search(r"ipea_\S+", cluster.command("keys", "create", "local").stdout)
-        paths = [f"/v1/jobs/{job_id}" for job_id in ids]
-        poll(port, paths, 16, briefly)
-        for name, key in (("without a key", None), ("with a key", found and found[0])):
-            ours = poll(port, paths, 16, briefly, key=key)[0]
-            print(f"polls a second {name}: {ours:.0f}, bare {peer:.0f}, ratio {ours / peer:.2f}")
+SECTIONS = {
+    **{each.__name__: partial(on_celery, each) for each in (throughput, polls, pollers, growth)},
+    "heavy-embedded": partial(heavy, 0),
+    "heavy-celery": partial(heavy, WORKERS),
+}
 
-        for name, pause in (("once a second", 1.0), ("without pause", 0.0)):
-            ids = submit_batch(cluster)
-            paths = [f"/v1/jobs/{job_id}" for job_id in ids]
-            with ThreadPoolExecutor(1) as pool:
-                running = pool.submit(finish, cluster, ids)
-                rate, latencies = poll(
-                    port, paths, 100, lambda _, r=running: not r.done(), pause=pause
-                )
-                running.result()
-            p50, p99 = np.percentile(latencies, [50, 99]) * 1000
-            print(
-                f"100 pollers {name} in a batch: {rate:.0f}/s, p50 {p50:.0f} ms, p99 {p99:.0f} ms"
-            )
-        print(f"workers' memory after 3,000 jobs: {memory(cluster)}")
 
-        times: dict[str, list[float]] = {}
-        for size in (10_000, 100_000):
-            reads = {
-                "first poll": [f"/v1/jobs/{job_id}" for job_id in grow_to(cluster, size)],
-                "list": ["/v1/jobs"],
-                "list by a rare status": ["/v1/jobs?status=failed"],
-                "list by a rare tag": ["/v1/jobs?tag=none"],
-            }
-            for name, paths in reads.items():
-                latencies = poll(port, paths, 1, lambda seconds: seconds < 2)[1]
-                times.setdefault(name, []).append(1000 * statistics.median(latencies))
-        for name, (small, large) in times.items():
-            print(f"{name}, 10,000 → 100,000: {small:.2f} → {large:.2f} ms, {large / small:.2f}×")
+def main() -> None:
+    names = sys.argv[1:] or list(SECTIONS)
+    if not SECTIONS.keys() >= set(names):
+        sys.exit(f"The sections are {', '.join(SECTIONS)}.")
+    for name in names:
+        SECTIONS[name]()
 
 
 if __name__ == "__main__":

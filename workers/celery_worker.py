@@ -2,7 +2,6 @@
 
 import os
 import socket
-import time
 
 from celery import signals
 
@@ -11,22 +10,15 @@ from app.threads import keep_running
 from workers import process
 from workers.sweep import Sweep
 
-_TASK_SECONDS = 0.5
-
 
 def main() -> None:
-    settings, worker = process.start()
+    settings, crew = process.start()
     celery = celery_app(settings)
     sweep = Sweep(lambda: send_step(celery))
 
     def step() -> None:
-        deadline = time.monotonic() + _TASK_SECONDS
         with sweep.in_task():
-            while worker.step():
-                if time.monotonic() > deadline:
-                    send_step(celery)
-                    return
-            process.warm_up()
+            crew.look()
 
     def start_sweep(**_: object) -> None:
         keep_running("sweep", sweep.run)
@@ -35,15 +27,19 @@ def main() -> None:
     signals.worker_ready.connect(start_sweep)
     # A receiver on this signal keeps Celery from replacing our log format.
     signals.setup_logging.connect(lambda **_: None, weak=False)
-    # The solo pool never forks, which Aer and the transpiler would not survive.
-    celery.Worker(
+    # A task only starts steps, which the crew's runners take, so the solo pool is enough.
+    consumer = celery.Worker(
         pool="solo",
         hostname=f"ipea-{os.getpid()}@{socket.gethostname()}",
         quiet=True,
         without_gossip=True,
         without_mingle=True,
         without_heartbeat=True,
-    ).start()
+    )
+    try:
+        consumer.start()
+    finally:
+        crew.stop()
 
 
 if __name__ == "__main__":

@@ -11,12 +11,12 @@ _SWEEP_SECONDS = 0.25
 def main() -> None:
     woken, stopping = threading.Event(), threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
-    _, worker = process.start(on_wake=woken.set)
+    _, crew = process.start(on_wake=woken.set)
     while not stopping.is_set():
         woken.clear()
-        if not worker.step():
-            process.warm_up()
-            woken.wait(_SWEEP_SECONDS)
+        crew.look()
+        woken.wait(_SWEEP_SECONDS)
+    crew.stop()
 
 
 if __name__ == "__main__":

@@ -1,29 +1,25 @@
 """What every worker process does at its start."""
 
-import importlib
 import os
 import sys
 from collections.abc import Callable
 
 from app.logs import configure_logs
+from app.runners.fork_server import ForkServer
+from app.runners.pool import Pool
 from app.settings import Settings, load_settings
 from app.store.database import Database
 from app.threads import keep_running
+from workers.crew import Crew
 from workers.worker import Worker
 
 
-def start(on_wake: Callable[[], None] = lambda: None) -> tuple[Settings, Worker]:
+def start(on_wake: Callable[[], None] = lambda: None) -> tuple[Settings, Crew]:
     settings = load_settings()
     configure_logs(settings)
+    pool = Pool(ForkServer("workers.worker", as_copy=True))
     keep_running("parent", lambda: _follow_parent(on_wake))
-    worker = Worker(Database(settings), settings)
-    worker.start_heartbeat()
-    return settings, worker
-
-
-def warm_up() -> None:
-    """Load the simulator while idle, so that the first job does not wait for it."""
-    importlib.import_module("qiskit_aer")
+    return settings, Crew(Worker(Database(settings), settings), pool)
 
 
 def _follow_parent(on_wake: Callable[[], None]) -> None:

@@ -21,7 +21,7 @@ router = APIRouter(prefix="/v1", tags=["circuits"], responses=documented(401, 40
 )
 async def analyse(caller: CallerOf, request: Request) -> Response:
     """The phase and its interval, from counts already taken. Stores nothing."""
-    return reply(await caller.service.compute(_analysed, await bodies.receive(request)))
+    return reply(await caller.compute(_analysed, await bodies.receive(request)))
 
 
 def _analysed(body: bytes) -> Result:

@@ -25,7 +25,7 @@ router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=documented(
 async def submit_batch(caller: CallerOf, request: Request, key: IdempotencyKey = None) -> Response:
     """Queue all of the jobs or none. Each is compiled and planned at its first step."""
     body = await bodies.receive(request, bodies.MAX_BATCH_BYTES)
-    batch_id = await caller.service.compute(admission.admit_batch, caller, body, key)
+    batch_id = await admission.admit_batch(caller, body, key)
     batch = await caller.service.read(views.batch, caller.project, batch_id)
     return reply(batch, 202, Location=f"/v1/batches/{batch_id}")
 

@@ -1,6 +1,5 @@
 """Request bodies: bounded, strict JSON, and described in the OpenAPI document."""
 
-import hashlib
 import json
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
@@ -9,7 +8,6 @@ from fastapi import Header, Request
 from pydantic import Field, model_validator
 
 from app.api.errors import Malformed, TooLarge
-from app.store.intake import Idempotency
 from ipea.errors import InputError
 from ipea.problems.limits import MAX_BODY_BYTES
 from ipea.spec import fields
@@ -94,16 +92,6 @@ def parse(body: bytes) -> Any:
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)
         raise Malformed("body", f"must be JSON in UTF-8: {cause}", code="invalid_json") from None
-
-
-def idempotency(key: str | None, route: str, parsed: Any) -> Idempotency | None:
-    if not key:
-        return None
-    try:
-        canonical = json.dumps([route, parsed], sort_keys=True)
-    except RecursionError:
-        raise Malformed("body", "is nested too deeply", code="invalid_json") from None
-    return Idempotency(key, hashlib.sha256(canonical.encode()).hexdigest())
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

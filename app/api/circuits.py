@@ -9,10 +9,12 @@ from app.api.bodies import takes
 from app.api.context import CallerOf, reply
 from app.api.errors import documented
 from app.api.parameters import Id
+from app.api.terms import Terms
 from app.store import views
 from app.store.refusals import Conflict
 from ipea.documents.circuits import Circuits
 from ipea.engine.export import of_spec
+from ipea.engine.plan import chart
 from ipea.spec.job import JobSpec
 
 router = APIRouter(prefix="/v1", tags=["circuits"], responses=documented(401, 403, 422, 503))
@@ -29,8 +31,7 @@ Power = Annotated[int | None, Query(ge=1, description="Only the circuits of this
 async def plan_circuits(caller: CallerOf, request: Request, power: Power = None) -> Response:
     """One circuit for each power in a job's plan. Spends and stores nothing."""
     body = await bodies.receive(request)
-    plan = await caller.service.compute(admission.plan, caller, body, False)
-    return reply(await caller.service.compute(of_spec, bodies.parse(body), plan, [], power))
+    return reply(await caller.compute(_planned, await admission.terms_of(caller), body, power))
 
 
 @router.get("/jobs/{job_id}/circuits", response_model=Circuits, responses=documented(404, 409))
@@ -41,4 +42,9 @@ async def job_circuits(caller: CallerOf, job_id: Id, power: Power = None) -> Res
         message = "the job has not been planned yet; ask again once it has started"
         raise Conflict("id", message, code="not_planned")
     spec = await caller.service.read(views.job_spec, caller.project, job_id)
-    return reply(await caller.service.compute(of_spec, spec, job.plan, job.iterations, power))
+    return reply(await caller.compute(of_spec, spec, job.plan, job.iterations, power))
+
+
+def _planned(terms: Terms, body: bytes, power: int | None) -> Circuits:
+    spec = JobSpec.read(given := bodies.parse(body))
+    return of_spec(given, chart(spec, terms.backend(spec.backend)).plan, [], power)

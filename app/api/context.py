@@ -4,13 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, TypeVar
 
-from anyio import CapacityLimiter, to_thread
+from anyio import to_thread
 from fastapi import Depends, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import BaseModel
+from starlette.types import Receive
 
 from app.api.errors import Unauthorized
 from app.api.job_cache import JobCache
+from app.api.planners import Planners
 from app.settings import Settings
 from app.store import projects
 from app.store.database import Database
@@ -20,16 +22,18 @@ T = TypeVar("T")
 
 @dataclass
 class Service:
-    """`wake` tells workers that so many jobs are due. It never blocks or raises."""
+    """`wake` tells workers that so many jobs are due. It never blocks or raises.
+
+    Without `planners`, reading and planning are done in this process, and nothing limits them.
+    """
 
     settings: Settings
     database: Database
     wake: Callable[[int], None]
     keys_required: bool
+    planners: Planners | None = None
     stopping: bool = False
     jobs: JobCache = field(default_factory=JobCache)
-    # Planning holds the interpreter, so few may do it at once, and polls keep their own threads.
-    _planners: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(4))
 
     async def read(self, query: Callable[..., T], *arguments: Any) -> T:
         """Run `query(connection, *arguments)` off the event loop."""
@@ -40,16 +44,28 @@ class Service:
 
         return await to_thread.run_sync(run)
 
-    async def compute(self, work: Callable[..., T], *arguments: Any) -> T:
-        return await to_thread.run_sync(work, *arguments, limiter=self._planners)
-
 
 @dataclass(frozen=True)
 class Caller:
     service: Service
+    receive: Receive
     project: str
     key_id: str | None = None
     operator: bool = False
+
+    async def compute(self, work: Callable[..., T], *arguments: Any) -> T:
+        """`work(*arguments)` in a runner, once the request's body has been received.
+
+        It may be ended, started again or shared, so it must be a pure function of a module.
+        """
+        if (planners := self.service.planners) is None:
+            return await to_thread.run_sync(work, *arguments)
+        result: T = await planners.run(self.project, work, arguments, self._until_gone)
+        return result
+
+    async def _until_gone(self) -> None:
+        while (await self.receive())["type"] != "http.disconnect":
+            pass
 
 
 def service_of(request: Request) -> Service:
@@ -67,11 +83,11 @@ async def _identify(
     key = bearer.credentials if bearer else request.headers.get("x-api-key")
     if not key and not service.keys_required:
         # Only this machine's own programs get here, and they could read the database itself.
-        return Caller(service, projects.LOCAL, operator=True)
+        return Caller(service, request.receive, projects.LOCAL, operator=True)
     holder = await service.read(projects.holder_of, key) if key else None
     if holder is None:
         raise Unauthorized(given=bool(key))
-    return Caller(service, *holder)
+    return Caller(service, request.receive, *holder)
 
 
 CallerOf = Annotated[Caller, Depends(_identify)]

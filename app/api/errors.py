@@ -10,7 +10,9 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
+from app.runners.runner import RunnerLost
 from app.store.database import OUTAGES
 from app.store.refusals import Conflict, Forbidden, NotFound
 from ipea.backends.base import ProviderError
@@ -58,6 +60,10 @@ class TooLarge(InputError):
     """The body is over its limit."""
 
 
+class Busy(InputError):
+    """The project has too many requests in hand."""
+
+
 _STATUS: dict[type[InputError], int] = {
     Malformed: 400,
     Unauthorized: 401,
@@ -65,7 +71,11 @@ _STATUS: dict[type[InputError], int] = {
     NotFound: 404,
     Conflict: 409,
     TooLarge: 413,
+    Busy: 429,
 }
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "2"}}
+# By custom, for a caller who has gone. Only the metrics ever see it.
+_CALLER_GONE = 499
 
 
 def problem(
@@ -87,7 +97,7 @@ def refusal(error: InputError) -> Response:
         status,
         error.code,
         f"{error.field}: {error.message}" if error.field else error.message,
-        {"WWW-Authenticate": "Bearer"} if status == 401 else None,
+        _HEADERS.get(status),
         field=error.field,
         errors=faults,
         **error.details,
@@ -101,7 +111,8 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def install(app: FastAPI) -> None:
-    for kind in (InputError, RequestValidationError, HTTPException, ProviderError, *OUTAGES):
+    refusals = (InputError, RequestValidationError, HTTPException)
+    for kind in (*refusals, ClientDisconnect, RunnerLost, ProviderError, *OUTAGES):
         app.add_exception_handler(kind, _answer)
     app.add_exception_handler(Exception, _answer)
 
@@ -117,6 +128,12 @@ async def _answer(request: Request, error: Exception) -> Response:
         code = HTTPStatus(error.status_code).name.lower()
         detail = f"{error.detail}. The routes are listed at /docs."
         return problem(error.status_code, code, detail, error.headers)
+    if isinstance(error, ClientDisconnect):
+        return Response(status_code=_CALLER_GONE)
+    if isinstance(error, RunnerLost):
+        log.error("a runner died while reading or planning")
+        detail = "Planning crashed, perhaps for want of memory. Nothing was stored or spent."
+        return problem(500, "planning_crashed", detail)
     later = {"Retry-After": "2"}
     if isinstance(error, ProviderError):
         return problem(503, error.code, f"Nothing was stored or spent. {error}", later)

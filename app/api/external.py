@@ -80,7 +80,7 @@ async def get_round(caller: CallerOf, job_id: Id) -> Response:
         await asyncio.sleep(0.01 + waited / 5)
     _, job = await read(views.job, caller.project, job_id)
     spec = await read(views.job_spec, caller.project, job_id)
-    circuits = await caller.service.compute(_written, spec, job.plan, offer.asked, offer.round)
+    circuits = await caller.compute(_written, spec, job.plan, offer.asked, offer.round)
     return reply(OpenRound(job=job_id, status=offer.status, round=offer.round, circuits=circuits))
 
 

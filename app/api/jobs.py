@@ -34,7 +34,7 @@ async def plan(
 ) -> Response:
     """The plan for a job. Spends and stores nothing."""
     body = await bodies.receive(request)
-    return reply(await caller.service.compute(admission.plan, caller, body, curve))
+    return reply(await admission.plan(caller, body, curve))
 
 
 @router.post(
@@ -47,7 +47,7 @@ async def plan(
 async def submit_job(caller: CallerOf, request: Request, key: IdempotencyKey = None) -> Response:
     """Plan a job and queue it."""
     body = await bodies.receive(request)
-    job_id = await caller.service.compute(admission.admit_job, caller, body, key)
+    job_id = await admission.admit_job(caller, body, key)
     return await job_reply(caller, job_id, 202, Location=f"/v1/jobs/{job_id}")
 
 

@@ -72,3 +72,8 @@ class _JobCollector(Collector):
         yield GaugeMetricFamily(
             "ipea_worker_silence_seconds", "Time since any worker took a step.", found.since_pulse
         )
+        yield GaugeMetricFamily(
+            "ipea_provider_trouble_seconds",
+            "The longest that an open submission has been getting nowhere.",
+            found.longest_trouble,
+        )

@@ -55,13 +55,15 @@ async def healthz() -> dict[str, str]:
 
 @router.get("/readyz", response_model=dict[str, str], responses=documented(503))
 async def readyz(request: Request) -> Response | dict[str, str]:
-    """The database takes writes, and a worker has lately heard from the queue."""
+    """The database takes writes, a worker has lately heard from the queue, and plans are made."""
     service = service_of(request)
     await service.read(census.require_writable)
     allowed = max(_LEAST_SILENCE_SECONDS, service.settings.lease_seconds * 0.75)
     if await service.read(clocks.seconds_since_pulse) > allowed:
         detail = "No worker is taking steps. Start `ipea worker`, and check the broker."
         return problem(503, "no_worker", detail)
+    if service.planners and not await service.planners.answer():
+        return problem(503, "no_planner", "Requests are not being read promptly; see the log.")
     return {"status": "ok"}
 
 

@@ -129,13 +129,13 @@ def _transaction() -> Iterator["Connection"]:
 
 
 def _read_cap(given: str) -> tuple[str, Fraction | None]:
+    from app.store.allowances import NAMES
     from ipea.core.amounts import exact
     from ipea.spec import fields
-    from ipea.spec.job import UNITS
 
     unit, _, amount = given.partition("=")
-    if unit not in UNITS:
-        raise InputError("--cap", f"must be UNIT=AMOUNT, with a unit from {', '.join(UNITS)}")
+    if unit not in NAMES:
+        raise InputError("--cap", f"must be UNIT=AMOUNT, with a unit from {', '.join(NAMES)}")
     if amount.lower() == "none":
         return unit, None
     try:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from app.threads import bound_library_threads
 from ipea.errors import InputError, ServiceError
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
 ) -> None:
     """Serve the API and the dashboard. With no IPEA_BROKER_URL, run jobs too."""
+    bound_library_threads()
     from app import server
 
     with operator_settings() as settings:
@@ -49,9 +51,10 @@ def serve(
 
 @commands.command(rich_help_panel=_PANEL)
 def worker(
-    concurrency: Annotated[int, typer.Option(min=1, max=256, help="Processes to run.")] = 1,
+    concurrency: Annotated[int, typer.Option(min=1, max=256, help="Workers to run.")] = 1,
 ) -> None:
     """Run jobs from Celery."""
+    bound_library_threads()
     from app.store.database import Database
     from app.store.migrate import require_current
     from app.supervisor import Supervised

@@ -6,7 +6,7 @@ from typing import get_args
 
 from sqlalchemy import ColumnElement, Connection, Table, false, func, select, true, update
 
-from app.store import clocks
+from app.store import clocks, submissions
 from app.store.columns import Now
 from app.store.schema import allowances, jobs
 from ipea.documents.job import Status
@@ -19,6 +19,7 @@ class Census:
     due: int
     longest_wait: float
     since_pulse: float
+    longest_trouble: float
 
 
 def take(connection: Connection, project: str | None) -> Census:
@@ -39,7 +40,9 @@ def take(connection: Connection, project: str | None) -> Census:
         jobs.c.due_at.is_not(None), jobs.c.due_at <= Now()
     )
     due, longest_wait = connection.execute(backlog.where(within(jobs))).one()
-    return Census(counts, committed, due, longest_wait or 0, clocks.seconds_since_pulse(connection))
+    silence = clocks.seconds_since_pulse(connection)
+    trouble = submissions.longest_trouble(connection, project)
+    return Census(counts, committed, due, longest_wait or 0, silence, trouble)
 
 
 def require_writable(connection: Connection) -> None:

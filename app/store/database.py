@@ -1,5 +1,6 @@
 """Connections and transactions."""
 
+import functools
 import re
 import sqlite3
 from collections.abc import Iterator
@@ -28,7 +29,7 @@ _BEGIN_POSTGRES = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '15s'"
 
 class Database:
     def __init__(self, settings: Settings) -> None:
-        url = _url(settings)
+        self._settings, url = settings, _url(settings)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self._engine = _sqlite_engine(url) if self.is_sqlite else _postgres_engine(url)
 
@@ -47,6 +48,15 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Sent to a runner, it arrives as that process's own connections to the same database."""
+        return _opened, (self._settings,)
+
+
+@functools.cache
+def _opened(settings: Settings) -> Database:
+    return Database(settings)
 
 
 def insert_if_new(connection: Connection, table: Table) -> Insert:

@@ -22,6 +22,13 @@ LOCAL = "local"
 _HOLDER = select(api_keys.c.project, api_keys.c.id, api_keys.c.operator).where(
     api_keys.c.digest == bindparam("digest"), api_keys.c.revoked_at.is_(None)
 )
+_GRANT_AND_CAPS = (
+    select(projects.c.hardware, allowances.c.unit)
+    .outerjoin(
+        allowances, (allowances.c.project == projects.c.name) & allowances.c.cap.is_not(None)
+    )
+    .where(projects.c.name == bindparam("name"))
+)
 
 
 class Holder(NamedTuple):
@@ -57,13 +64,23 @@ def has_hardware(connection: Connection, name: str) -> bool:
     return bool(connection.scalar(select(projects.c.hardware).where(projects.c.name == name)))
 
 
+def grant_and_caps(connection: Connection, name: str) -> tuple[bool, tuple[str, ...]]:
+    """Whether it may use hardware, and which of its allowances have a cap."""
+    rows = connection.execute(_GRANT_AND_CAPS, {"name": name}).all()
+    return any(row.hardware for row in rows), tuple(sorted(row.unit for row in rows if row.unit))
+
+
 def require_hardware(connection: Connection, name: str) -> None:
     if not has_hardware(connection, name):
-        message = (
-            f"project {name} may not use hardware; the operator can allow it with "
-            f"`ipea projects set {name} --hardware`"
-        )
-        raise Forbidden("backend", message, code="hardware_not_granted")
+        raise hardware_refusal(name)
+
+
+def hardware_refusal(name: str) -> Forbidden:
+    message = (
+        f"project {name} may not use hardware; the operator can allow it with "
+        f"`ipea projects set {name} --hardware`"
+    )
+    return Forbidden("backend", message, code="hardware_not_granted")
 
 
 def grant_hardware(connection: Connection, name: str, granted: bool) -> None:

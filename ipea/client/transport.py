@@ -116,6 +116,12 @@ class Transport:
     def _failure(
         self, outcome: httpx.Response | httpx.RequestError, advice: str = ""
     ) -> ServiceError:
+        if isinstance(outcome, httpx.ReadTimeout):
+            message = (
+                f"The service at {self.url} took the request but did not answer in time. It may "
+                f"be at work on heavy requests; try again later, or with a longer timeout.{advice}"
+            )
+            return ServiceError(message, code="unreachable")
         if isinstance(outcome, httpx.RequestError):
             cause = re.sub(r"^\[Errno -?\d+\] ", "", str(outcome)).rstrip(".") or "no reply"
             advice = advice or " Start it with `ipea serve`, or check IPEA_URL."
@@ -166,6 +172,9 @@ def _advice(request: httpx.Request, repeatable: bool) -> str:
 
 
 def _pause(outcome: httpx.Response | httpx.RequestError, tries: int) -> float:
+    if isinstance(outcome, httpx.ReadTimeout):
+        # The service goes on planning for a moment, and a repeat within it joins that work.
+        return 0
     asked = outcome.headers.get("Retry-After", "") if isinstance(outcome, httpx.Response) else ""
     if re.fullmatch("[0-9]{1,9}", asked):
         return max(_FIRST_PAUSE_SECONDS, min(int(asked), _LONGEST_RETRY_AFTER_SECONDS))

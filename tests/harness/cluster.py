@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -43,9 +43,18 @@ class Cluster(Deployment):
         return int(trap.name.removeprefix("sprung-"))
 
     def consumers(self):
-        """The processes that take steps."""
+        """The processes that claim steps. Their runners end with them."""
         parents = [p for p in (*self.workers, self.api) if p and p.poll() is None]
-        return [child for p in parents for child in psutil.Process(p.pid).children()]
+        children = [child for p in parents for child in psutil.Process(p.pid).children()]
+        return [child for child in children if _is_worker(child)]
+
+    def runners(self):
+        """The processes in which workers' steps run."""
+        found = []
+        with suppress(psutil.NoSuchProcess):
+            for fork_server in (c for worker in self.consumers() for c in worker.children()):
+                found += fork_server.children()
+        return found
 
     def until_status(self, job_id, **expected):
         def matching():
@@ -60,6 +69,12 @@ class Cluster(Deployment):
     def paid_twice(self):
         tags = Counter(paid.tags[0] for paid in self.ibm.jobs)
         return [tag for tag, count in tags.items() if count > 1]
+
+
+def _is_worker(process):
+    with suppress(psutil.Error):
+        return process.cmdline()[-1:] in (["workers.embedded"], ["workers.celery_worker"])
+    return False
 
 
 @contextmanager

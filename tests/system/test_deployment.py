@@ -16,7 +16,7 @@ import yaml
 from app.settings import Settings
 from tests.harness.deployment import Deployment
 from tests.harness.jobs import CHEMICAL_ACCURACY, H2_ENERGY, h2_job
-from tests.harness.servers import Redis, until
+from tests.harness.servers import Redis, has_ended, until
 
 ROOT = Path(__file__).parents[2]
 
@@ -63,10 +63,11 @@ def test_a_wheel_of_what_the_image_copies_serves_beside_a_users_app_py(tmp_path)
         for asset in assets:
             service.http.get(asset).raise_for_status()
 
-        children = psutil.Process(service.api.pid).children()
+        children = psutil.Process(service.api.pid).children(recursive=True)
         service.api.send_signal(signal.SIGINT)
         service.api.wait(60)
-        assert [child.is_running() for child in children] == [False]
+        assert children
+        until(lambda: has_ended(*(child.pid for child in children)), "its processes to end")
         assert "Traceback" not in service.log()
 
 

@@ -55,7 +55,7 @@ def refused(http, response, status, field):
         ({"budgte": 3}, "budgte", "did you mean budget"),
         ({"\ud800": 3}, "\\ud800", "not a known field"),
         ({"problem": {"kind": "phase", "phase": 0.1, "state": "0"}}, "problem.state", "known"),
-        ({"problem": {"kind": "molecule"}}, "problem.kind", "hamiltonian"),
+        ({"problem": {"kind": "hamiltonain"}}, "problem.kind", "hamiltonian"),
         ({"problem": {"kind": "phase", "phase": 3.14}}, "problem.phase", "turns"),
         ({"problem": {"kind": "hamiltonian", "terms": "Z0 \ud800"}}, "problem.terms", "Unicode"),
         ({"problem": {"kind": "circuit", "unitary": "// \ud800"}}, "problem.unitary", "Unicode"),

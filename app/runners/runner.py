@@ -1,0 +1,109 @@
+"""One runner, as its parent sees it."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from multiprocessing.connection import Connection
+from typing import Any
+
+import psutil
+
+from app.runners.usage import Usage
+
+# How far work can run past a limit, against the cost of measuring it.
+_WATCH_SECONDS = 0.05
+# By tier. On a full machine, 10 gets a tenth of what ordinary work gets, and 15 a thirtieth.
+_NICENESS = (0, 10, 15)
+
+Watch = Callable[[Usage], None]
+
+
+class RunnerLost(Exception):
+    """The process crashed or was killed."""
+
+
+class Runner:
+    """Takes one piece of work at a time, and keeps its caches from one to the next."""
+
+    def __init__(self, line: Connection) -> None:
+        self._line = line
+        self._process: psutil.Process | None = None
+        self._thread: int | None = None
+        self.seconds_worked = 0.0
+
+    def ready(self) -> None:
+        """Wait until it can take work."""
+        with self._as_lost():
+            if self._thread is None:
+                pid, self._thread = self._line.recv()
+                self._process = self._process or psutil.Process(pid)
+            assert self._process is not None
+            # An idle runner has nothing to say, so a line that can be read has been closed.
+            if self._line.poll() or self._process.status() == psutil.STATUS_ZOMBIE:
+                raise EOFError
+
+    def call(self, work: Callable[..., Any], arguments: tuple[Any, ...], watch: Watch) -> Any:
+        """`work(*arguments)`. If `watch` raises as it is shown the usage, the runner is ended."""
+        self.ready()
+        started, tier = time.monotonic(), 0
+        try:
+            with self._as_lost():
+                seconds, mebibytes = self._totals()
+                self._line.send((work, arguments))
+                while not self._line.poll(_WATCH_SECONDS):
+                    usage = self._usage(started, seconds, mebibytes)
+                    if usage.tier > tier:
+                        self._lower_priority(tier := usage.tier)
+                    watch(usage)
+                result, failure = self._line.recv()
+                if tier:
+                    self._thread = None
+                    self._line.send(None)
+        except BaseException:
+            self.end()
+            raise
+        self.seconds_worked += time.monotonic() - started
+        if failure is None:
+            return result
+        kind, arguments, attributes = failure
+        error = kind.__new__(kind, *arguments)
+        vars(error).update(attributes)
+        raise error
+
+    def holds_less_than(self, mebibytes: float) -> bool:
+        """False too if it has ended."""
+        with contextlib.suppress(psutil.Error):
+            return not self._line.closed and self._totals()[1] < mebibytes
+        return False
+
+    def end(self) -> None:
+        if self._process is not None:
+            with contextlib.suppress(psutil.Error):
+                self._process.kill()
+        self._line.close()
+
+    def _totals(self) -> tuple[float, float]:
+        assert self._process is not None
+        times = self._process.cpu_times()
+        return times.user + times.system, self._process.memory_info().rss / 2**20
+
+    def _usage(self, started: float, seconds: float, mebibytes: float) -> Usage:
+        assert self._process is not None
+        now = self._totals()
+        frozen = self._process.status() == psutil.STATUS_STOPPED
+        return Usage(now[0] - seconds, time.monotonic() - started, now[1] - mebibytes, frozen)
+
+    def _lower_priority(self, tier: int) -> None:
+        # Only Linux gives each thread a priority.
+        if sys.platform == "linux" and self._thread is not None:
+            os.setpriority(os.PRIO_PROCESS, self._thread, os.nice(0) + _NICENESS[tier])
+
+    @contextlib.contextmanager
+    def _as_lost(self) -> Iterator[None]:
+        try:
+            yield
+        except (EOFError, OSError, psutil.Error):
+            self.end()
+            raise RunnerLost from None

@@ -1,0 +1,48 @@
+"""What a piece of work has used, the tier that this puts it in, and the limits on planning."""
+
+from bisect import bisect
+from dataclasses import dataclass
+
+from app.settings import Settings
+from ipea.errors import InputError
+
+# Work starts in tier 0 and moves up as it passes each of these, so it only ever waits behind its
+# like. Lower bounds let small work by sooner, and send more ordinary work to wait with the heavy.
+_TIER_SECONDS = (0.2, 3.0)
+TIERS = range(len(_TIER_SECONDS) + 1)
+# Work that is blocked or starved uses no processor, but must still give way in the end.
+_CLOCK_SECONDS_PER_SECOND = 5
+
+
+@dataclass(frozen=True)
+class Usage:
+    """Since the work began. `frozen` means that its process has been stopped by a signal."""
+
+    processor_seconds: float
+    clock_seconds: float
+    mebibytes: float
+    frozen: bool
+
+    @property
+    def seconds(self) -> float:
+        return max(self.processor_seconds, self.clock_seconds / _CLOCK_SECONDS_PER_SECOND)
+
+    @property
+    def tier(self) -> int:
+        return bisect(_TIER_SECONDS, self.seconds)
+
+
+def planning_refusal(usage: Usage, settings: Settings) -> InputError | None:
+    """Why reading and planning must stop, if they must."""
+    cure = "send a smaller problem, fewer bits or fewer jobs at once, or ask the operator to raise"
+    if usage.seconds > (limit := settings.planning_seconds):
+        message = f"Reading and planning passed the limit of {limit:g} s; {cure}"
+        return InputError(
+            "", f"{message} IPEA_PLANNING_SECONDS", code="planning_too_long", limit=limit
+        )
+    if usage.mebibytes > (limit := settings.planning_memory_mib):
+        message = f"Reading and planning passed the limit of {limit:,} MiB; {cure}"
+        return InputError(
+            "", f"{message} IPEA_PLANNING_MEMORY_MIB", code="planning_too_large", limit=limit
+        )
+    return None

@@ -1,0 +1,65 @@
+"""Steps in real runners, on each database."""
+
+from contextlib import closing
+
+import pytest
+from sqlalchemy import select
+
+import ipea
+from app.runners import usage
+from app.runners.fork_server import ForkServer
+from app.runners.pool import Pool
+from app.store.schema import jobs
+from tests.harness.heavy import looped_job
+from tests.harness.jobs import phase_job
+from tests.harness.servers import until
+from workers.crew import Crew
+from workers.worker import Worker
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with pytest.MonkeyPatch.context() as patch, closing(Pool(ForkServer("workers.worker"))) as made:
+        # The test's own work must not starve beside other tests.
+        patch.setattr("app.runners.runner._NICENESS", (0, 0, 0))
+        yield made
+
+
+def finish(bench, pool, ids, **settings):
+    crew = Crew(Worker(bench.database, bench.settings.model_copy(update=settings)), pool)
+
+    def ended():
+        crew.look()
+        found = [bench.job(job_id) for job_id in ids]
+        return all(job["ended_at"] for job in found) and found
+
+    try:
+        return until(ended, "the jobs")
+    finally:
+        crew.stop()
+
+
+def submit_batch(bench, *given):
+    return bench.http.post("/v1/batches", json={"jobs": given}).raise_for_status().json()["job_ids"]
+
+
+def test_a_first_step_is_held_to_the_limits_on_planning(bench, pool):
+    ids = submit_batch(bench, looped_job(1, loops=2000), phase_job())
+    slow, quick = finish(bench, pool, ids, planning_seconds=0.2)
+    assert (slow["status"], slow["reason_code"]) == ("failed", "planning_too_long")
+    assert quick["status"] == "succeeded"
+    committed = bench.http.get("/v1/project").json()["allowances"]["oracle_calls"]["committed"]
+    assert committed == quick["spent"]
+
+
+def test_a_step_that_is_ended_to_make_room_gives_the_same_job_later(bench, pool, monkeypatch):
+    monkeypatch.setattr(usage, "_TIER_SECONDS", (0.02, 1000))
+    salt = 10 if bench.database.is_sqlite else 20
+    specs = [looped_job(salt + n, loops=1000) | {"seed": 1} for n in range(2)]
+    ids = [*submit_batch(bench, specs[0]), *submit_batch(bench, specs[1], phase_job())]
+    found = finish(bench, pool, ids, max_attempts=1)
+    for job, spec in zip(found, [*specs, phase_job()], strict=True):
+        assert job["iterations"] == ipea.run(spec).model_dump()["iterations"]
+        assert (job["reason"], job["reserved"]) == (None, 0)
+    with bench.database.read() as connection:
+        assert connection.scalars(select(jobs.c.tier)).all() == [1, 1, 1]
