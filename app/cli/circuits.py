@@ -50,9 +50,7 @@ def circuits(
         str, typer.Argument(metavar="ID|FILE", help="A job on the service, or a job file.")
     ],
     power: Annotated[int | None, typer.Option(min=1, help="Only this power of U.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FOLDER", help="Write a file for each.")
-    ] = None,
+    output: options.Folder = None,
     as_json: options.Json = False,
 ) -> None:
     """Print as OpenQASM 3 the circuits that a job ran, or those that a job file plans."""
@@ -60,14 +58,9 @@ def circuits(
     from ipea.documents.circuits import Circuits
 
     found = _circuits(given, power)
-    if output is not None:
-        files.write_circuits(found, output)
+    files.give_circuits(found, output, printed=not as_json)
     if as_json:
         terminal.show_json(Circuits(items=found))
-    elif output is None:
-        files.write("\n".join(map(files.labelled, found)).encode(), None)
-        if len(found) > 1:
-            terminal.note(f"These are {len(found):,} programs. For a file each, add -o FOLDER.")
 
 
 def _circuits(given: str, power: int | None) -> "list[CircuitText]":

@@ -38,12 +38,22 @@ def table_of(runs: Sequence[Run], form: Form) -> bytes:
     return ("[\n" + ",\n".join(run.model_dump_json() for run in runs) + "\n]\n").encode()
 
 
-def labelled(circuit: CircuitText) -> str:
+def give_circuits(circuits: Sequence[CircuitText], folder: Path | None, *, printed: bool) -> None:
+    """Into the folder or, with none and if they are to be `printed`, to standard output."""
+    if folder is not None:
+        _write_circuits(circuits, folder)
+    elif printed:
+        write("\n".join(map(_labelled, circuits)).encode(), None)
+        if len(circuits) > 1:
+            terminal.note(f"These are {len(circuits):,} programs. For a file each, add -o FOLDER.")
+
+
+def _labelled(circuit: CircuitText) -> str:
     ran = "" if circuit.round is None else f", round {circuit.round}, shots {circuit.shots}"
     return f"// power {circuit.power}, feedback {circuit.feedback} turns{ran}\n{circuit.qasm}"
 
 
-def write_circuits(circuits: Sequence[CircuitText], folder: Path) -> None:
+def _write_circuits(circuits: Sequence[CircuitText], folder: Path) -> None:
     """Named so that they sort in the order run."""
     digits = len(str(len(circuits)))
     named = {
@@ -56,7 +66,7 @@ def write_circuits(circuits: Sequence[CircuitText], folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for path, circuit in named.items():
-            path.write_text(labelled(circuit), encoding="utf-8")
+            path.write_text(_labelled(circuit), encoding="utf-8")
     except OSError as error:
         raise InputError("--output", f"cannot write in {folder}: {error.strerror}") from None
     terminal.note(f"Wrote {words.counted(len(circuits), 'circuit')} in {folder}")

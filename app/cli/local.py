@@ -29,13 +29,16 @@ def plan(
     from app.cli import live, scans, terminal
     from app.cli.views import plans
     from app.cli.views import scans as views
+    from ipea.engine.bill import expected_bills
 
     name, jobs = scans.read(file)
     if len(jobs) > 1:
         if plot is not None:
             raise InputError("--plot", f"draws one job's plan, and {file} holds {len(jobs):,}")
         found = scans.every(jobs, scans.plan, "planning")
-        terminal.answer(found, views.planned(name, jobs, found), as_json)
+        bills = expected_bills(found)
+        view = views.planned(name, jobs, found, bills)
+        terminal.answer({"plans": found, "bills": bills}, view, as_json)
         return
     with live.Display() as display:
         display.working("planning")

@@ -19,6 +19,9 @@ Output = Annotated[
     Path | None,
     typer.Option("--output", "-o", metavar="FILE", help="Write the results as CSV or JSON."),
 ]
+Folder = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FOLDER", help="Write a file for each.")
+]
 JobId = Annotated[str, typer.Argument(metavar="ID", help="A job's id, or the start of it.")]
 AnyId = Annotated[
     str, typer.Argument(metavar="ID", help="A job's or a batch's id, or the start of it.")

@@ -67,7 +67,10 @@ class Remote(Client):
         elif isinstance(work, Job):
             terminal.show(views.job(work))
         else:
-            terminal.show(views.batch(work, self._notable(work)))
+            # Only hardware has a bill to share, and it is known once every job has a plan.
+            expected = self.batch_plan(work) if work.submissions and not work.ended else None
+            bills = expected.bills if expected and expected.planned == work.size else []
+            terminal.show(views.batch(work, self._notable(work), bills))
         if wait:
             counts = {work.status: 1} if isinstance(work, Job) else work.counts
             raise SystemExit(exits.after_waiting([status for status, n in counts.items() if n]))

@@ -6,6 +6,7 @@ from operator import attrgetter
 from pydantic import JsonValue
 
 from ipea.display import machines, words
+from ipea.documents.job import Bill
 from ipea.documents.plan import Failure, Plan, StartState, StrategyInfo
 
 Facts = Iterator[tuple[str, str]]
@@ -160,6 +161,22 @@ def summary(plan: Plan) -> Facts:
     if plan.simulation:
         yield "simulation", plan.simulation.description
     yield "regime", plan.regime
+
+
+def sharing(bills: Sequence[Bill]) -> Facts:
+    """For each backend on which a batch's jobs share their submissions."""
+
+    def said(cost: float, submissions: float, unit: str) -> str:
+        spends = words.with_unit(words.mean(cost, unit), unit)
+        return f"{spends} in {words.counted(round(submissions), 'submission')}"
+
+    for bill in bills:
+        if bill.submissions < bill.submissions_alone:
+            yield (
+                "as a batch",
+                f"about {said(bill.cost, bill.submissions, bill.unit)} on {bill.backend}",
+            )
+            yield "one by one", said(bill.cost_alone, bill.submissions_alone, bill.unit)
 
 
 def built(ways: Sequence[str]) -> Facts:

@@ -6,18 +6,19 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from ipea.documents.base import Amount
 
-_MONEY = "usd"
+# The second is what a project's allowances call the dollars of its rehearsals.
+_MONEY = ("usd", "simulated_usd")
 _UNITS = {
     "two_qubit_gates": "two-qubit gates",
     "qpu_seconds": "QPU seconds",
     "qubit_seconds": "qubit-seconds",
-    _MONEY: "US dollars",
+    "usd": "US dollars",
 }
 
 
 def amount(number: Amount, unit: str | None = None) -> str:
     """Without the unit's name, as in a column. Money has its sign, and at least its cents."""
-    if unit != _MONEY:
+    if unit not in _MONEY:
         return f"{number:,}" if isinstance(number, int) else f"{number:,.12g}"
     whole, _, cents = f"{Decimal(f'{abs(number):.12g}'):,f}".partition(".")
     return f"{'-' if number < 0 else ''}${whole}.{cents:0<2}"
@@ -30,7 +31,7 @@ def short(number: Amount, unit: str | None = None) -> str:
 
 def mean(number: float, unit: str | None = None) -> str:
     """Like `amount`, for a number that is not certain."""
-    if unit == _MONEY:
+    if unit in _MONEY:
         return amount(round(number, 2) if number >= 1 else float(f"{number:.3g}"), unit)
     return f"{number:,.0f}" if number >= 1000 else f"{number:.4g}"
 
@@ -41,7 +42,7 @@ def unit_name(unit: str) -> str:
 
 def with_unit(figure: str, unit: str) -> str:
     """Follows an `amount` or a `mean` with the unit's name, which money does not need."""
-    return figure if unit == _MONEY else f"{figure} {unit_name(unit)}"
+    return figure if unit in _MONEY else f"{figure} {unit_name(unit)}"
 
 
 def cost(number: Amount, unit: str) -> str:

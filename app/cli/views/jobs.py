@@ -8,11 +8,12 @@ from rich.text import Text
 from app.cli.terminal import Cell, columns, facts, sections, table, text
 from app.cli.views import marks
 from ipea.display import plans, results, words
-from ipea.documents.job import Batch, BatchSummary, Job, JobSummary, Submission
+from ipea.documents.job import Batch, BatchSummary, Bill, Job, JobSummary, Submission
 from ipea.documents.result import Iteration, Result, Run
 
 # The most jobs of a batch that are listed with it.
 SHOWN = 20
+_LAB_TURN = "ipea round {}, or Client.drive in Python"
 
 
 def job(job: Job) -> RenderableType:
@@ -30,6 +31,7 @@ def job(job: Job) -> RenderableType:
         ("created", words.moment(job.created_at)),
         ("provider", _submission(job.submission) if job.submission else None),
         ("reason", job.reason),
+        ("next", _LAB_TURN.format(job.id) if job.reason_code == "awaiting_counts" else None),
     ]
     warned = job.result or job.plan
     return sections(
@@ -60,13 +62,14 @@ def analysis(result: Result) -> RenderableType:
     return sections(_spectrum(result), facts(_answer(result)), marks.warnings(result.warnings))
 
 
-def batch(batch: Batch, notable: Sequence[JobSummary]) -> RenderableType:
+def batch(batch: Batch, notable: Sequence[JobSummary], bills: Sequence[Bill]) -> RenderableType:
     about: list[tuple[str, Cell]] = [
         ("id", batch.id),
         ("created", words.moment(batch.created_at)),
         ("jobs", counts(batch)),
         ("spent", batch_spend(batch)),
         ("provider", words.counted(batch.submissions, "submission") if batch.submissions else ""),
+        *plans.sharing(bills),
     ]
     rows: list[list[Cell]] = [
         [

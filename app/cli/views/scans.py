@@ -10,13 +10,16 @@ from app.cli.terminal import Cell, columns, facts, sections, text
 from app.cli.views import marks
 from ipea.display import plans, results, words
 from ipea.documents.base import Amount, Notice
+from ipea.documents.job import Bill
 from ipea.documents.plan import Plan
 from ipea.documents.result import Run
 
 Jobs = Sequence[Mapping[str, Any]]
 
 
-def planned(name: str | None, jobs: Jobs, found: Sequence[Plan]) -> RenderableType:
+def planned(
+    name: str | None, jobs: Jobs, found: Sequence[Plan], bills: Sequence[Bill]
+) -> RenderableType:
     own = {
         "strategy": [plan.strategy for plan in found],
         "bits": [str(plan.bits) for plan in found],
@@ -24,11 +27,12 @@ def planned(name: str | None, jobs: Jobs, found: Sequence[Plan]) -> RenderableTy
         "cost": [plans.spend(plan) for plan in found],
         "success": [plans.success(plan) for plan in found],
     }
-    totals = [
-        ("spends", _spend(found)),
-        ("budgets", _total([(plan.budget, plan.unit) for plan in found])),
-        ("rounds", words.mean(sum(plan.expected.rounds for plan in found))),
-    ]
+    totals = list(plans.sharing(bills))
+    # Where the shared bills cover every job, sums of the jobs' own figures would only repeat them.
+    if not all(bill.submissions < bill.submissions_alone for bill in bills):
+        rounds = words.mean(sum(plan.expected.rounds for plan in found))
+        totals[:0] = [("spends", _spend(found)), ("rounds", rounds)]
+    totals.append(("budgets", _total([(plan.budget, plan.unit) for plan in found])))
     labels = [results.label(job.get("name"), job.get("metadata") or {}) for job in jobs]
     warnings = {index: plan.warnings for index, plan in enumerate(found)}
     return _scan(name, {"job": labels, **own}, totals, warnings)

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 from qiskit import qasm3
+from qiskit.primitives import StatevectorSampler
 
 import ipea
 from tests.harness.jobs import phase_job
@@ -29,3 +30,19 @@ def test_a_plans_circuits_are_printed_or_written_and_load_in_qiskit(command, job
         assert path.read_text().endswith(circuit.qasm)
     assert "other circuits" in command("circuits", file, "--power", 1, "-o", "out", code=2).err
     assert "cannot be read" in command("circuits", "absent.yaml", code=2).err
+
+
+def test_a_shell_takes_an_external_job_through_its_rounds(command, service, job_file):
+    job = phase_job(0.75, bits=2, backend="external", strategy="manual", shots=9)
+    job["cost"] = {"unit": "usd", "per_shot": 0.01}
+    job_id = command("submit", job_file(job)).out.strip()
+    assert f"next ipea round {job_id}, or Client.drive in Python" in command("status", job_id).rows
+    assert "3/20" in command("counts", job_id, 1, "9", code=2).err
+    assert "more than the 9 shots" in command("counts", job_id, 1, "10/9", code=2).err
+    for number in (1, 2):
+        asked = command("round", job_id[:8])
+        assert f"ipea counts {job_id} {number} " in asked.err
+        [ran] = StatevectorSampler(seed=1).run([qasm3.loads(asked.out)], shots=9).result()
+        command("counts", job_id, number, f"{ran.data.c.get_counts().get('1', 0)}/9", "--cost", 5)
+    assert {"bits 0.11", "spent $10.00 of $300.00"} <= set(command("status", job_id, "-w").rows)
+    assert command("round", job_id).out == ""

@@ -201,3 +201,13 @@ class TestHardware:
         rows = command("status", batch["id"], "--wait").rows
         assert {"jobs 2 succeeded", "provider 1 submission"} <= set(rows)
         assert f"(2 jobs shared a bill of {float(ibm.bill()):g})" in command("ledger", second).out
+
+    def test_a_batch_is_costed_with_its_submissions_shared(self, command, job_file, ibm):
+        file = job_file(*[self.JOB] * 3)
+        rows = command("plan", file).rows
+        assert not ibm.posts
+        command("submit", file, "--wait")
+        shared, alone = (row for row in rows if " submission" in row and "QPU seconds in" in row)
+        assert shared.endswith("in 1 submission on ibm_manila")
+        assert float(shared.split()[4]) == pytest.approx(float(ibm.bill()), abs=0.01)
+        assert re.fullmatch(r"one by one 6\.\d+ QPU seconds in 3 submissions", alone)

@@ -20,7 +20,8 @@ def test_a_batch_is_costed_with_a_total_for_each_unit(command, job_file):
     assert {"budgets 1,500 oracle calls, 300 shots", "rounds 16"} <= set(rows)
     assert rows[4].startswith(f"1 x = 0.5 optimal 4 4 {plans[1].cost} ")
     listed = command("plan", job_file(*jobs), "--json").json
-    assert listed == [plan.model_dump(mode="json") for plan in plans]
+    assert listed["plans"] == [plan.model_dump(mode="json") for plan in plans]
+    assert [bill["cost"] for bill in listed["bills"]] == [sum(p.cost for p in plans[:3]), 20]
 
 
 def test_a_total_of_means_says_so(command, job_file):

@@ -120,3 +120,21 @@ def test_pasted_counts_are_analysed(embedded, page):
     page.get_by_role("button", name="Analyse").click()
     assert number(figure(page, "Phase").inner_text()) == pytest.approx(0.3, abs=0.005)
     expect(page.get_by_role("region", name="Posterior")).to_be_visible()
+
+
+def test_an_external_job_waits_for_the_labs_counts(embedded, page):
+    job = phase_job(0.5, bits=1, backend="external", strategy="manual", shots=9)
+    job_id = embedded.submit(job | {"cost": {"unit": "usd", "per_shot": 0.01}})
+    page.goto(f"{embedded.url}/#/jobs/{job_id}")
+    expect(page.get_by_text("Waiting for the counts of round 1")).to_be_visible()
+    [circuit] = saved(page, "Save the round")["circuits"]
+    assert "OPENQASM 3" in circuit["qasm"]
+    page.get_by_role("button", name="Enter counts").click()
+    fill(page, {"Circuit 1: ones": "10", "What it cost, in US dollars": "12"})
+    page.get_by_role("button", name="Post the counts").click()
+    expect(page.get_by_role("dialog").get_by_role("alert")).to_contain_text("more than the 9")
+    fill(page, {"Circuit 1: ones": "8"})
+    page.get_by_role("button", name="Post the counts").click()
+    expect(page.locator(".heading .status")).to_have_text("succeeded")
+    expect(page.locator(".bit b")).to_have_text(["1"])
+    expect(figure(page, "Spent")).to_have_text("$12.00")

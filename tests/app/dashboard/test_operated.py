@@ -160,3 +160,6 @@ def test_a_shared_submission_is_resolved_once_and_its_bill_split(service, databa
     page.get_by_role("link", name="Its batch").click()
     expect(page.locator(".figures")).to_contain_text("3 succeeded")
     expect(page.locator(".figure", has_text="Submissions").locator(".value")).to_have_text("1")
+    page.get_by_role("heading", name="Expected bill").click()
+    cells = page.get_by_role("table", name="Expected bill").locator("td")
+    expect(cells).to_contain_text(["ibm_manila", "3", "in 1 submission", "in 3 submissions", "36"])

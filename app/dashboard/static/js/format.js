@@ -16,7 +16,8 @@ const abbreviated = formatter({ notation: "compact", maximumSignificantDigits: 3
 const signed = (text) => text.replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 
 export const UNIT_NAMES = Object.keys(UNITS);
-export const unitName = (unit) => UNITS[unit] ?? unit;
+export const unitName = (unit) =>
+  UNITS[unit] ?? unit.replace(/^simulated_(.*)/, (_, own) => `simulated ${unitName(own)}`);
 export const plural = (count, noun) => `${amount(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replaceAll("_", " ");
 export const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);

@@ -3,6 +3,7 @@
 import { get, post } from "../api.js";
 import { h } from "../dom.js";
 import { amount, plural } from "../format.js";
+import { batchBill } from "../parts/batch-bill.js";
 import { BatchResults } from "../parts/batch-results.js";
 import {
   batchName,
@@ -21,6 +22,7 @@ let lastResults;
 export function batchPage({ id, query, show, poll, signal }) {
   if (lastResults?.batchId !== id) lastResults = new BatchResults(id);
   const results = lastResults;
+  const bill = batchBill(id, draw);
   let batch, page;
 
   function draw() {
@@ -30,6 +32,7 @@ export function batchPage({ id, query, show, poll, signal }) {
       heading(batchName(batch), { details, actions: actions(batch, refresh) }),
       summary(batch),
       results.view(batch, draw),
+      bill(),
       jobList(`#/batches/${id}`, query, page, {}),
     );
   }

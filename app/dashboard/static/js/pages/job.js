@@ -11,6 +11,7 @@ import { circuitsCard, circuitsRun } from "../parts/circuits.js";
 import { jobActions } from "../parts/job-actions.js";
 import { jobName, tagLinks } from "../parts/job-list.js";
 import { jobRecords } from "../parts/job-records.js";
+import { labNotice } from "../parts/lab-round.js";
 import { machineCards } from "../parts/machine.js";
 import { metadataDetail } from "../parts/metadata.js";
 import { costText, isAdaptive, planFacts, problemFacts } from "../parts/plan.js";
@@ -66,7 +67,7 @@ function view(job, refresh) {
       details: details(job),
       actions: jobActions(job, refresh),
     }),
-    reason(job),
+    labNotice(job, refresh) ?? reason(job),
     warnings(allWarnings(job)),
     h(
       "section.card.answer",
