@@ -80,7 +80,7 @@ class Phases:
         by_phase = self.by_phase(failures)
         lenience = _LENIENCE if self.overlap >= _NEARLY_PURE else 1
         stated = np.maximum(by_phase.max(-1) / lenience, by_phase @ self._weight)
-        return np.asarray(np.minimum(stated, 1))
+        return np.asarray(np.clip(stated, 0, 1))
 
 
 @lru_cache(maxsize=256)
@@ -98,4 +98,4 @@ def outside_tolerance(quorum: Ints, q: Floats, overlap: float) -> float:
     """The chance of landing more than 2^-L from the wanted level, wherever the levels lie."""
     tried = phases(overlap)
     wrong = vote_failure(quorum[:, None], tried.shot_errors(q))
-    return float(tried.worst(wrong[-1] * -np.expm1(log_right(wrong[:-1]).sum(axis=0)))) + 0.0
+    return float(tried.worst(wrong[-1] * -np.expm1(log_right(wrong[:-1]).sum(axis=0))))

@@ -80,7 +80,7 @@ def frontier(task: Task, menus: list[list[Rule]], failure: float) -> Frontier:
     weights = np.tile(weights, 2)
     spread = np.where(off < 0.25, 1 - last.wrong[:, typical], last.wrong[:, typical]) * weights
     last_cost, last_rounds = last.cost @ weights / 2, last.further_rounds @ weights / 2
-    taken = spread if phases is None else 1 - last.wrong[:, judged]
+    taken = spread if phases is None else np.maximum(1 - last.wrong[:, judged], 0)
 
     def lost(choices: Indices) -> Array:
         by_bit = (scores.loss[chosen] for scores, chosen in zip(others, choices.T, strict=True))

@@ -74,6 +74,11 @@ def test_an_outvoted_state_is_promised_nothing_and_auto_looks_elsewhere(name):
     assert strategy not in rivals(task)
 
 
+def test_sequential_plans_a_budget_that_leaves_next_to_no_failure():
+    task = replace(task_at(0.9999, bits=3, q=0.04), target=None, budget=Fraction(7 * 10**6))
+    assert 0 <= strategy_named("sequential").forecast(task).outside_tolerance < 1e-12
+
+
 def play(name, task, phase, ran, rng, policy=None):
     """The verdict and the counts, where `ran` gives the shots that run for those asked."""
     strategy = strategy_named(name)
