@@ -30,6 +30,7 @@ class Run:
     result: str = ""
     error: str | None = None
     circuits: int = 0
+    options: dict | None = None
 
 
 def configuration(name):
@@ -49,22 +50,34 @@ def run(name, params):
             if error := is_isa_circuit(circuit, device.target):
                 return Run(program.shots, error=error)
         delay = device.configuration().default_rep_delay
-        each = sum(circuit.estimate_duration(device.target) + delay for circuit in circuits)
-        reads = [_sample(circuit, program.shots, place) for place, circuit in enumerate(circuits)]
-    tensors = [CompressedTensorModel.from_numpy(bits.reshape(-1, 1)) for bits in reads]
+        items = enumerate(zip(circuits, program.items, strict=True))
+        reads = [_run_item(circuit, item, program.shots, place) for place, (circuit, item) in items]
+        seconds = sum(
+            (circuit.estimate_duration(device.target) + delay) * read["c"].size
+            for circuit, read in zip(circuits, reads, strict=True)
+        )
+    tensors = [{name: CompressedTensorModel.from_numpy(a) for name, a in r.items()} for r in reads]
     result = QuantumProgramResultModel(
-        data=[
-            {"results": {circuit.cregs[0].name: tensor}, "metadata": {}}
-            for circuit, tensor in zip(circuits, tensors, strict=True)
-        ],
+        data=[{"results": results, "metadata": {}} for results in tensors],
         metadata={"chunk_timing": []},
         passthrough_data=program.passthrough_data,
         semantic_role=program.semantic_role,
     )
-    ones = sum(int(bits.sum()) for bits in reads)
-    return Run(
-        program.shots, each * program.shots, ones, result.model_dump_json(), None, len(circuits)
-    )
+    options = program.passthrough_data["post_processor"]["options"]
+    ones = sum(int(read["c"].sum()) for read in reads)
+    return Run(program.shots, seconds, ones, result.model_dump_json(), None, len(reads), options)
+
+
+def _run_item(circuit, item, shots, place):
+    """A twirled circuit is a template, with a recipe for drawing its angles and readout flips."""
+    if item.item_type == "circuit":
+        return {"c": _sample(circuit, shots, place).reshape(-1, 1)}
+    samplex = item.samplex.to_samplex()
+    samplex.finalize()
+    drawn = samplex.sample({}, num_randomizations=item.shape[0], rng=place)
+    bound = map(circuit.assign_parameters, drawn["parameter_values"])
+    bits = np.array([_sample(each, shots, place).reshape(-1, 1) for each in bound])
+    return {"c": bits, "measurement_flips.c": drawn["measurement_flips.c"]}
 
 
 def _recorded(name, filename):

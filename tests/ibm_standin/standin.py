@@ -18,6 +18,7 @@ from tests.ibm_standin.routes import INSTANCE, POST_FAULTS, TOKEN
 from tests.ibm_standin.server import Server
 
 OVERHEAD = Fraction(2)
+_DUMPED = ("id", "backend", "tags", "shots", "max_seconds", "status")
 
 
 @dataclass
@@ -126,6 +127,22 @@ class StandIn:
     def bill(self):
         """The seconds charged for all jobs that have ended."""
         return sum((job.usage or 0 for job in self.jobs), Fraction(0))
+
+    def dump(self):
+        """Its jobs as JSON, for `load`."""
+        return [
+            {name: getattr(job, name) for name in _DUMPED}
+            | {"usage": job.usage and str(job.usage), "result": job.run.result}
+            for job in self.jobs
+        ]
+
+    def load(self, dumped):
+        for row in dumped:
+            self._jobs[row["id"]] = Job(
+                **{name: row[name] for name in _DUMPED},
+                run=devices.Run(row["shots"], result=row["result"]),
+                usage=row["usage"] and Fraction(row["usage"]),
+            )
 
     def inject(self, *faults):
         """Spoil the next submissions, one each, with a key of POST_FAULTS, "job_fails" or "twins".

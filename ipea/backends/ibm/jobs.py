@@ -65,8 +65,9 @@ class Jobs:
         if state in ("queued", "running"):
             return Progress(state)
 
+        # A bill that is kept from us must not keep the counts from being read.
         metrics = self._ibm.ask(
-            "read the job's bill", lambda: dict(self._ibm.api.job_metadata(path)), absent=(404,)
+            "read the job's bill", lambda: dict(self._ibm.api.job_metadata(path)), (403, 404)
         )
         usage, unbilled = _bill(metrics or {}, self._ibm.account.seconds_per_resource_unit)
         counts, reason = None, None
