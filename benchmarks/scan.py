@@ -53,7 +53,7 @@ def run(rows: list[list[str]], strategy: str) -> bool:
     done = [job for job in jobs if job["status"] == "succeeded"]
     print(
         f"{strategy}: {len(done)} of {len(jobs)} rows in {len(ibm.jobs)} provider jobs of "
-        f"{sum(paid.run.circuits for paid in ibm.jobs)} circuits, billed {float(ibm.bill()):.2f} s\n"
+        f"{sum(paid.run.circuits for paid in ibm.jobs)} circuits, {float(ibm.bill()):.2f} s\n"
         f"  planned: {bill['cost']:.2f} s in {bill['submissions']:g}; "
         f"one by one, {bill['cost_alone']:.1f} s in {bill['submissions_alone']:g}"
     )

@@ -5,7 +5,7 @@ from sqlalchemy import update
 
 from app.store.schema import submissions
 from ipea.core.amounts import exact
-from tests.harness.jobs import paid_job
+from tests.harness.jobs import paid_job, phase_job
 
 BITS = ["101", "011", "110"]
 
@@ -140,3 +140,15 @@ def test_jobs_of_different_strategies_travel_together(lab, ibm):
     assert all(abs(job["result"]["phase"] - 0.625) <= 1 / 8 for job in jobs)
     assert len(ibm.jobs) == max(job["iterations"][-1]["round"] for job in jobs)
     lab.assert_books_balance(*jobs)
+
+
+@pytest.mark.parametrize("goal", [{}, {"target": None, "budget": 10}])
+def test_the_batchs_plan_foretells_its_bill(lab, ibm, goal):
+    batch = lab.submit_batch([*scan(**goal), phase_job()])
+    url = f"/v1/batches/{batch['id']}/plan"
+    assert lab.http.get(url).json()["planned"] == 0
+    *_, simulated = lab.work_all(batch["job_ids"])
+    paid, free = sorted(lab.http.get(url).json()["bills"], key=lambda bill: bill["backend"])
+    assert (paid["submissions"], paid["submissions_alone"], len(ibm.jobs)) == (3, 9, 3)
+    assert paid["cost"] == pytest.approx(float(ibm.bill()), rel=0.1)
+    assert free["cost"] == free["cost_alone"] == simulated["spent"]

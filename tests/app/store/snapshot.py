@@ -20,7 +20,6 @@ from tests.harness.lab import Lab
 from tests.ibm_standin import StandIn
 from workers import simulation
 
-
 LATER = 4e9
 # The round in which each strategy's worker dies.
 PART_WAY = {"optimal": 3, "sequential": 3, "bayesian": 3, "robust": 1, "spectrum": 1}
