@@ -15,7 +15,8 @@ from ipea.inference.levels.signal import Complexes, Floats, around
 _CELLS = 56
 # The edges of the cells about the fitted phase, from one end to the other.
 _EVEN = np.linspace(-1, 1, 22)
-# The other peaks' weights may move by about this share, and those of a band's parts by this much.
+# The other peaks' weights may move by about this share, and a lump's by this much. A band may
+# go altogether.
 _PLAY, _BAND_PLAY = 0.5, 0.2
 
 
@@ -48,7 +49,11 @@ def weigh(
 
     # Whatever the other peaks could explain by moving is projected out.
     free = np.append(rest, rest & (found.weight > 0))
-    play = np.where(found.fade, _BAND_PLAY, np.clip(_PLAY * found.weight, 0.02, _BAND_PLAY))
+    play = np.where(
+        found.fade,
+        np.maximum(1.5 * found.weight, _BAND_PLAY),
+        np.clip(_PLAY * found.weight, 0.02, _BAND_PLAY),
+    )
     play = np.append(play, np.ones(count))[free]
     weighted = slopes[free] * precision
     curvature = weighted @ slopes[free].T + np.diag(play**-2)

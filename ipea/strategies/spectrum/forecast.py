@@ -31,6 +31,8 @@ _LIGHTEST = 0.008
 _LOOSEST, _SUREST = 0.01, 1e-5
 # A job stops at this many times the failure that it may have, since its last round overshoots.
 _STOP = 1.8
+# Doubt is rougher where light levels may form bands, so such jobs stop at this share of it.
+_DIFFUSE_CAUTION = 0.4
 # The share of the failure that a budget of our own choosing may cause.
 _OVERRUN = 0.2
 # A job short of money first aims at a tolerance whose ladder fails no more often than this.
@@ -90,6 +92,8 @@ def forecast(task: Task) -> Forecast:
     else:
         threshold = max(min(allowed - best.failure, goal), _SUREST)
         failure = min(best.failure + threshold, 1.0)
+
+    threshold = max(threshold * (_DIFFUSE_CAUTION if prior.diffuse else 1), _SUREST)
 
     first = pace.opening(ladder.shots, bound.price)
     spend = pace.spend(prior) * ladder.cost * math.log(threshold) / math.log(_STOP * goal)
