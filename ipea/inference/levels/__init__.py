@@ -1,7 +1,8 @@
 """What counts at varied powers say about each level of a mixture.
 
-`fit` explains the counts by a few peaks. `belief` then asks of each peak what it may be and where,
-with the others allowed to move, and `report` turns the answers into levels and intervals.
+`fit` explains the counts by a few peaks. `evidence` weighs what each peak may be (its `kinds`) and
+where, with the others allowed to move, and `counting` ties the peaks together by the number of
+wanted levels. That is a `belief`, which `reporting` turns into levels and intervals.
 """
 
 from ipea.inference.levels.belief import Belief, believe

@@ -24,6 +24,8 @@ class Prior:
     crowding: float = 0.25
     # The log odds at which a peak joins the fit. Lower finds light levels sooner, and fits noise.
     significance: float = 1.0
+    # What it counts, as a failure, to invent a level. Higher reports fewer doubtful peaks.
+    invention: float = 0.4
     # A level that is not wanted is reported below this doubt. Higher shows more, and invents more.
     clarity: float = 0.002
     # What it counts, as a failure, to leave such a level unreported. Higher spends more on them.

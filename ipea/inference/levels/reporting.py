@@ -9,7 +9,8 @@ from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.result import Level, Posterior
 from ipea.inference.interval import on_circle
-from ipea.inference.levels.belief import Belief, Peak
+from ipea.inference.levels.belief import Belief
+from ipea.inference.levels.peak import Peak
 from ipea.inference.levels.prior import Prior
 from ipea.inference.levels.signal import Floats, around
 from ipea.inference.phase import CONFIDENCE, Inference

@@ -9,7 +9,7 @@ from scipy import fft
 from ipea.inference.levels.signal import Floats, Ints, Signal, radians
 
 # Powers up to this are searched over the whole circle, and deeper ones around the cells kept.
-_DENSE_POWER = 1024
+DENSE_POWER = 1024
 _ZOOM = 4
 
 
@@ -28,8 +28,8 @@ def search(
     prior.
     """
     rows, information = rows * signal.contrast, precision * signal.contrast**2
-    done = int(np.searchsorted(signal.power, _DENSE_POWER, side="right"))
-    depth = min(signal.deepest, _DENSE_POWER)
+    done = int(np.searchsorted(signal.power, DENSE_POWER, side="right"))
+    depth = min(signal.deepest, DENSE_POWER)
     size = _dense_cells(depth)
     turn = np.exp(-2j * np.pi * signal.feedback[:done])
     index, starts = np.unique(signal.power[:done].astype(int), return_index=True)
@@ -57,8 +57,8 @@ def search(
 
 def cell_width(signal: Signal) -> float:
     """No more than an eighth of the deepest fringe."""
-    zooms = math.ceil(math.log(max(signal.deepest / _DENSE_POWER, 1), _ZOOM) - 1e-12)
-    return float(1 / (_dense_cells(min(signal.deepest, _DENSE_POWER)) * _ZOOM**zooms))
+    zooms = math.ceil(math.log(max(signal.deepest / DENSE_POWER, 1), _ZOOM) - 1e-12)
+    return float(1 / (_dense_cells(min(signal.deepest, DENSE_POWER)) * _ZOOM**zooms))
 
 
 def _dense_cells(depth: float) -> int:

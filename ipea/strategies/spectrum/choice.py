@@ -4,7 +4,7 @@ import numpy as np
 
 from ipea.core.rounds import Circuit
 from ipea.inference.levels import Belief
-from ipea.inference.levels.belief import Peak
+from ipea.inference.levels.peak import Peak
 from ipea.inference.levels.signal import Floats, waves
 from ipea.strategies.spectrum.powers import Powers
 from ipea.strategies.spectrum.rules import Rules
@@ -29,9 +29,8 @@ def choose(
         values[picked].repeat(rules.angles)
         for values in (powers.power, powers.price, powers.contrast)
     )
-    feedback = (
-        rng.random((len(picked), 1)) + np.arange(rules.angles) / (2 * rules.angles)
-    ).ravel() % 1
+    angles = np.arange(rules.angles) / (2 * rules.angles)
+    feedback = (rng.random((len(picked), 1)) + angles).ravel() % 1
 
     mass, apart = _rivals(belief, rules, power, feedback, contrast)
     taken = (signal.power == power[:, None]) @ signal.shots / 2
@@ -39,15 +38,12 @@ def choose(
     circuits: list[Circuit] = []
     goal = mass.sum() * fall**rules.temper
     spent = 0.0
+    # A step buys its share of the allowance, but not so much as to settle any fault by itself.
+    settling = 0.5 / (rules.rate * apart.max(axis=0) + 1e-12)
+    shots = np.maximum(np.minimum(allowance / rules.steps / price, settling), 1).round()
     for _ in range(4 * rules.steps):
+        # A power's shots share an error, so each one is worth less than the last.
         worth = 1 / (1 + taken * shared) ** 2
-        shots = np.clip(
-            np.minimum(
-                allowance / rules.steps / price, 0.5 / (rules.rate * apart.max(axis=0) + 1e-12)
-            ),
-            1,
-            None,
-        ).round()
         effect = rules.rate * shots * worth / (1 + shots * shared / (1 + taken * shared))
         left = np.exp(-apart * effect.astype(np.float32))
         best = int(np.argmax((mass.sum() - mass @ left) / (shots * price)))
@@ -91,6 +87,7 @@ def _rivals(
 
 
 def _likeliest(peak: Peak) -> tuple[int, int]:
+    """The cell and kind, among those under which the answer is right."""
     sound = (peak.chance - peak.fault) / peak.evidence.shares[:, None]
     cell, kind = np.unravel_index(sound.argmax(), sound.shape)
     return int(cell), int(kind)

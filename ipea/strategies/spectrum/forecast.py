@@ -4,7 +4,6 @@ Success is never stated above that of the ladder which the budget could buy with
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
@@ -13,13 +12,13 @@ import numpy as np
 
 from ipea.core.amounts import as_number, exact, sufficient
 from ipea.core.task import Task
-from ipea.documents.base import Notice
 from ipea.documents.plan import CurvePoint, Failure
 from ipea.errors import InputError
 from ipea.inference.levels import Prior
 from ipea.inference.levels.prior import MOST_LEVELS
 from ipea.inference.levels.signal import Floats
 from ipea.strategies.base import Forecast
+from ipea.strategies.spectrum.cautions import cautions
 from ipea.strategies.spectrum.ladder import Bound, Ladder
 from ipea.strategies.spectrum.pace import AT_ONCE, pace_for
 from ipea.strategies.spectrum.play import opening
@@ -37,6 +36,8 @@ _DIFFUSE_CAUTION = 0.4
 _OVERRUN = 0.2
 # A job short of money first aims at a tolerance whose ladder fails no more often than this.
 _WITHIN_REACH = 0.05
+# The shots, for a level of weight 1, of a job that no number of them would make sure.
+_HOPELESS = 2000
 # With a budget alone, a job spends at most this many ladders: enough for levels 1/7 as heavy.
 _MOST_LADDERS = 50
 # With a budget alone, to leave a lighter level out counts as this much of a failure at most.
@@ -73,31 +74,33 @@ def forecast(task: Task) -> Forecast:
     allowed = 1 - (task.target or 1)
     goal = min(max(allowed, 2 * _SUREST), _LOOSEST) if task.target else _LOOSEST
     bound = _bound(task, prior)
-    ladder = _bound(task, prior, _USUAL_RIVAL).ladder(failure=goal)
-    safe = bound.ladder(failure=_OVERRUN * goal)
+    safe = bound.cheapest(_OVERRUN * goal)
+    reachable = safe.failure <= goal
+    # Money cannot buy every tolerance, and should not be poured into one that it cannot.
+    while safe.failure > _WITHIN_REACH and (wider := _wider(prior, safe)):
+        prior, safe = wider, _bound(task, wider).cheapest(_OVERRUN * goal)
+    if safe.failure > _WITHIN_REACH:
+        safe = bound.scaled(safe, safe.cost * min(_HOPELESS / prior.least**2 / safe.shots.sum(), 1))
+    ladder = _bound(task, prior, _USUAL_RIVAL).cheapest(goal)
+    ladder = min(ladder, safe, key=lambda each: each.cost)
     pace = pace_for(task, ladder.cost)
 
     budget = task.budget or _own_budget(task, safe.cost + (2 + 3 * pace.later) * overhead)
     money = float(budget) - (1 + math.floor(3 * pace.later)) * overhead
     most = min(money, 3 * safe.cost if task.target else _MOST_LADDERS * ladder.cost)
     best = bound.scaled(safe, most) if most > safe.cost else bound.ladder(cost=most)
-    if ladder.cost > most or ladder.failure > _WITHIN_REACH:
+    if ladder.cost > most:
         prior, ladder = _within_reach(task, prior, most)
-        if prior != bound.prior:
-            best = bound.of(ladder.shots)
+    if prior != bound.prior:
+        best = bound.scaled(ladder, most)
 
-    # What the budget does not lose, the rule for stopping may.
-    if task.target and best.failure <= min(goal, allowed) / 2:
-        threshold, failure = _STOP * (goal - best.failure / 2), goal
-    else:
-        threshold = max(min(allowed - best.failure, goal), _SUREST)
-        failure = min(best.failure + threshold, 1.0)
+    threshold, failure = _stopping(best.failure, goal, allowed, prior)
 
-    threshold = max(threshold * (_DIFFUSE_CAUTION if prior.diffuse else 1), _SUREST)
-
+    # Cost grows as the logarithm of the doubt.
     first = pace.opening(ladder.shots, bound.price)
     spend = pace.spend(prior) * ladder.cost * math.log(threshold) / math.log(_STOP * goal)
     size, later = min(_SLIGHT * overhead, _MOST_LADDERS * ladder.cost, most), pace.later
+    # With no chance to go on, or no need to, everything goes into the opening.
     if (failure != goal and pace is AT_ONCE) or (not task.target and most > 3 * ladder.cost):
         first, size, later = best.shots, most, 0
     first = first * max(size / float(first @ bound.price), 1)
@@ -118,15 +121,25 @@ def forecast(task: Task) -> Forecast:
         any_bit=None,
         method="simulated",
         reached=reached,
-        warnings=tuple(_warnings(task, prior, failure, reached, safe.failure <= goal)),
+        warnings=tuple(cautions(task, prior, failure, reached, reachable)),
         powers=tuple(map(int, powers_for(task, PER_OCTAVE).power)),
     )
+
+
+def _stopping(lost: float, goal: float, allowed: float, prior: Prior) -> tuple[float, float]:
+    """The threshold of doubt, and the failure in all, where the budget alone causes `lost`."""
+    if lost <= min(goal, allowed) / 2:
+        threshold, failure = _STOP * (goal - lost / 2), goal
+    else:
+        threshold = max(min(allowed - lost, goal), _SUREST)
+        failure = min(lost + threshold, 1.0)
+    return max(threshold * (_DIFFUSE_CAUTION if prior.diffuse else 1), _SUREST), failure
 
 
 def curve(task: Task) -> list[CurvePoint]:
     """Around the budget at which the plan states 99%."""
     bound = _bound(task, Prior.of(task.state, 2.0**-task.bits))
-    ladder = bound.ladder(failure=_LOOSEST)
+    ladder = bound.cheapest(_LOOSEST)
     points = (bound.scaled(ladder, share * ladder.cost) for share in np.geomspace(0.1, 4, 25))
     return [
         CurvePoint(
@@ -149,10 +162,17 @@ def _within_reach(task: Task, prior: Prior, money: float) -> tuple[Prior, Ladder
     """The narrowest tolerance at which the money is likely to find every level."""
     while True:
         ladder = Bound(task, prior, None).ladder(cost=money)
-        if ladder.failure <= _WITHIN_REACH or prior.tolerance >= min(1 / 32, prior.least / 8):
+        if ladder.failure <= _WITHIN_REACH or not (wider := _wider(prior, ladder)):
             return prior, ladder
-        # Four times where it is hopeless, so that many bits are still planned quickly.
-        prior = replace(prior, tolerance=prior.tolerance * (4 if ladder.failure > 0.999 else 2))
+        prior = wider
+
+
+def _wider(prior: Prior, tried: Ladder) -> Prior | None:
+    """None once a tolerance is too wide to hold the levels apart."""
+    if prior.tolerance >= min(1 / 32, prior.least / 8):
+        return None
+    # Four times where it is hopeless, so that many bits are still planned quickly.
+    return replace(prior, tolerance=prior.tolerance * (4 if tried.failure > 0.999 else 2))
 
 
 def _whole(shots: Floats) -> tuple[int, ...]:
@@ -164,37 +184,3 @@ def _by_bit(by_octave: Floats) -> tuple[float, ...]:
     """An octave's powers count with the bit below, but for the power of two that ends it."""
     top = by_octave / np.clip(np.exp2(np.arange(len(by_octave)) - 1), 1, PER_OCTAVE)
     return tuple(map(float, top + np.append((by_octave - top)[1:], 0)))
-
-
-def _warnings(
-    task: Task, prior: Prior, failure: float, reached: bool, reachable: bool
-) -> Iterator[Notice]:
-    state = task.state
-    if state.source == "presumed":
-        message = (
-            f"The state's weights are unknown, so levels of weight {prior.least} or more are "
-            "sought. Give problem.overlap to look for lighter ones, or to pay less for heavier."
-        )
-        yield Notice(code="overlap_presumed", message=message)
-    if prior.ranked and state.source == "computed" and len(prior.wanted) > 1:
-        message = (
-            f"{len(prior.wanted)} levels have about the same weight. All are sought, and "
-            "result.phase may be any of them: see result.levels."
-        )
-        yield Notice(code="levels_tie", message=message)
-    cure = "Raise the budget or ask for fewer bits"
-    if not reachable:
-        cure = "No budget would do: ask for fewer bits" if any(task.q) else "Ask for more bits"
-    if not reached:
-        message = (
-            f"This plan puts every level of weight {prior.least:.3g} or more within "
-            f"2^-{task.bits} with probability {1 - failure:.3g}, short of the target "
-            f"{task.target}. {cure}."
-        )
-        yield Notice(code="target_unreachable", message=message)
-    if prior.tolerance > 2.0**-task.bits:
-        message = (
-            f"The job first finds every level to {-math.log2(prior.tolerance):.0f} bits, and then "
-            f"gets as near to {task.bits} as it can. Go by the levels' intervals."
-        )
-        yield Notice(code="fewer_bits_first", message=message)

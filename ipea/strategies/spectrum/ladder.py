@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from ipea.core.task import Task
 from ipea.inference.levels import Prior
+from ipea.inference.levels.search import DENSE_POWER
 from ipea.inference.levels.signal import Floats
 from ipea.inference.scenarios import phase_error
 from ipea.strategies.spectrum.powers import PER_OCTAVE, Powers, powers_for
@@ -20,6 +21,10 @@ _GAPS_PER_OCTAVE = 10
 _ROUNDS = 40
 # In an octave, for a level of weight 1. Past this, errors that shots share outweigh their own.
 _MOST_SHOTS = 20_000
+# The evidence in deep octaves at which a ladder depends on them altogether.
+_RELIED_ON = 24
+# About how many rival peaks the search follows besides the best.
+_LOBES_KEPT = 4
 # The share of the shots' evidence that is left once weights and other levels are fitted too.
 _EFFICIENCY = 0.75
 # The share of a hidden neighbour's weight by which it dims a level, and by which it pulls it.
@@ -102,7 +107,32 @@ class Bound:
         peaks = np.sqrt(total / (seen.sum(axis=1) + 1e-300)) / np.pi
         deepest = np.sqrt((information * self.sharpness).sum(axis=1) / total) / np.pi
         false = ndtr(-np.sqrt(evidence @ self.apart) / 2) @ self.spans * (peaks + deepest) / 2
+        false = false + self._strayed(evidence)
         return scatter + false, ndtr(-np.sqrt(seen @ self.ranking) / 2) * self.ranking.any()
+
+    def _strayed(self, evidence: Floats) -> Floats:
+        """The chance that the search drops a level before it comes to the deep octaves.
+
+        Where deep shots cost no more, they alone would do, but no search could find their peak.
+        """
+        dense = DENSE_POWER.bit_length()
+        if evidence.shape[-1] <= dense:
+            return np.zeros(evidence.shape[:-1])
+        distance = np.sqrt(evidence[..., :dense] @ self.apart[:dense])
+        first = ndtr(-distance / 2) @ (self.spans * (self.spans > 0.1 / DENSE_POWER)) * DENSE_POWER
+        # After the whole circle, each octave and the one below it lead to the next.
+        later = ndtr(-np.sqrt(evidence[..., dense:-1] + evidence[..., dense - 1 : -2]) / 2)
+        deeper = np.cumsum(evidence[..., : dense - 1 : -1], axis=-1)[..., ::-1]
+        weak = np.concatenate([first[..., None], later], axis=-1)
+        strayed: Floats = np.sum(weak * np.minimum(deeper / _RELIED_ON, 1), axis=-1) / _LOBES_KEPT
+        return strayed
+
+    def cheapest(self, failure: float) -> Ladder:
+        """That fails so seldom or, if none does, hardly more often than any other."""
+        found = self.ladder(failure=failure)
+        if 1.1 * failure < found.failure < 0.5:
+            return self.ladder(failure=1.3 * found.failure)
+        return found
 
     def ladder(self, *, failure: float | None = None, cost: float | None = None) -> Ladder:
         """The cheapest that fails so seldom, or the surest at that cost."""

@@ -16,9 +16,6 @@ from ipea.strategies.spectrum.choice import choose
 from ipea.strategies.spectrum.powers import powers_for
 from ipea.strategies.spectrum.rules import Rules
 
-# The doubt under which a wide tolerance is met, and halved.
-_MET = 0.01
-
 
 def next_round(task: Task, rules: Rules, history: History) -> Round | Verdict | None:
     played, money = len(history.rounds), history.spendable()
@@ -34,7 +31,7 @@ def next_round(task: Task, rules: Rules, history: History) -> Round | Verdict | 
     if excess <= 1 and widest(belief) > rules.widest * prior.tolerance:
         excess = 1.5
     if prior.tolerance > 2.0**-task.bits:
-        excess = max(belief.doubt / _MET, excess)
+        excess = max(belief.doubt / rules.met, excess)
     powers = powers_for(task, rules.per_octave)
     signal = belief.fit.signal
     spent = float(signal.shots @ np.interp(signal.power, powers.power, powers.price))
@@ -44,8 +41,8 @@ def next_round(task: Task, rules: Rules, history: History) -> Round | Verdict | 
     room = min(float(money - task.per_submission), rules.most - spent)
     if room > 0.01 * spent:
         allowance = min(max(rules.growth * spent, float(task.per_submission)), room)
-        # Where a round has a price of its own, it aims well past the mark, to be the last.
-        fall = 0.5 / excess / (1 + 100 * min(float(task.per_submission) / spent, 1))
+        overhead = min(float(task.per_submission) / spent, 1)
+        fall = rules.overshoot / excess / (1 + rules.finality * overhead)
         rng = np.random.default_rng(derive_seed(history.seed, "spectrum", played))
         chosen = _even(task, rules, choose(belief, powers, rules, allowance, fall, rng))
         if circuits := _affordable(task, task.rounds_of(chosen)[0], money):
@@ -60,7 +57,7 @@ def settled(task: Task, rules: Rules, counts: Measured) -> Belief:
     """At the job's tolerance, or the narrowest that the counts do not meet."""
     signal, prior = Signal.of(task, counts), rules.prior
     belief = believe(signal, prior)
-    while prior.tolerance > 2.0**-task.bits and belief.missed <= _MET:
+    while prior.tolerance > 2.0**-task.bits and belief.missed <= rules.met:
         prior = replace(prior, tolerance=prior.tolerance / 2)
         belief = believe(signal, prior)
     return belief

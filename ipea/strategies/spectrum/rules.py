@@ -25,6 +25,12 @@ class Rules:
     most_later: int
     # A job also goes on while an interval is wider than this many tolerances.
     widest: float = 4.0
+    # The doubt under which a wide tolerance is met, and halved.
+    met: float = 0.01
+    # A round aims at this share of the threshold, and up to `finality` times lower where it has a
+    # price of its own. Lower spends more shots to save a round.
+    overshoot: float = 0.5
+    finality: float = 100.0
     per_octave: int = PER_OCTAVE
     # The circuits of a round whose circuits must all have one number of shots.
     even_circuits: int = 160
