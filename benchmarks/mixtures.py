@@ -137,8 +137,8 @@ def judge(case: Case, job: Job, phases: np.ndarray) -> dict[str, float]:
     # Levels under 2 last bits apart may be reported as one, if its interval holds them.
     crowded = (distance(phases[:, None], phases[wanted]) < 2 * bit).sum(axis=1) > 1
     landed = (near_enough | (held & crowded & (width <= 5 * bit))).any(axis=0)[wanted].all()
-    ranked = case.known and case.task.state.level == "heaviest" and wanted.sum() == 1
-    if ranked and case.weights[1] < 0.8 * case.weights[0]:
+    ranked = case.task.state.level == "heaviest" and wanted.sum() == 1
+    if ranked and (case.known or case.task.state.overlap > 0.5):
         landed = distance(job.verdict.phase, phases[0]) <= bit
     return {
         "cost": float(job.spent),
@@ -216,6 +216,8 @@ def promises() -> Iterator[tuple[str, Case]]:
     yield "8 levels, 6 bits", Case(EIGHT, 6)
     yield "8 levels, two wanted, 12 bits", Case(EIGHT, 12, overlap=0.2)
     yield "2 levels, near", Case((0.7, 0.3), layout=near)
+    yield "0.55 and 0.45, near", Case((0.55, 0.45), layout=near)
+    yield "0.55 and 0.45, near, unknown", Case((0.55, 0.45), layout=near, known=False)
     yield "2 levels, touching", Case((0.7, 0.3), layout=touching)
     yield "2 equal levels, touching", Case((0.5, 0.5), layout=touching)
     yield "4 levels, two wanted, near", Case(TWO, layout=near, overlap=0.3)

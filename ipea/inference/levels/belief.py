@@ -54,10 +54,10 @@ def _given(found: Fit, prior: Prior) -> Belief:
     crowds = Crowds.of(found, prior)
     signal, found = found.signal, crowds.fit
     sharp = np.flatnonzero(found.fade == 0)
-    unlocated = max(1 - float(found.weight[sharp].sum()), 0) + prior.least / 4
-    neighbour = round(prior.neighbour(len(sharp), unlocated) / prior.least, 1) * prior.least
+    # Rounded, so that rounds can share their kinds.
+    neighbour = round(20 * prior.neighbour(found.weight[sharp].tolist()) / prior.least) / 20
     top = 2.0 ** round(math.log2(signal.deepest))
-    menu = kinds(prior, neighbour, tuple(fades(top, prior)), bool(signal.offset))
+    menu = kinds(prior, neighbour * prior.least, tuple(fades(top, prior)), bool(signal.offset))
     envelopes = menu.envelopes(signal.power, signal.contrast)
     places: list[int | None] = [*sharp]
     # A level that holds most of the weight leaves no room for another to be missed.
@@ -70,7 +70,7 @@ def _given(found: Fit, prior: Prior) -> Belief:
     for j in order:
         peaks.append(judged(evidence[j], chances[j], found, menu, prior, peaks))
     missed += sum(float(peak.fault.sum()) for peak in peaks)
-    misranked, unseen = _add_swaps(peaks, menu, prior), _add_curiosity(peaks, menu, prior)
+    misranked, unseen = _add_swaps(peaks, found, menu, prior), _add_curiosity(peaks, menu, prior)
     return Belief(prior, found, menu, tuple(peaks), missed, misranked, unseen)
 
 
@@ -87,7 +87,7 @@ def _add_curiosity(peaks: list[Peak], menu: Kinds, prior: Prior) -> float:
     return total
 
 
-def _add_swaps(peaks: list[Peak], menu: Kinds, prior: Prior) -> float:
+def _add_swaps(peaks: list[Peak], found: Fit, menu: Kinds, prior: Prior) -> float:
     """A lighter peak is a wanted level only if a heavier one is not, so rounds should test both.
 
     Adds that to the peaks' faults, and returns the chance that the job's answer is such a swap.
@@ -96,10 +96,13 @@ def _add_swaps(peaks: list[Peak], menu: Kinds, prior: Prior) -> float:
     if prior.ranked and prior.most_wanted == 1:
         first, *rest = peaks
         misranked = sum(float((peak.chance - peak.fault)[:, wanted].sum()) for peak in rest)
-        first.fault[:, ~wanted] = first.chance[:, ~wanted]
+        # Where the two weights trade against each other, each peak has seen the same evidence.
+        swap = sum(peak.wanted for peak in rest) + 1e-100
+        caution = float(swap ** (1 / (1 + found.confusion()) - 1))
+        first.fault[:, ~wanted] = caution * first.chance[:, ~wanted]
         for peak in rest:
-            peak.fault[:, wanted] = peak.chance[:, wanted]
-        return misranked
+            peak.fault[:, wanted] = caution * peak.chance[:, wanted]
+        return misranked + (caution - 1) * swap
     lighter = [peak for peak in peaks if peak.wanted <= 0.5]
     if lighter and prior.wanted:
         harm = sum(peak.fault[:, wanted].sum() for peak in lighter)

@@ -13,6 +13,8 @@ from ipea.inference.levels.signal import Floats, Signal, around, waves
 _STEPS = 3
 # By how much log likelihood a band must beat a sharp peak. Less would blur real levels by chance.
 _BAND_PENALTY = 2.5
+# And by how much two peaks must beat one.
+_SPLIT_PENALTY = 2.0
 _SPARE_PEAKS = 10
 _CELLS = 48
 _LIGHTEST = 0.005
@@ -59,6 +61,20 @@ class Fit:
     def residual(self) -> Floats:
         return self.signal.value - self.weight @ self.own_slopes()[: len(self.phase)]
 
+    def misfit(self) -> float:
+        """Minus the log likelihood."""
+        return float(self.precision @ self.residual() ** 2) / 2
+
+    def confusion(self) -> float:
+        """How nearly, from 0 to 1, the two heaviest weights can be traded for each other."""
+        weights = self.weight * (self.fade == 0)
+        if np.count_nonzero(weights) < 2:
+            return 0.0
+        slopes = self.own_slopes()
+        spread = np.linalg.inv(slopes * self.precision @ slopes.T + np.eye(len(slopes)))
+        one, other = np.argsort(weights)[-2:]
+        return max(-float(spread[one, other] / np.sqrt(spread[one, one] * spread[other, other])), 0)
+
     def only(self, kept: NDArray[np.bool_]) -> "Fit":
         return Fit(self.signal, self.stray, self.phase[kept], self.weight[kept], self.fade[kept])
 
@@ -71,10 +87,12 @@ def fit(signal: Signal, prior: Prior) -> Fit:
     """Stops at the first peak that could be noise."""
     found = Fit(signal, prior.stray(), np.empty(0), np.empty(0), np.empty(0))
     for _ in range(prior.most_wanted + _SPARE_PEAKS):
-        peak = _best_peak(found, prior)
-        if peak is None:
+        options = _splits(found, prior)
+        if (peak := _best_peak(found, prior)) is not None:
+            options.append(_refined(found.with_peak(*peak), prior))
+        if not options:
             break
-        before, found = found, _refined(found.with_peak(*peak), prior)
+        before, found = found, min(options, key=Fit.misfit) if options[1:] else options[0]
         if prior.diffuse and len(found.phase) > 1 and len(before.phase) < len(found.phase):
             found = _refaded(found, prior)
         found = replace(found, stray=_stray(found, prior))
@@ -96,6 +114,28 @@ def fades(deepest: float, prior: Prior) -> Floats:
     """One for each octave in which a band might die away."""
     octaves: Floats = np.exp2(np.arange(2, max(math.log2(deepest), 3))) / deepest
     return octaves[(octaves > _NARROWEST_BAND * prior.tolerance) & prior.diffuse]
+
+
+def _splits(found: Fit, prior: Prior) -> list[Fit]:
+    """The fit with its heaviest peak parted in two, if that is too heavy and fits better so.
+
+    What one peak leaves of two close levels lies to both sides of them, and misleads a search.
+    """
+    weights = found.weight * (found.fade == 0)
+    if weights.max(initial=0) < 1.3 * max(prior.wanted, default=prior.least):
+        return []
+    signal, index = found.signal, int(weights.argmax())
+    phase, weight = found.phase[index], weights[index]
+    own = weight * found.own_slopes()[index]
+    halves = np.geomspace(0.16, 2.5, 9) / signal.deepest
+    parted = own * np.cos(2 * np.pi * halves[:, None] * signal.power)
+    half = halves[np.argmin((found.residual() + own - parted) ** 2 @ found.precision)]
+    split = found.only(np.arange(len(weights)) != index)
+    for side in (-half, half):
+        split = split.with_peak(phase + side, weight / 2, 0.0)
+    split = _refined(_refined(split, prior), prior)
+    better = len(split.phase) > len(weights) and split.misfit() < found.misfit() - _SPLIT_PENALTY
+    return [split] * better
 
 
 def _best_peak(found: Fit, prior: Prior) -> tuple[float, float, float] | None:

@@ -79,8 +79,10 @@ def kinds(prior: Prior, neighbour: float, fades: tuple[float, ...], on_device: b
         for loss in _DEVICE_LOSSES * on_device:
             add(weight, 1.5 * spread, 1, odds / 2, loss=loss)
         if neighbour > 0.03 * weight:
-            # One of a few shares, so that wanted weights have shapes in common.
-            share = 2 ** (round(2 * math.log2(neighbour / (weight + neighbour))) / 2)
+            share = neighbour / (weight + neighbour)
+            if len(wanted) > 1:
+                # One of a few shares, so that wanted weights have shapes in common.
+                share = 0.9 * 2 ** (round(2 * math.log2(share / 0.9)) / 2)
             for gap in _GAPS:
                 each = odds * prior.crowding / len(_GAPS)
                 add(weight + neighbour, spread, 1, each, gap=gap, share=share)
@@ -112,12 +114,16 @@ def _weights(prior: Prior) -> tuple[list[tuple[float, float, float]], ...]:
         heaps = [share * least for share in (0.45, 0.7) if share * least < sum(prior.others[:4])]
         heaped = [(weight, least / 10, 0.1) for weight in heaps if len(prior.others) > 3]
         return _grouped(prior.wanted), [*_grouped(heavy), *heaped, slight]
-    steps = np.geomspace(min(1.04 * least, 1), 1, 1 + math.ceil(-math.log(least) / 0.25))
+    steps = np.geomspace(min(1.02 * least, 1), 1, 1 + math.ceil(-math.log(least) / 0.25))
     # The lightest is the easiest to miss, and users give the weight that they expect.
-    wanted = [(float(steps[0]), 0.06 * steps[0], 2.0)]
+    wanted = [(float(steps[0]), 0.05 * steps[0], 2.0)]
     wanted += [(float(step), 0.1 * step, 2 / len(steps)) for step in steps[1:]]
     lighter = [share * least for share in (0.75, 0.5) if share * least < prior.spare + 0.05]
-    return wanted, [*((weight, least / 10, 0.5) for weight in lighter), slight]
+    others = [(weight, least / 10, 0.5) for weight in lighter]
+    if prior.most_wanted == 1:
+        # The one level that holds all the rest is the hardest to tell from the wanted one.
+        others.append((prior.rival, _WEIGHT_DOUBT * least, 2.0))
+    return wanted, [*others, slight]
 
 
 def _grouped(weights: list[float] | tuple[float, ...]) -> list[tuple[float, float, float]]:

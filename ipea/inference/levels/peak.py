@@ -53,7 +53,7 @@ def judged(
     blur = np.hypot(shift, evidence.widths / 4)[:, None]
     offsets = (offsets - centre)[:, None]
     # Two levels within a tolerance of each other count as one, whose interval holds both.
-    extent = np.where(menu.high - menu.low < 1.5 * prior.tolerance, 0.4, 1)
+    extent = np.where((menu.count > 1) & (menu.high - menu.low < 1.5 * prior.tolerance), 0.4, 1)
     farthest = np.maximum(np.abs(offsets + extent * menu.low), np.abs(offsets + extent * menu.high))
     astray = ndtr((farthest - prior.tolerance) / blur)
     distance = np.abs(offsets) / prior.tolerance

@@ -1,6 +1,8 @@
 """What is sought, and what is presumed of a mixture before any count."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from ipea.core.task import State
 
@@ -43,12 +45,13 @@ class Prior:
         # An overlap that no level has is a mistake, and the heaviest level the nearest thing.
         above = [weight for weight in state.weights if weight >= 0.995 * state.overlap]
         least = min(above, default=state.weights[0])
-        wanted = tuple(weight for weight in state.weights if weight >= TIE * least)
+        tie = TIE if state.level == "heaviest" and least == state.weights[0] else _ALIKE
+        wanted = tuple(weight for weight in state.weights if weight >= tie * least)
         others = state.weights[len(wanted) :]
         if (unlisted := 1 - sum(state.weights)) > 0:
             # Too light to be listed, so taken as many of the lightest.
             pieces = min(int(unlisted / state.weights[-1]) + 1, 64)
-            others += (min(unlisted / pieces, TIE * wanted[-1]),) * pieces
+            others += (min(unlisted / pieces, _ALIKE * wanted[-1]),) * pieces
         return cls(wanted[-1], tolerance, wanted, others, state.level == "heaviest")
 
     @property
@@ -65,12 +68,20 @@ class Prior:
         """Whether so much weight may lie on many light levels that they could form bands."""
         return (sum(self.others[3:]) if self.wanted else self.spare) > self.least / 5
 
-    def neighbour(self, located: int, unlocated: float) -> float:
-        """The weight that may hide beside a level, once `located` peaks leave `unlocated` over."""
+    @property
+    def rival(self) -> float:
+        """The heaviest that a level may be which is not wanted."""
+        return max(self.others, default=0.0) if self.wanted else min(self.spare, TIE * self.least)
+
+    def neighbour(self, peaks: Sequence[float] = ()) -> float:
+        """The weight that may hide beside a level, once peaks of these weights have been found."""
+        peaks = sorted(peaks, reverse=True)
         if not self.wanted:
-            return min(self.spare, unlocated, 0.7 * self.least)
-        hidden = self.others[max(located - len(self.wanted), 0) :]
-        return min(sum(hidden[:1]) + 0.3 * sum(hidden[1:8]), 0.8 * self.least)
+            unclaimed = 1 + self.least / 4 - sum(min(peak, self.least) for peak in peaks)
+            return max(min(self.rival, unclaimed), 0.0)
+        found = zip(peaks[len(self.wanted) :], self.others, strict=False)
+        hidden = self.others[len(list(takewhile(lambda pair: pair[0] > 0.65 * pair[1], found))) :]
+        return min(sum(hidden[:1]) + 0.3 * sum(hidden[1:8]), TIE * self.least)
 
     def stray(self, located: int = 0) -> float:
         """The mean square of the signal of the light levels that `located` peaks leave out."""
@@ -87,4 +98,6 @@ MOST_LEVELS = 40
 PRESUMED_WEIGHT = 0.2
 # A level this near to a wanted one in weight is wanted too: finding it costs less than telling
 # which of the two is the heavier.
-TIE = 0.8
+_ALIKE = 0.8
+# The same for the heaviest level where it alone is wanted, which is worth more to single out.
+TIE = 0.88

@@ -88,6 +88,6 @@ def _rivals(
 
 def _likeliest(peak: Peak) -> tuple[int, int]:
     """The cell and kind, among those under which the answer is right."""
-    sound = (peak.chance - peak.fault) / peak.evidence.shares[:, None]
+    sound = (peak.chance - peak.fault).clip(0) / peak.evidence.shares[:, None]
     cell, kind = np.unravel_index(sound.argmax(), sound.shape)
     return int(cell), int(kind)

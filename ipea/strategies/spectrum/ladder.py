@@ -56,7 +56,7 @@ class Bound:
         )
         self.shift = phase_error(-np.log(self.strength) / 2) * task.on_device
         self.stray = prior.stray()
-        self.neighbour = prior.neighbour(0, 1.0)
+        self.neighbour = prior.neighbour()
 
         weights = np.array(prior.wanted or [prior.least] * prior.most_wanted)
         self.weights, self.levels = np.unique(
@@ -68,9 +68,9 @@ class Bound:
         self.apart = self._apart(powers, edges[1:] - self.spans / 4)
 
         self.ranking = np.zeros_like(self.price)
-        if rival is not None and prior.ranked and len(prior.wanted) == 1 and prior.others:
+        if rival is not None and prior.ranked and prior.most_wanted == 1 and prior.rival:
             resolved = np.minimum(self.sharpness * rival**2 / 2, 1)
-            self.ranking = (prior.least - prior.others[0]) ** 2 * resolved
+            self.ranking = (prior.least - prior.rival) ** 2 * resolved
 
     @staticmethod
     def _apart(powers: Powers, gaps: Floats) -> Floats:

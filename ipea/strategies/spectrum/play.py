@@ -66,13 +66,23 @@ def settled(task: Task, rules: Rules, counts: Measured) -> Belief:
 @lru_cache(maxsize=16)
 def opening(task: Task, rules: Rules, seed: int) -> list[Round]:
     """Each octave's shots, spread over its powers and both quadratures."""
+    if not task.limits.same_shots:
+        return task.rounds_of(_spread(task, rules, seed, 0))
+    each = _even_shots(task, rules, sum(rules.opening))
+    # Fewer circuits with more shots each may fit one submission's limit on gates.
+    options = (task.rounds_of(_spread(task, rules, seed, each * more)) for more in (1, 2, 4))
+    best = next(options)
+    return best if len(best) == 1 else min(best, *options, key=len)
+
+
+def _spread(task: Task, rules: Rules, seed: int, each: int) -> list[Circuit]:
+    """With `each` shots a circuit, or if that is 0, as few as the powers allow."""
     powers = powers_for(task, rules.per_octave)
     rng = np.random.default_rng(derive_seed(seed, "spectrum", 0))
-    each = _even_shots(task, rules, sum(rules.opening)) if task.limits.same_shots else 0
     circuits = []
     for octave, shots in enumerate(rules.opening):
         menu = powers.power[powers.octave == octave]
-        count = round(shots / each) if each else min(shots, 2 * len(menu))
+        count = max(round(shots / each), not octave) if each else min(shots, 2 * len(menu))
         if not count:
             continue
         # Evenly through the octave, so that the price hardly depends on the seed.
@@ -83,11 +93,11 @@ def opening(task: Task, rules: Rules, seed: int) -> list[Round]:
             feedback = float(angles[index // 2] + index % 2 / 4) % 1
             own = each or (shots + index) // count
             circuits.append(Circuit(int(menu[places[index // 2]]), feedback, own))
-    return task.rounds_of(circuits)
+    return circuits
 
 
 def _even_shots(task: Task, rules: Rules, total: int) -> int:
-    most = max(rules.even_circuits, 8 * task.bits)
+    most = max(rules.even_circuits, 20 * task.bits)
     return min(math.ceil(total / min(most, task.limits.circuits)), task.most_shots(task.deepest))
 
 

@@ -33,7 +33,7 @@ class Rules:
     finality: float = 100.0
     per_octave: int = PER_OCTAVE
     # The circuits of a round whose circuits must all have one number of shots.
-    even_circuits: int = 160
+    even_circuits: int = 200
     # A round is chosen in about `steps` parts, each the best of `powers` times `angles` circuits
     # at telling `rivals` faults from the likeliest reading. More is thriftier, and slower.
     steps: int = 8
