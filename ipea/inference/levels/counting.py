@@ -43,9 +43,10 @@ def posteriors(
         product[size - 1] = product[size - 1 :].sum()
         return product[:size] / float(product.max())
 
+    alone: Floats = np.eye(size)[0]
     chances, several = [], 0.0
     for j, own in enumerate(evidence):
-        rest = reduce(times, polynomials[:j] + polynomials[j + 1 :], np.eye(size)[0])
+        rest = reduce(times, polynomials[:j] + polynomials[j + 1 :], alone)
         share = polynomials[j] * np.correlate(allowed, rest)[:size]
         share /= share.sum()
         listed = np.bincount(menu.count, own.odds.sum(axis=0), size)

@@ -98,7 +98,21 @@ def fit(signal: Signal, prior: Prior) -> Fit:
         found = replace(found, stray=_stray(found, prior))
         if len(found.phase) <= len(before.phase):
             break
-    return found
+    return _exchanged(found, prior)
+
+
+def _exchanged(found: Fit, prior: Prior) -> Fit:
+    """A peak that is too heavy may be two, and the one nearest to it a patch for the misfit."""
+    if len(found.phase) < 2 or not _too_heavy(found, prior):
+        return found
+    apart = np.abs(around(found.phase - found.phase[np.argmax(found.weight * (found.fade == 0))]))
+    without = found.only(np.arange(len(apart)) != np.argsort(apart)[1])
+    return min([found, *_splits(_refined(without, prior), prior)], key=Fit.misfit)
+
+
+def _too_heavy(found: Fit, prior: Prior) -> bool:
+    heaviest = found.weight[found.fade == 0].max(initial=0)
+    return bool(heaviest > 1.2 * max(prior.wanted, default=prior.least))
 
 
 def moved(found: Fit, phases: Floats, weights: Floats, prior: Prior) -> Fit:
@@ -121,9 +135,9 @@ def _splits(found: Fit, prior: Prior) -> list[Fit]:
 
     What one peak leaves of two close levels lies to both sides of them, and misleads a search.
     """
-    weights = found.weight * (found.fade == 0)
-    if weights.max(initial=0) < 1.3 * max(prior.wanted, default=prior.least):
+    if not _too_heavy(found, prior):
         return []
+    weights = found.weight * (found.fade == 0)
     signal, index = found.signal, int(weights.argmax())
     phase, weight = found.phase[index], weights[index]
     own = weight * found.own_slopes()[index]

@@ -81,6 +81,9 @@ class Prior:
             return max(min(self.rival, unclaimed), 0.0)
         found = zip(peaks[len(self.wanted) :], self.others, strict=False)
         hidden = self.others[len(list(takewhile(lambda pair: pair[0] > 0.65 * pair[1], found))) :]
+        if peaks and peaks[0] > self.wanted[0] + 0.3 * self.rival > 0.6:
+            # A peak this heavy may hold the next level itself.
+            hidden = self.others
         return min(sum(hidden[:1]) + 0.3 * sum(hidden[1:8]), TIE * self.least)
 
     def stray(self, located: int = 0) -> float:

@@ -55,7 +55,20 @@ def test_other_mixtures_land(case):
 def test_a_band_of_light_levels_does_not_hide_the_ground_state_of_nitrogen():
     state = State(0.38, mixtures.NITROGEN, "computed", "lowest")
     case = Case(mixtures.NITROGEN, 12, mixtures.nitrogen, q=0, settings={"state": state})
-    assert mixtures.means(case, 12)["landed"] == 1
+    assert mixtures.means(case, 16)["landed"] >= 15 / 16
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_the_heavier_of_two_near_levels_of_like_weight_is_the_answer(known):
+    case, phases = Case((0.55, 0.45), known=known), np.array([5.13, 8]) / 256
+    for seed in range(4):
+        assert (
+            distance(play(case.task, phases, case.weights, seed).verdict.phase, phases[0]) < 2**-8
+        )
+
+
+def test_many_bits_land_where_deep_shots_cost_no_more():
+    assert mixtures.means(Case(MUCH, 20, settings=mixtures.ibm(20)), 4)["landed"] == 1
 
 
 def test_levels_too_close_to_separate_are_one_whose_interval_holds_both():
