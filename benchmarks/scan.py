@@ -42,10 +42,11 @@ def off_in_last_bits(job: dict[str, Any]) -> float:
 
 
 def run(rows: list[list[str]], strategy: str) -> bool:
+    # The stand-in runs a job's circuits before it answers the post, hence the long timeout.
     with (
         tempfile.TemporaryDirectory() as home,
         StandIn() as ibm,
-        Lab(f"sqlite:///{home}/db", ibm) as lab,
+        Lab(f"sqlite:///{home}/db", ibm, ibm_timeout_seconds=600) as lab,
     ):
         batch = lab.submit_batch([job_of(row, strategy) for row in rows])
         jobs = lab.work_all(batch["job_ids"], passes=60)

@@ -61,10 +61,11 @@ class Device:
 
     def circuit(self, oracle: Oracle, asked: Circuit) -> QuantumCircuit:
         """The circuit in the device's own gates, measuring into the one-bit register c."""
-        template = oracle.cached(
-            (self._key, "circuit", asked.power), lambda: self._template(oracle, asked.power)
-        )
-        return template.assign_parameters([2 * math.pi * asked.feedback])
+        return self.template(oracle, asked.power).assign_parameters([2 * math.pi * asked.feedback])
+
+    def template(self, oracle: Oracle, power: int) -> QuantumCircuit:
+        """As `circuit`, with the feedback in radians left as its one parameter."""
+        return oracle.cached((self._key, "circuit", power), lambda: self._template(oracle, power))
 
     def fringe(self, oracle: Oracle, power: int) -> Fringe:
         """What `circuit` reads under this calibration, by simulating the qubits it uses."""

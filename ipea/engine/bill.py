@@ -47,7 +47,7 @@ def _shared(plans: Sequence[Plan]) -> tuple[float, float]:
         len(plans) / MAX_JOBS,
         sum(sum(plan.shots) for plan in plans) / steps / limits.executions,
         shots / steps / float(limits.price or math.inf),
-        sum(len(p.circuits) for p in plans) / steps / limits.circuits,
+        sum(len(plan.circuits) for plan in plans) / steps / limits.circuits,
     )
     submissions = steps * math.ceil(max(loads))
     cost = shots + submissions * min(plan.per_submission for plan in plans)

@@ -5,6 +5,8 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
+from itertools import groupby
 
 from ipea.backends.base import Backend
 from ipea.core.amounts import round_up
@@ -13,8 +15,10 @@ from ipea.core.task import Task
 
 # The jobs of a submission are settled in one transaction, which this keeps short.
 MAX_JOBS = 250
-# The part of a submission's price that may go on shots nobody asked for. Less means more circuits.
+# The part of a submission's price that may go on shots nobody asked for. Less means more copies.
 PADDING = Fraction(1, 20)
+# A copy of a circuit is one more angle in the post, and one more tally in the result.
+MAX_COPIES = 50_000
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,10 @@ class Request:
     task: Task
     asked: Round
     reserved: Fraction
+
+    @cached_property
+    def shot_prices(self) -> list[Fraction]:
+        return [self.task.shot_price(circuit.power) for circuit in self.asked]
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,10 @@ class Load:
     shots: int
     shares: tuple[Share, ...]
     limit: Fraction
+
+    @property
+    def copies(self) -> int:
+        return sum(sum(share.copies) for share in self.shares)
 
     @property
     def price(self) -> Fraction:
@@ -69,14 +81,16 @@ def load(requests: Sequence[Request], backend: Backend) -> Load:
 
 
 def _together(requests: Sequence[Request], backend: Backend) -> Load | None:
-    """The load with the fewest circuits whose padding is slight, or else the cheapest."""
+    """The load with the fewest copies whose padding is slight, or else the cheapest."""
+    if not _sendable(requests, backend):
+        return None
     alone = [request.task.price(request.asked) for request in requests]
     shots_alone = sum(alone) - sum(request.task.per_submission for request in requests)
     slight = (backend.overhead_seconds + shots_alone) * (1 + PADDING)
     cheapest: Load | None = None
     for shots in _shot_counts(requests):
         tried = _loaded(requests, backend, shots)
-        if not _sendable(requests, backend, tried):
+        if tried.copies > MAX_COPIES:
             break
         if not _affordable(tried, backend, alone):
             continue
@@ -101,30 +115,28 @@ def _loaded(requests: Sequence[Request], backend: Backend, shots: int) -> Load:
     shares = []
     for request in requests:
         copies = tuple(-(-circuit.shots // shots) for circuit in request.asked)
-        sent = zip(request.asked, copies, strict=True)
-        each_shot = sum(request.task.shot_price(circuit.power) * n for circuit, n in sent)
+        each_shot = sum(price * n for price, n in zip(request.shot_prices, copies, strict=True))
         shares.append(Share(copies, part + each_shot * shots))
     price = sum(share.price for share in shares)
     cover = min(r.reserved / share.price for r, share in zip(requests, shares, strict=True))
     return Load(shots, tuple(shares), backend.margin.limit(cover * price))
 
 
-def _sendable(requests: Sequence[Request], backend: Backend, tried: Load) -> bool:
-    """The limits that fewer shots, and so more copies, can only pass further."""
+def _sendable(requests: Sequence[Request], backend: Backend) -> bool:
+    """Neighbouring circuits of one power, and their copies, are sent as one with many angles."""
+    gates = [
+        request.task.shot_gates(power)
+        for request in requests
+        for power, _ in groupby(circuit.power for circuit in request.asked)
+    ]
     limits = backend.limits
-    if sum(sum(share.copies) for share in tried.shares) > limits.circuits:
-        return False
-    return limits.gates is None or limits.gates >= sum(
-        request.task.shot_gates(circuit.power) * copies
-        for request, share in zip(requests, tried.shares, strict=True)
-        for circuit, copies in zip(request.asked, share.copies, strict=True)
-    )
+    return len(gates) <= limits.circuits and (limits.gates is None or sum(gates) <= limits.gates)
 
 
 def _affordable(tried: Load, backend: Backend, alone: Sequence[Fraction]) -> bool:
     limits = backend.limits
     return (
-        tried.shots * sum(sum(share.copies) for share in tried.shares) <= limits.executions
+        tried.shots * tried.copies <= limits.executions
         and (limits.price is None or tried.price <= limits.price)
         and all(share.price <= own for share, own in zip(tried.shares, alone, strict=True))
     )

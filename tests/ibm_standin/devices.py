@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import threading
 from dataclasses import dataclass
 from functools import cache
@@ -64,20 +65,29 @@ def run(name, params):
         semantic_role=program.semantic_role,
     )
     options = program.passthrough_data["post_processor"]["options"]
+    sent = sum(math.prod(read["c"].shape[:-2]) for read in reads)
     ones = sum(int(read["c"].sum()) for read in reads)
-    return Run(program.shots, seconds, ones, result.model_dump_json(), None, len(reads), options)
+    return Run(program.shots, seconds, ones, result.model_dump_json(), None, sent, options)
 
 
 def _run_item(circuit, item, shots, place):
     """A twirled circuit is a template, with a recipe for drawing its angles and readout flips."""
     if item.item_type == "circuit":
-        return {"c": _sample(circuit, shots, place).reshape(-1, 1)}
+        angles = item.circuit_arguments.to_numpy()
+        return {"c": _sample(circuit, angles, shots, place)}
     samplex = item.samplex.to_samplex()
     samplex.finalize()
-    drawn = samplex.sample({}, num_randomizations=item.shape[0], rng=place)
-    bound = map(circuit.assign_parameters, drawn["parameter_values"])
-    bits = np.array([_sample(each, shots, place).reshape(-1, 1) for each in bound])
-    return {"c": bits, "measurement_flips.c": drawn["measurement_flips.c"]}
+    given = item.samplex_arguments.get("parameter_values")
+    inputs = [{}] if given is None else [{"parameter_values": row} for row in given.to_numpy()]
+    drawn = [samplex.sample(each, num_randomizations=item.shape[0], rng=place) for each in inputs]
+    angles, flips = (
+        np.stack([each[name] for each in drawn], axis=1)
+        for name in ("parameter_values", "measurement_flips.c")
+    )
+    return {
+        "c": _sample(circuit, angles.reshape(*item.shape, -1), shots, place),
+        "measurement_flips.c": flips.reshape(*item.shape, 1, 1),
+    }
 
 
 def _recorded(name, filename):
@@ -95,16 +105,24 @@ def _aer():
     return AerSimulator(method="statevector", max_parallel_threads=1)
 
 
-def _sample(circuit, shots, place_in_job):
+def _sample(circuit, angles, shots, place_in_job):
+    """Bits shaped (..., shots, 1), for `angles` shaped (..., parameters)."""
     steps = [step for step in circuit.data if step.name not in ("barrier", "delay")]
     active = sorted({circuit.find_bit(qubit).index for step in steps for qubit in step.qubits})
     place = {circuit.qubits[index]: i for i, index in enumerate(active)}
-    small = QuantumCircuit(len(active), 1)
-    digest = hashlib.blake2b(f"{shots}{'/' * place_in_job}".encode(), digest_size=4)
+    small = QuantumCircuit(len(active))
     for step in steps:
         qubits = [place[qubit] for qubit in step.qubits]
-        small.append(step.operation, qubits, [0] * len(step.clbits), copy=False)
-        digest.update(repr((step.name, qubits, [f"{p:.9f}" for p in step.params])).encode())
-    seed = int.from_bytes(digest.digest())
-    ones = _aer().run(small, shots=shots, seed_simulator=seed).result().get_counts().get("1", 0)
-    return np.random.default_rng(seed).permutation(np.arange(shots) < ones)
+        if step.name == "measure":
+            small.save_probabilities(qubits)
+        else:
+            small.append(step.operation, qubits, copy=False)
+    rows = angles.reshape(math.prod(angles.shape[:-1]), angles.shape[-1]).astype(float)
+    distinct, which = np.unique(rows, axis=0, return_inverse=True) if rows.size else (rows, [0])
+    binds = dict(zip(circuit.parameters, distinct.T.tolist(), strict=True))
+    ran = _aer().run(small, shots=1, parameter_binds=[binds] if binds else None).result()
+    chances = np.array([ran.data(at)["probabilities"][1] for at in range(len(distinct))])
+    chances = chances[np.ravel(which)].round(9)
+    digest = hashlib.blake2b(repr((shots, place_in_job, chances.tolist())).encode(), digest_size=4)
+    draws = np.random.default_rng(int.from_bytes(digest.digest())).random((len(chances), shots))
+    return (draws < chances[:, None]).reshape(*angles.shape[:-1], shots, 1)

@@ -303,6 +303,8 @@ def test_another_instance_is_not_asked_about_this_ones_submission(lab, ibm):
 def test_mitigation_is_switched_on_and_leaves_the_answer(database_url, ibm, switch):
     with Lab(database_url, ibm, **{switch: True}) as lab:
         job = lab.assert_succeeds(lab.submit(paid_job()))
+        swept = lab.work(lab.submit(paid_job(strategy="robust", target=0.99)))
+    assert swept["result"]["bits"] == "101"
     options = ibm.jobs[0].run.options
     asked = (options["dynamical_decoupling"]["enable"], options["twirling"]["enable_gates"])
     assert asked == (switch == "ibm_dynamical_decoupling", switch == "ibm_twirling")

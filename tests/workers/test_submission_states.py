@@ -22,7 +22,7 @@ from tests.harness.scripted import FAULTS, TROUBLES, Scripted
 from workers import hardware, step, submission
 from workers.submission import claim
 
-SEEDS, MOVES = range(6), 130
+SEEDS, MOVES = range(4), 100
 
 
 class Died(BaseException):

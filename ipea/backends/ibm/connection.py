@@ -9,6 +9,7 @@ from qiskit_ibm_runtime import QiskitRuntimeService, Sampler
 
 from ipea.backends.base import Order, ProviderRefused, ProviderUnavailable, SubmissionInDoubt
 from ipea.backends.ibm.account import Account
+from ipea.backends.ibm.sweeps import pubs_of
 from ipea.backends.ibm.transport import Failure, Post, Transport
 
 T = TypeVar("T")
@@ -122,7 +123,7 @@ class Connection:
             self._check_quota(float(order.quota))
             sampler = Sampler(backend, options=self._options(order))
             with self._transport.watching(post):
-                job_id = sampler.run(order.circuits, shots=order.shots).job_id()
+                job_id = sampler.run(pubs_of(order.circuits), shots=order.shots).job_id()
             if not (isinstance(job_id, str) and job_id):
                 raise Failure("the reply has no job id")
             return job_id

@@ -9,6 +9,7 @@ from ipea.backends.base import Compiled, Order, Pace, Progress, Provider, Provid
 from ipea.backends.ibm import terms
 from ipea.backends.ibm.account import Account
 from ipea.backends.ibm.margin import MAX_SECONDS
+from ipea.backends.ibm.sweeps import Setting
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.core.rounds import Round
 
@@ -65,11 +66,11 @@ class _Hardware(Provider):
 
     def build(self, oracle: "Oracle", asked: Round) -> list[Any]:
         calibration = _link(self._account).calibrations.of(self.name)
-        circuits = [calibration.device.circuit(oracle, circuit) for circuit in asked]
-        # Circuits of one power differ only in an angle.
-        for circuit in {c.power: built for c, built in zip(asked, circuits, strict=True)}.values():
-            calibration.validate(circuit)
-        return circuits
+        powers = {circuit.power for circuit in asked}
+        templates = {power: calibration.device.template(oracle, power) for power in powers}
+        for template in templates.values():
+            calibration.validate(template)
+        return [Setting(templates[circuit.power], circuit.feedback) for circuit in asked]
 
     def submit(self, order: Order, announce: Callable[[], None]) -> str:
         if not 1 <= order.limit <= MAX_SECONDS:

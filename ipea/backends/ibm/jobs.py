@@ -10,6 +10,7 @@ from qiskit_ibm_runtime.decoders.executor_sampler.decoder import ClientSideSampl
 
 from ipea.backends.base import Progress, ProviderRefused, Tallies, Usage
 from ipea.backends.ibm.connection import Connection
+from ipea.backends.ibm.sweeps import tallies_of
 from ipea.core.amounts import exact
 
 _RAN_TOO_LONG = 1305
@@ -115,6 +116,6 @@ def _amount(stated: Any) -> Fraction | None:
 def _counts(result: str) -> Tallies | None:
     try:
         pubs = ClientSideSamplerResultDecoder.decode(ExecutorResultDecoder.decode(result))
-        return tuple((pub.data.c.num_shots, int(pub.data.c.bitcount().sum())) for pub in pubs)
+        return tallies_of(pubs)
     except (AttributeError, LookupError, TypeError, ValueError):
         return None

@@ -125,7 +125,7 @@ def test_a_circuit_that_cannot_run_is_refused_before_paying(
     circuit = QuantumCircuit(5, 1)
     circuit.cx(*qubits)
     circuit.measure(0, 0)
-    monkeypatch.setattr(Device, "circuit", lambda *_: circuit)
+    monkeypatch.setattr(Device, "template", lambda *_: circuit)
     with pytest.raises(ProviderRefused, match=cause):
         prepare()
     assert not standin.posts
