@@ -191,6 +191,8 @@ def _refaded(found: Fit, prior: Prior) -> Fit:
 
 def _refined(found: Fit, prior: Prior) -> Fit:
     """Damped Gauss-Newton steps. A peak that runs into another, or loses its weight, goes."""
+    if not found.phase.size:
+        return found
     precision = found.precision
     for _ in range(_STEPS):
         count, slopes = len(found.phase), found.own_slopes()
@@ -207,9 +209,7 @@ def _refined(found: Fit, prior: Prior) -> Fit:
     apart = np.abs(around(found.phase[:, None] - found.phase)) * found.signal.deepest
     twins = np.tril((apart < _NEAREST) & (found.fade[:, None] == found.fade), -1)
     kept = (found.weight > 0) & ~twins.any(axis=1)
-    if kept.all():
-        return found
-    return _refined(found.only(kept), prior) if kept.any() else found.only(kept)
+    return found if kept.all() else _refined(found.only(kept), prior)
 
 
 def _stray(found: Fit, prior: Prior) -> float:

@@ -67,10 +67,11 @@ class Bound:
         self.spans = 2 * np.diff(edges)
         self.apart = self._apart(powers, edges[1:] - self.spans / 4)
 
-        self.ranking = np.zeros_like(self.price)
+        self.ranking, self.rivals = np.zeros_like(self.price), 0
         if rival is not None and prior.ranked and prior.most_wanted == 1 and prior.rival:
             resolved = np.minimum(self.sharpness * rival**2 / 2, 1)
             self.ranking = (prior.least - prior.rival) ** 2 * resolved
+            self.rivals = max(sum(weight > 0.9 * prior.rival for weight in prior.others), 1)
 
     @staticmethod
     def _apart(powers: Powers, gaps: Floats) -> Floats:
@@ -108,7 +109,7 @@ class Bound:
         deepest = np.sqrt((information * self.sharpness).sum(axis=1) / total) / np.pi
         false = ndtr(-np.sqrt(evidence @ self.apart) / 2) @ self.spans * (peaks + deepest) / 2
         false = false + self._strayed(evidence)
-        return scatter + false, ndtr(-np.sqrt(seen @ self.ranking) / 2) * self.ranking.any()
+        return scatter + false, ndtr(-np.sqrt(seen @ self.ranking) / 2) * self.rivals
 
     def _strayed(self, evidence: Floats) -> Floats:
         """The chance that the search drops a level before it comes to the deep octaves.
@@ -161,5 +162,7 @@ class Bound:
 
     def of(self, shots: Floats) -> Ladder:
         lost, swapped = self._chances(shots[None])
-        success = np.prod(np.maximum(1 - lost[:, 0], 0) ** self.levels) * (1 - swapped[0])
+        success = np.prod(np.maximum(1 - lost[:, 0], 0) ** self.levels) * max(
+            1 - swapped[0], 1 / (1 + self.rivals)
+        )
         return Ladder(shots, float(shots @ self.price), float(1 - success))
