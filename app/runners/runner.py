@@ -16,6 +16,8 @@ from app.runners.usage import Usage
 _WATCH_SECONDS = 0.05
 # By tier. On a full machine, 10 gets a tenth of what ordinary work gets, and 15 a thirtieth.
 _NICENESS = (0, 10, 15)
+# Only there does each thread have a state and a priority of its own.
+_LINUX = sys.platform == "linux"
 
 Watch = Callable[[Usage], None]
 
@@ -50,10 +52,10 @@ class Runner:
         started, tier = time.monotonic(), 0
         try:
             with self._as_lost():
-                seconds, mebibytes = self._totals()
+                meter = self._meter()
                 self._line.send((work, arguments))
                 while not self._line.poll(_WATCH_SECONDS):
-                    usage = self._usage(started, seconds, mebibytes)
+                    usage = meter()
                     if usage.tier > tier:
                         self._lower_priority(tier := usage.tier)
                     watch(usage)
@@ -89,15 +91,28 @@ class Runner:
         times = self._process.cpu_times()
         return times.user + times.system, self._process.memory_info().rss / 2**20
 
-    def _usage(self, started: float, seconds: float, mebibytes: float) -> Usage:
-        assert self._process is not None
-        now = self._totals()
-        frozen = self._process.status() == psutil.STATUS_STOPPED
-        return Usage(now[0] - seconds, time.monotonic() - started, now[1] - mebibytes, frozen)
+    def _meter(self) -> Callable[[], Usage]:
+        """A function that gives the usage from this moment on."""
+        started, (seconds, mebibytes), last = time.monotonic(), self._totals(), Usage()
+
+        def read() -> Usage:
+            nonlocal last
+            clock, totals = time.monotonic() - started, self._totals()
+            state = psutil.Process(self._thread).status() if _LINUX else None
+            blocked = clock - last.clock_seconds if state != psutil.STATUS_RUNNING else 0
+            last = Usage(
+                processor_seconds=totals[0] - seconds,
+                blocked_seconds=last.blocked_seconds + blocked,
+                clock_seconds=clock,
+                mebibytes=totals[1] - mebibytes,
+                frozen=state == psutil.STATUS_STOPPED,
+            )
+            return last
+
+        return read
 
     def _lower_priority(self, tier: int) -> None:
-        # Only Linux gives each thread a priority.
-        if sys.platform == "linux" and self._thread is not None:
+        if _LINUX and self._thread is not None:
             os.setpriority(os.PRIO_PROCESS, self._thread, os.nice(0) + _NICENESS[tier])
 
     @contextlib.contextmanager

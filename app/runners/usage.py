@@ -10,22 +10,24 @@ from ipea.errors import InputError
 # like. Lower bounds let small work by sooner, and send more ordinary work to wait with the heavy.
 _TIER_SECONDS = (0.2, 3.0)
 TIERS = range(len(_TIER_SECONDS) + 1)
-# Work that is blocked or starved uses no processor, but must still give way in the end.
-_CLOCK_SECONDS_PER_SECOND = 5
+# Work that is blocked, as on a silent provider, uses no processor but must give way in the end.
+# Waiting for a processor counts for nothing, or a busy machine would make small work look heavy.
+_BLOCKED_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
 class Usage:
     """Since the work began. `frozen` means that its process has been stopped by a signal."""
 
-    processor_seconds: float
-    clock_seconds: float
-    mebibytes: float
-    frozen: bool
+    processor_seconds: float = 0
+    blocked_seconds: float = 0
+    clock_seconds: float = 0
+    mebibytes: float = 0
+    frozen: bool = False
 
     @property
     def seconds(self) -> float:
-        return max(self.processor_seconds, self.clock_seconds / _CLOCK_SECONDS_PER_SECOND)
+        return self.processor_seconds + self.blocked_seconds * _BLOCKED_WEIGHT
 
     @property
     def tier(self) -> int:

@@ -10,9 +10,10 @@ from app.runners import usage
 from app.runners.fork_server import ForkServer
 from app.runners.pool import Pool
 from app.store.schema import jobs
-from tests.harness.heavy import looped_job
+from tests.harness.bench import Bench
+from tests.harness.heavy import looped_job, wide_job
 from tests.harness.jobs import phase_job
-from tests.harness.servers import until
+from tests.harness.servers import Postgres, until
 from workers.crew import Crew
 from workers.worker import Worker
 
@@ -50,6 +51,31 @@ def test_a_first_step_is_held_to_the_limits_on_planning(bench, pool):
     assert quick["status"] == "succeeded"
     committed = bench.http.get("/v1/project").json()["allowances"]["oracle_calls"]["committed"]
     assert committed == quick["spent"]
+
+
+def test_a_long_steps_lease_is_renewed_after_a_spell_of_read_only_postgres(pool, caplog):
+    def due_at():
+        with bench.database.read() as connection:
+            return connection.scalar(select(jobs.c.due_at))
+
+    with Postgres() as postgres, Bench(postgres.new_database(), lease_seconds=1) as bench:
+        [job_id] = submit_batch(bench, wide_job(0))
+        crew = Crew(bench.worker, pool)
+        crew.look()
+        with postgres.read_only():
+            until(lambda: "read-only" in caplog.text, "a renewal to be refused")
+            stalled = due_at()
+        until(lambda: due_at() > stalled, "a renewal")
+        assert bench.job(job_id)["ended_at"] is None
+        bench.http.post(f"/v1/jobs/{job_id}/cancel")
+        crew.stop()
+
+
+def test_a_step_past_its_timeout_is_ended_and_counts_as_a_crash(tmp_path, pool):
+    with Bench(f"sqlite:///{tmp_path / 'ipea.sqlite3'}", lease_seconds=1) as bench:
+        ids = submit_batch(bench, wide_job(1))
+        [job] = finish(bench, pool, ids, step_timeout_seconds=0.3, max_attempts=1)
+    assert (job["status"], job["reason_code"]) == ("failed", "worker_crashed")
 
 
 def test_a_step_that_is_ended_to_make_room_gives_the_same_job_later(bench, pool, monkeypatch):

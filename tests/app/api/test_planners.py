@@ -3,6 +3,7 @@
 import asyncio
 import os
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
@@ -93,6 +94,17 @@ def test_work_past_a_limit_is_ended_and_refused_by_name(callers, tmp_path, limit
     assert f"IPEA_{setting.upper()}" in error.message
     until(lambda: has_ended(*starts(tmp_path / "work")), "the runner to end")
     assert callers.ask(abs, -1).result() == 1
+
+
+def test_blocked_work_counts_against_the_limit_but_work_that_awaits_a_processor_does_not(
+    callers, pool
+):
+    callers.limit(planning_seconds=0.02)
+    assert callers.ask(time.sleep, 100).exception().code == "planning_too_long"
+    seen = []
+    with pool.runner() as runner:
+        runner.call(chores.standing, (0.3,), seen.append)
+    assert seen[-1].blocked_seconds < seen[-1].clock_seconds / 2
 
 
 def test_work_stops_when_its_last_caller_has_gone(callers, tmp_path, monkeypatch):
