@@ -16,7 +16,7 @@ const FIELDS = [
     placeholder: "power,feedback,shots,ones\n1,0,100,65\n1,0.25,100,3\n2,0,100,90\n2,0.25,100,80",
     hint: "Paste a table or JSON, with a row for each circuit. Feedback is in turns.",
   },
-  { name: "bits", label: "Bits", read: numeric, placeholder: "of the deepest power" },
+  { name: "bits", label: "Bits", read: numeric, placeholder: "from the powers" },
   { name: "q", label: "Noise q", read: perBit, placeholder: "0" },
   { name: "overlap", label: "Overlap, at least", read: numeric, placeholder: "1" },
 ];
@@ -98,7 +98,7 @@ function view({ result, error, busy }) {
       h(
         "dl.figures",
         figure("Phase, in turns", value, `${interval} ${low} to ${high}${through}`),
-        figure("Bits", `0.${result.bits}`),
+        figure("Bits", `0.${result.bits}`, "in binary"),
       ),
     ),
     warnings(result.warnings),
