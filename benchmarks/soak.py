@@ -1,6 +1,8 @@
-"""1,000 jobs under random faults, then an audit of the books. About twelve minutes.
+"""Jobs under random faults, then an audit of the books. About three minutes.
 
-Settings are the defaults, but for the provider's submission rate, at which this would take hours.
+`python -m benchmarks.soak FAULTS [SEED]` runs more: 125 faults take about twelve minutes.
+Settings are the defaults, but for the provider's submission rate, at which this would take hours,
+and the time before a doubt is held, so that a person can get ahead of a paused worker.
 """
 
 import contextlib
@@ -23,16 +25,39 @@ from tests.harness.cluster import Cluster, running_cluster
 from tests.harness.jobs import h2_job, paid_job, phase_job
 from tests.harness.servers import until
 
-JOBS, FAULTS, SECONDS_BETWEEN_FAULTS, RECOVERY_TARGET = 1000, 125, 3, 30
-PAID = [paid_job(problem={"kind": "phase", "phase": (n + 0.3) / 8}) for n in range(8)]
+FAULTS, JOBS_PER_FAULT, SECONDS_BETWEEN_FAULTS, RECOVERY_TARGET = 30, 4, 2, 30
+SETTINGS = {"ibm_jobs_per_minute": 6000, "ibm_doubt_seconds": 5}
+# Long enough for the lease to run out, and for a person to say that nothing was submitted.
+PAUSE_SECONDS = 35
+PAID = [paid_job(problem={"kind": "phase", "phase": (n + 0.3) / 8}, budget=30) for n in range(4)]
 POINTS = ("reserved", "posting", "accepted", "saved", "settling", "settled")
+PAUSES = ("posting", "sending", "accepted", "settling")
+SPOILED = (
+    "502_after_accepting",
+    "hang_after_accepting",
+    "500",
+    "429",
+    "401",
+    "408",
+    "409",
+    "twins",
+)
+SWITCHES = ("reads_down", "listing_late", "usage_late", "results_garbled")
+
+
+def some_batch(choice: random.Random) -> list[dict[str, Any]]:
+    """Whole phases, since shots, and with them counts, depend on who a round travels with."""
+    return [
+        paid_job(problem={"kind": "phase", "phase": n / 8}, budget=30, noise={"q": 0.1 + n / 12})
+        for n in choice.sample(range(8), 3)
+    ]
 
 
 def some_job(choice: random.Random, seed: int) -> dict[str, Any]:
     kind = choice.random()
-    if kind < 0.4:
+    if kind < 0.3:
         return choice.choice(PAID)
-    if kind < 0.5:
+    if kind < 0.4:
         return h2_job(seed=seed)
     strategy = choice.choice(["optimal", "tolerance", "sequential", "bayesian"])
     return phase_job(choice.random(), bits=6, budget=900, target=0.99, strategy=strategy, seed=seed)
@@ -63,6 +88,9 @@ def faults(cluster: Cluster, choice: random.Random) -> dict[str, Callable[[], ob
     def kill_at(point: str) -> Callable[[], None]:
         return lambda: cluster.arm(point, choice.randint(1, 3))
 
+    def pause_at(point: str) -> Callable[[], None]:
+        return lambda: cluster.arm(point, choice.randint(1, 3), "SIGSTOP")
+
     return {
         "worker killed": kill_worker,
         "API killed": kill_api,
@@ -70,46 +98,71 @@ def faults(cluster: Cluster, choice: random.Random) -> dict[str, Callable[[], ob
         "Redis restarted": cluster.redis.restart,
         "Postgres restarted": cluster.postgres.restart,
         **{f"killed at {point}": kill_at(point) for point in POINTS},
-        **{f: spoil(f) for f in ("502_after_accepting", "hang_after_accepting", "500", "429")},
-        **{s: for_a_while(s) for s in ("reads_down", "listing_late", "usage_late")},
+        **{f"paused at {point}": pause_at(point) for point in PAUSES},
+        **{fault: spoil(fault) for fault in SPOILED},
+        **{switch: for_a_while(switch) for switch in SWITCHES},
     }
 
 
 class Watch(threading.Thread):
-    """Keeps the longest time that any unfinished job went without a step."""
+    """Keeps the longest time that any unfinished job went without a step, and wakes the paused."""
 
-    def __init__(self, url: str) -> None:
+    _STEPS = (
+        "SELECT jobs.seq, jobs.version, submissions.version FROM jobs LEFT JOIN submissions "
+        "ON submissions.seq = jobs.submission WHERE ended_at IS NULL"
+    )
+
+    def __init__(self, cluster: Cluster) -> None:
         super().__init__(daemon=True)
-        self.url, self.longest_silence = url, 0.0
+        self.cluster, self.longest_silence = cluster, 0.0
+        self.paused: dict[psutil.Process, float] = {}
+        self.pauses = 0
 
     def run(self) -> None:
-        since: dict[tuple[int, int], float] = {}
+        since: dict[tuple[int, ...], float] = {}
         while True:
-            time.sleep(0.25)
+            time.sleep(0.5)
+            with contextlib.suppress(psutil.NoSuchProcess):
+                self._wake_the_paused()
             with (
                 contextlib.suppress(psycopg.OperationalError),
-                psycopg.connect(self.url) as database,
+                psycopg.connect(self.cluster.environment["IPEA_DATABASE_URL"]) as database,
             ):
-                rows = database.execute("SELECT seq, version FROM jobs WHERE ended_at IS NULL")
-                now = time.monotonic()
+                rows, now = database.execute(self._STEPS), time.monotonic()
                 since = {row: since.get(row, now) for row in rows}
                 self.longest_silence = max(
                     self.longest_silence, now - min(since.values(), default=now)
                 )
 
+    def _wake_the_paused(self) -> None:
+        now = time.monotonic()
+        for process in [each for each, at in self.paused.items() if now - at > PAUSE_SECONDS]:
+            del self.paused[process]
+            process.resume()
+        for process in self.cluster.runners():
+            if process not in self.paused and process.status() == psutil.STATUS_STOPPED:
+                self.paused[process] = now
+                self.pauses += 1
 
-def resolve_as_a_person_would(cluster: Cluster, client: ipea.Client) -> int:
+
+def act_as_a_person_would(cluster: Cluster, client: ipea.Client) -> int:
+    """Resolve what the provider has no sign of, and resume what its twins were billed for."""
     held = [client.get(job.id).submission for job in client.jobs(status="held")]
-    tags = {paid.tags[0] for paid in cluster.ibm.jobs}
-    absent = [posted.tag for posted in held if posted and posted.tag not in tags]
+    absent = {posted.tag for posted in held if posted} - {paid.tags[0] for paid in cluster.ibm.jobs}
     for tag in absent:
-        client.resolve(tag, "not_submitted")
+        # A worker may have got there first.
+        with contextlib.suppress(ipea.InputError):
+            client.resolve(tag, "not_submitted")
+    for job in client.jobs(status="failed"):
+        if job.reason_code == "provider_overshoot":
+            client.resume(job)
     return len(absent)
 
 
 def audit(cluster: Cluster, accepted: dict[str, dict[str, Any]], calm: list[Any]) -> dict[str, int]:
     wrong: Counter[str] = Counter()
-    booked = Fraction(0)
+    booked = sum((exact(job["spent"]) for job in calm), Fraction(0))
+    shared, strays = set(), set()
     for job_id, spec in accepted.items():
         job = cluster.job(job_id)
         entries = cluster.http.get(f"/v1/jobs/{job_id}/ledger").json()["entries"]
@@ -119,41 +172,60 @@ def audit(cluster: Cluster, accepted: dict[str, dict[str, Any]], calm: list[Any]
             wrong["submissions beyond a budget"] += spent + reserved > exact(job["budget"])
         wrong["jobs lost, stuck or failed"] += job["status"] != "succeeded"
         wrong["jobs whose spend is not their ledger's"] += spent != exact(job["spent"])
-        if spec in PAID:
-            booked += spent
-            expected = calm[PAID.index(spec)]
-        else:
-            expected = ipea.run(spec).model_dump(mode="json")
-        wrong["results unlike an undisturbed run"] += any(
-            job[part] != expected[part] for part in ("iterations", "result")
-        )
-    booked += sum(exact(job["spent"]) for job in calm)
+        settled = [entry for entry in entries if entry["provider_id"]]
+        wrong["paid counts unused"] += sum(e["ones"] is None and not e["late"] for e in settled)
+        shared |= {entry["provider_id"] for entry in settled if entry["jobs"] > 1}
+        strays |= {entry["provider_id"] for entry in settled if entry["late"]}
+        booked += spent if settled else 0
+        twinned = any("," in entry["provider_id"] for entry in settled)
+        wrong["results unlike an undisturbed run"] += not as_expected(job, spec, calm, twinned)
+    print(f"{len(shared)} provider jobs were shared; {len(strays)} strays were booked late")
     print(f"ledger {float(booked)} s, provider's bill {float(cluster.ibm.bill())} s")
+    # Twins are the provider's doing: they come of one post, and so have the same nonce.
+    posts = Counter(tag for tag, _ in {tuple(paid.tags) for paid in cluster.ibm.jobs})
     return {
         **wrong,
-        "provider jobs made twice": len(cluster.paid_twice()),
+        "rounds posted twice": posts.total() - len(posts),
         "ledger unlike the bill": int(booked != cluster.ibm.bill()),
     }
 
 
+def as_expected(job: dict[str, Any], spec: dict[str, Any], calm: list[Any], twinned: bool) -> bool:
+    if job["result"] is None:
+        return False
+    if job["batch"] or twinned:
+        off = (job["result"]["phase"] - spec["problem"]["phase"] + 0.5) % 1 - 0.5
+        return bool(abs(off) < 1 / 8)
+    expected = calm[PAID.index(spec)] if spec in PAID else ipea.run(spec).model_dump(mode="json")
+    return all(job[part] == expected[part] for part in ("iterations", "result"))
+
+
 def main() -> None:
-    choice, injected, resolved = random.Random(1), Counter[str](), 0
+    count, seed = [*map(int, sys.argv[1:]), *(FAULTS, 1)[len(sys.argv) - 1 :]]
+    choice, injected, resolved = random.Random(seed), Counter[str](), 0
     with (
         tempfile.TemporaryDirectory() as folder,
-        running_cluster(folder, durable=True, ibm_jobs_per_minute=6000) as cluster,
+        running_cluster(folder, workers=3, durable=True, **SETTINGS) as cluster,
     ):
         calm = [cluster.wait(job_id) for job_id in [cluster.submit(spec) for spec in PAID]]
-        watch = Watch(cluster.environment["IPEA_DATABASE_URL"])
+        watch = Watch(cluster)
         watch.start()
         accepted: dict[str, dict[str, Any]] = {}
         menu = faults(cluster, choice)
-        for _ in range(FAULTS):
+        # Every kind comes up before any comes twice.
+        names = [
+            name for _ in range(0, count, len(menu)) for name in choice.sample([*menu], len(menu))
+        ]
+        for number, name in enumerate(names[:count]):
             with ipea.Client(cluster.url) as client:
-                for _ in range(JOBS // FAULTS):
+                if number % 2:
+                    specs = some_batch(choice)
+                    accepted |= zip(client.submit_batch(specs).job_ids, specs, strict=True)
+                for _ in range(JOBS_PER_FAULT):
                     spec = some_job(choice, len(accepted))
                     accepted[client.submit(spec).id] = spec
-                resolved += resolve_as_a_person_would(cluster, client)
-            injected[name := choice.choice(list(menu))] += 1
+                resolved += act_as_a_person_would(cluster, client)
+            injected[name] += 1
             menu[name]()
             time.sleep(SECONDS_BETWEEN_FAULTS)
 
@@ -162,12 +234,16 @@ def main() -> None:
             def drained() -> bool:
                 nonlocal resolved
                 time.sleep(2)
-                resolved += resolve_as_a_person_would(cluster, client)
-                return not any(any(client.jobs(status=s)) for s in ("queued", "running", "held"))
+                busy = any(any(client.jobs(status=s)) for s in ("queued", "running", "held"))
+                resolved += act_as_a_person_would(cluster, client)
+                return not (busy or watch.paused or any(client.jobs(status="queued")))
 
             until(drained, "the last jobs", 400)
+        # A worker that has just woken may have left a stray, which takes a poll or two to book.
+        time.sleep(10 * bool(watch.pauses))
         print(f"{len(accepted)} jobs, {injected.total()} faults: {dict(injected)}")
         print(f"{len(cluster.ibm.jobs)} provider jobs; {resolved} held rounds resolved")
+        print(f"{watch.pauses} workers were paused for {PAUSE_SECONDS} s")
         wrong = audit(cluster, accepted, calm)
     print(f"longest time an unfinished job went without a step: {watch.longest_silence:.1f} s")
     for name, count in wrong.items():
