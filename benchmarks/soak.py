@@ -108,18 +108,22 @@ class Watch(threading.Thread):
     """Keeps the longest time that any unfinished job went without a step, and wakes the paused."""
 
     _STEPS = (
-        "SELECT jobs.seq, jobs.version, submissions.version FROM jobs LEFT JOIN submissions "
-        "ON submissions.seq = jobs.submission WHERE ended_at IS NULL"
+        "SELECT j.seq, j.version, s.version, COALESCE(s.stage, j.backend), "
+        "COALESCE(s.due_at, j.due_at) < date_part('epoch', now()) FROM jobs j "
+        "LEFT JOIN submissions s ON s.seq = j.submission WHERE ended_at IS NULL"
     )
 
     def __init__(self, cluster: Cluster) -> None:
         super().__init__(daemon=True)
-        self.cluster, self.longest_silence = cluster, 0.0
+        self.cluster = cluster
+        # Its seconds, how many of them it was due and waiting for a worker, and where it stood.
+        self.longest = (0.0, 0.0, "")
         self.paused: dict[psutil.Process, float] = {}
         self.pauses = 0
 
     def run(self) -> None:
-        since: dict[tuple[int, ...], float] = {}
+        since: dict[tuple[int, ...], tuple[float, float]] = {}
+        before = time.monotonic()
         while True:
             time.sleep(0.5)
             with contextlib.suppress(psutil.NoSuchProcess):
@@ -128,11 +132,13 @@ class Watch(threading.Thread):
                 contextlib.suppress(psycopg.OperationalError),
                 psycopg.connect(self.cluster.environment["IPEA_DATABASE_URL"]) as database,
             ):
-                rows, now = database.execute(self._STEPS), time.monotonic()
-                since = {row: since.get(row, now) for row in rows}
-                self.longest_silence = max(
-                    self.longest_silence, now - min(since.values(), default=now)
-                )
+                rows, now, known, since = database.execute(self._STEPS), time.monotonic(), since, {}
+                for *step, where, due in rows:
+                    start, queued = known.get(tuple(step), (now, 0.0))
+                    queued += (now - max(before, start)) * bool(due)
+                    since[tuple(step)] = (start, queued)
+                    self.longest = max(self.longest, (now - start, queued, where))
+                before = now
 
     def _wake_the_paused(self) -> None:
         now = time.monotonic()
@@ -245,10 +251,12 @@ def main() -> None:
         print(f"{len(cluster.ibm.jobs)} provider jobs; {resolved} held rounds resolved")
         print(f"{watch.pauses} workers were paused for {PAUSE_SECONDS} s")
         wrong = audit(cluster, accepted, calm)
-    print(f"longest time an unfinished job went without a step: {watch.longest_silence:.1f} s")
+    stall, queued, where = watch.longest
+    print(f"longest time an unfinished job went without a step: {stall:.1f} s")
+    print(f"  it stood at {where}, and for {queued:.1f} s of that every worker was busy")
     for name, count in wrong.items():
         print(f"{name}: {count}")
-    sys.exit(any(wrong.values()) or watch.longest_silence > RECOVERY_TARGET)
+    sys.exit(any(wrong.values()) or stall > RECOVERY_TARGET)
 
 
 if __name__ == "__main__":
