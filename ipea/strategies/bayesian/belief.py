@@ -48,8 +48,8 @@ class Belief:
         return Belief(bits, steering, np.zeros(jobs), level, evidence, lost, np.log(mass), mass)
 
     def __getitem__(self, jobs: NDArray[np.bool_]) -> "Belief":
-        arrays = self.start, self.level, self.log_evidence, self.lost, self.log_mass, self.mass
-        return Belief(self.bits, self.steering, *(a[jobs] for a in arrays))
+        arrays = (a[jobs] for a in (self.log_evidence, self.lost, self.log_mass, self.mass))
+        return Belief(self.bits, self.steering, self.start[jobs], self.level[jobs], *arrays)
 
     @cached_property
     def weights(self) -> Floats:

@@ -31,7 +31,7 @@ def menus(task: Task, failure: float) -> list[list[Rule]]:
     # The feedback of a bit is typically off by a quarter of the last bit's angle, or an eighth
     # of a turn at the worst; by more, where other levels can sway the last vote.
     overlap = task.state.overlap
-    angles = 2.0 ** (np.arange(task.bits) - task.bits - 1)
+    angles: Array = np.ldexp(1.0, np.arange(task.bits) - task.bits - 1)
     angles[-2:] = mixture.swayed_to(overlap) / 4
     signals = np.minimum(mixture.signal(np.array(task.q), overlap, angles), 1 - 1e-15)
     leads = _centres(task, signals, failure)
