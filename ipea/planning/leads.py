@@ -24,10 +24,14 @@ _DISTANCE = 0.35
 _SIZES = np.unique(np.geomspace(1, MAX_SHOTS, 100).astype(np.int64) | 1)
 
 
-def clear_leads(q: Floats, overlap: float) -> Ints:
-    """For each bit before the last two, the least lead that is not close."""
+def clear_leads(q: Floats, overlap: float, sharing: int = 1) -> Ints:
+    """For each bit before the last two, the least lead that is not close.
+
+    Votes that stop as soon as they have it all leave the same doubt, which adds up: `sharing` is
+    how many do.
+    """
     drift = 2 * np.arctanh(_signals(q, overlap))
-    return np.asarray(np.ceil(np.minimum(math.log(_ODDS) / drift, 1e9)), np.int64)
+    return np.asarray(np.ceil(np.minimum(math.log(_ODDS * sharing) / drift, 1e9)), np.int64)
 
 
 def close_votes(quorum: Ints, q: Floats, overlap: float) -> float:

@@ -54,6 +54,7 @@ def test_the_first_hardware_job_is_two_short_jobs(tmp_path):
         hardware_relay(tmp_path, ibm) as relay,
         ipea.Client(relay.url, api_key="") as client,
     ):
-        job = client.wait(client.submit(example("first_hardware_job.yaml")), timeout=200)
+        on_the_stand_in = example("first_hardware_job.yaml") | {"backend": "ibm_torino"}
+        job = client.wait(client.submit(on_the_stand_in), timeout=200)
     assert (job.result.bits, len(ibm.jobs)) == ("11", 2)
     assert job.spent == float(ibm.bill()) < 5

@@ -21,24 +21,25 @@ _WORST_PHASE = 1.5
 
 
 def with_shift(task: Task, own: Forecast) -> Forecast:
-    failure = _failure_with_shift(task, own) if task.on_device else 0.0
-    if failure <= _NOTABLE_RISE * own.outside_tolerance:
+    if not task.on_device:
+        return own
+    shift = _in_last_bits(task, own.shots, phase_error(-np.log1p(-np.array(task.q))))
+    failure = math.erfc(math.sqrt(0.5) / math.hypot(shift, _scatter(own.outside_tolerance)))
+    if failure > _NOTABLE_RISE * own.outside_tolerance:
+        effect = f"success may be {1 - failure:.3g}, not {1 - own.outside_tolerance:.3g}"
+    elif task.state.overlap < 1 and shift > 1:
+        # The state's other levels have already taken most of the success.
+        failure, effect = max(failure, own.outside_tolerance), f"about {shift:.2g} last bits"
+    else:
         return own
     message = (
         "The last bits would come from shallow circuits, and a device's noise shifts their phase "
-        f"by more than shots can average out: success may be {1 - failure:.3g}, not "
-        f"{1 - own.outside_tolerance:.3g}. Ask for fewer bits."
+        f"by more than shots can average out: {effect}. Ask for fewer bits."
     )
     warnings = (*own.warnings, Notice(code="fringe_shift", message=message))
     return replace(
         own, outside_tolerance=failure, method="simulated", reached=False, warnings=warnings
     )
-
-
-def _failure_with_shift(task: Task, own: Forecast) -> float:
-    """Each power's phase error, weighted by its Fisher information, added to the shot noise."""
-    shift = _in_last_bits(task, own.shots, phase_error(-np.log1p(-np.array(task.q))))
-    return math.erfc(math.sqrt(0.5) / math.hypot(shift, _scatter(own.outside_tolerance)))
 
 
 def with_other_levels(task: Task, shots: Sequence[float], failure: float) -> float:

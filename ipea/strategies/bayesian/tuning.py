@@ -31,6 +31,8 @@ _WORSE_EXPONENT = 0.81
 _OVERRUN_SHARE = 0.02
 # The fixed schedule takes over where it is this much cheaper, which allows for simulation error.
 _FIXED_ADVANTAGE = 1.02
+# A mixture's votes that fail this often give noise, where the posterior at least comes close.
+_LOST = 0.9
 # Below this overlap, a posterior over one phase is too easily misled, and the fixed schedule runs.
 LEAST_OVERLAP = 0.85
 # A mixture's trials aim lower by this factor, and by as much again for each tenth of other levels.
@@ -179,6 +181,8 @@ def _fixed(task: Task) -> Forecast:
 
 def _better(task: Task, adaptive: Forecast, fixed: Forecast) -> Forecast:
     """The one that fails less or, if both are good enough, the cheaper."""
+    if task.state.overlap < 1 and fixed.outside_tolerance > _LOST:
+        return adaptive
     enough = 2 * _NEGLIGIBLE if task.target is None else 1 - task.target
     if max(adaptive.outside_tolerance, fixed.outside_tolerance) > enough:
         return min(adaptive, fixed, key=lambda option: option.outside_tolerance)

@@ -44,7 +44,8 @@ def menus(task: Task, failure: float) -> list[list[Rule]]:
 def with_clear_leads(task: Task, menus: list[list[Rule]]) -> list[list[Rule]]:
     """The menus with the leading bits' rules lengthened until their votes are seldom close."""
     q, overlap = np.array(task.q), task.state.overlap
-    needs = zip(clear.clear_leads(q, overlap), clear.least_shots(q, overlap), strict=True)
+    leads = clear.clear_leads(q, overlap, sharing=task.bits)
+    needs = zip(leads, clear.least_shots(q, overlap), strict=True)
 
     def lengthened(k: int, rule: Rule, lead: int, shots: int) -> Rule:
         if rule.first >= shots or (rule.lead >= lead and rule.most >= shots):

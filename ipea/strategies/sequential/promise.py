@@ -16,6 +16,8 @@ from ipea.strategies.sequential.tuning import tune
 
 # With no target, money buys nothing once failure is this rare.
 _NEGLIGIBLE = 1e-15
+# However modest a mixture's target, it aims at this failure, or its interval would often be wide.
+_LOOSEST_AIM = 0.03
 
 
 @lru_cache(maxsize=256)
@@ -28,7 +30,7 @@ def forecast(task: Task) -> Forecast:
     allowed = _NEGLIGIBLE if task.target is None else 1 - task.target
     best = min(
         _one_round_a_bit(task, fixed),
-        _tuned(task, allowed),
+        _tuned(task, min(allowed, _LOOSEST_AIM) if task.state.overlap < 1 else allowed),
         key=lambda option: (max(option.outside_tolerance, allowed), option.cost),
     )
     if fixed.shortfall is None or best.outside_tolerance <= allowed:

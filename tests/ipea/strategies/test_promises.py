@@ -74,6 +74,12 @@ def test_an_outvoted_state_is_promised_nothing_and_auto_looks_elsewhere(name):
     assert strategy not in rivals(task)
 
 
+@pytest.mark.parametrize("name", ["tolerance", "sequential"])
+def test_a_modest_target_still_gives_a_narrow_interval(name):
+    task = task_at(0.8, bits=6, q=0.04, target=0.9)
+    assert measure(name, task, drawn, 80, np.random.default_rng(0)).narrow >= 72
+
+
 def test_sequential_plans_a_budget_that_leaves_next_to_no_failure():
     task = replace(task_at(0.9999, bits=3, q=0.04), target=None, budget=Fraction(7 * 10**6))
     assert 0 <= strategy_named("sequential").forecast(task).outside_tolerance < 1e-12
