@@ -17,7 +17,8 @@ from workers.worker import Worker
 def start(on_wake: Callable[[], None] = lambda: None) -> tuple[Settings, Crew]:
     settings = load_settings()
     configure_logs(settings)
-    pool = Pool(ForkServer("workers.worker", as_copy=True))
+    drivers = ["psycopg"] if settings.database_url else []
+    pool = Pool(ForkServer("workers.worker", *drivers, as_copy=True))
     keep_running("parent", lambda: _follow_parent(on_wake))
     return settings, Crew(Worker(Database(settings), settings), pool)
 

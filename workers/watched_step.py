@@ -81,6 +81,7 @@ class WatchedStep:
             if not self._planned:
                 raise refusal
         if self.seat != PAID and usage.tier > self.seat:
+            log.debug("the step has outgrown its tier: %s", usage, extra=self.claim.label)
             self._move_up(self._job, self.seat + 1)
 
     def _renew(self) -> None:

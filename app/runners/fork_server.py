@@ -18,19 +18,23 @@ from typing import NoReturn
 from app.logs import configure_logs
 from app.runners.loop import be_runner
 from app.settings import load_settings
+from ipea.strategies import registry
 
 log = logging.getLogger(__name__)
 
+# Whatever a runner has to import for itself counts against its first piece of work.
+_IMPORTED_LATE = ("ipea.local", "ipea.backends.statevector", "ipea.problems.qasm.program")
+
 
 class ForkServer:
-    """Its runners have `module` imported already. It and they end when this process does.
+    """Its runners have `modules` imported already. It and they end when this process does.
 
     With `as_copy` it starts as a fork of this process, which saves importing everything twice.
     That is safe only before this process has started a thread or opened a connection.
     """
 
-    def __init__(self, module: str, *, as_copy: bool = False) -> None:
-        self._module = module
+    def __init__(self, *modules: str, as_copy: bool = False) -> None:
+        self._modules = modules
         self._start(as_copy)
 
     def fork(self) -> Connection:
@@ -57,7 +61,7 @@ class ForkServer:
         with theirs:
             if not as_copy:
                 # -P: an app.py in the working directory must not shadow ours.
-                command = [sys.executable, "-P", "-m", __name__, self._module]
+                command = [sys.executable, "-P", "-m", __name__, *self._modules]
                 as_input = [(os.POSIX_SPAWN_DUP2, theirs.fileno(), 0)]
                 self._pid = os.posix_spawn(
                     sys.executable, command, os.environ, file_actions=as_input, setpgroup=0
@@ -67,22 +71,23 @@ class ForkServer:
             else:
                 self._control.close()
                 os.setpgid(0, 0)
-                _serve(theirs, self._module)
+                _serve(theirs, *self._modules)
 
     def _reap(self) -> None:
         self._control.close()
         os.waitpid(self._pid, 0)
 
 
-def _serve(parent: socket.socket, module: str) -> NoReturn:
+def _serve(parent: socket.socket, *modules: str) -> NoReturn:
     """Fork a runner for each socket that arrives, until the parent is gone."""
     try:
         # A signal to the whole service is for the parent, which lets the work in hand finish.
         # Ignoring SIGCHLD has the system reap the runners.
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGCHLD):
             signal.signal(number, signal.SIG_IGN)
-        for name in ("ipea.local", "qiskit_aer", module):
+        for name in (*_IMPORTED_LATE, *modules):
             importlib.import_module(name)
+        registry.strategies()
         # Or the collector would touch, and so copy, every page that the runners share.
         gc.freeze()
         while arrived := socket.recv_fds(parent, 1, 1)[1]:
@@ -100,4 +105,4 @@ def _serve(parent: socket.socket, module: str) -> NoReturn:
 
 if __name__ == "__main__":
     configure_logs(load_settings())
-    _serve(socket.socket(fileno=0), sys.argv[1])
+    _serve(socket.socket(fileno=0), *sys.argv[1:])

@@ -8,7 +8,7 @@ from ipea.errors import InputError
 
 # Work starts in tier 0 and moves up as it passes each of these, so it only ever waits behind its
 # like. Lower bounds let small work by sooner, and send more ordinary work to wait with the heavy.
-_TIER_SECONDS = (0.2, 3.0)
+_TIER_SECONDS = (0.25, 3.0)
 TIERS = range(len(_TIER_SECONDS) + 1)
 # Work that is blocked, as on a silent provider, uses no processor but must give way in the end.
 # Waiting for a processor counts for nothing, or a busy machine would make small work look heavy.

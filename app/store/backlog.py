@@ -30,8 +30,11 @@ def explain_waits(connection: Connection) -> None:
 
 def move_up(connection: Connection, lease: Lease, tier: int) -> None:
     """The job's batch goes with it, or each of its jobs would hold up the tier below in turn."""
-    alike = jobs.c.batch == lease.batch if lease.batch else jobs.c.seq == lease.seq
-    connection.execute(_unlocked(alike, jobs.c.tier < tier).values(tier=tier))
+    # Its own row may be locked by its step, and is worth waiting for.
+    connection.execute(update(jobs).where(jobs.c.seq == lease.seq).values(tier=tier))
+    if lease.batch is not None:
+        mates = _unlocked(jobs.c.batch == lease.batch, jobs.c.tier < tier)
+        connection.execute(mates.values(tier=tier))
 
 
 def is_held(connection: Connection, lease: Lease) -> bool:
