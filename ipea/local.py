@@ -27,6 +27,8 @@ from ipea.spec.job import JobSpec, PlanSpec
 if TYPE_CHECKING:
     from ipea.backends.sampler import Sampled
 
+_TO_RESUME = "To go on from them, call ipea.run as before, with this error as `resume`."
+
 
 def plan(
     job: Mapping[str, Any], *, curve: bool = False, sampler: Any = None, device: Any = None
@@ -60,6 +62,12 @@ def run(
         start = Checkpoint(problem=digest(spec), seed=seed, course=chart(spec, backend))
     else:
         start = Checkpoint.read(getattr(resume, "checkpoint", resume), spec)
+        if own is None and start.course.plan.backend != backend.name:
+            message = (
+                f"is of a run on your own machine, and {backend.name} would simulate the rest; "
+                "give its sampler or device again"
+            )
+            raise InputError("resume", message)
     running = _Running(spec, backend, start)
     if own is None:
         return running.to_the_end(running.simulate, on_round)
@@ -71,7 +79,7 @@ def run(
         raise
     except KeyboardInterrupt as error:
         vars(error)["checkpoint"] = running.checkpoint()
-        error.add_note("To go on from the counts so far, give ipea.run this error as `resume`.")
+        error.add_note(f"The counts so far are kept. {_TO_RESUME}")
         raise
     except Exception as error:
         raise running.interrupted(f"{type(error).__name__}: {error}") from error
@@ -127,7 +135,7 @@ class _Running:
     def interrupted(self, cause: str) -> Interrupted:
         message = (
             f"{cause.rstrip('.')}. The counts so far are kept (rounds: {len(self._rounds)}). "
-            "To go on from them, give ipea.run this error as `resume`."
+            f"{_TO_RESUME}"
         )
         return Interrupted(message, self.checkpoint(), self._record)
 

@@ -26,7 +26,9 @@ class Checkpoint(Document):
         except ValidationError:
             message = "must be the Interrupted error of a run, or the text of its checkpoint"
             raise InputError("resume", message) from None
-        if found.problem != digest(spec) or spec.bits not in (None, found.course.plan.bits):
+        plan = found.course.plan
+        same_goal = spec.bits == plan.bits if spec.bits else spec.precision == plan.precision
+        if found.problem != digest(spec) or not same_goal:
             raise InputError("resume", "is from another job; give the job that was interrupted")
         return found
 

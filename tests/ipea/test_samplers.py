@@ -112,6 +112,17 @@ def test_a_run_goes_on_from_the_counts_it_had_paid_for(error):
         assert isinstance(caught.value.__cause__, ConnectionError)
 
 
+def test_a_resumed_run_keeps_its_machine_and_its_precision():
+    job = phase_job(bits=None, precision=0.1, strategy="tolerance")
+    with pytest.raises(ipea.Interrupted) as caught:
+        ipea.run(job, sampler=Watched(fails_at=2))
+    with pytest.raises(ipea.InputError, match="give its sampler"):
+        ipea.run(job, resume=caught.value)
+    with pytest.raises(ipea.InputError, match="another job"):
+        ipea.run(job | {"precision": 0.001}, sampler=Watched(), resume=caught.value)
+    assert ipea.run(job, sampler=Watched(), resume=caught.value).result.bits == "1101"
+
+
 def test_a_sampler_that_overspends_is_stopped_until_there_is_more_budget():
     with pytest.raises(ipea.Interrupted, match="budget") as caught:
         ipea.run(phase_job(), sampler=Watched(share=20))
