@@ -104,7 +104,8 @@ def _circuits(spec: PlanSpec, experiment: Experiment, forecast: Forecast) -> lis
 
 
 def _unstated_noise(spec: PlanSpec, backend: Backend) -> list[Notice]:
-    if spec.noise is not None or backend.calibrated or isinstance(backend, Simulator):
+    stated = spec.noise is not None or spec.options is not None
+    if stated or backend.calibrated or isinstance(backend, Simulator):
         return []
     message = (
         "This machine has no calibration, so the plan takes it to be free of noise. Unless it is, "

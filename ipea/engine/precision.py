@@ -141,6 +141,8 @@ def _cause(spec: PlanSpec, drafts: list[Draft], refusals: list[InputError]) -> s
         return f"no budget lets {spec.strategy} overcome the noise and the state's other levels"
     if refusals and refusals[0].code == "too_deep":
         return "its circuits are too deep"
+    if refusals and refusals[0].code == "too_few_qubits":
+        return f"it needs {refusals[0].details['minimum_qubits']} in {refusals[0].field}"
     if refusals and refusals[0].code != "precision_limit":
         return f"it is past the limits of {spec.strategy}"
     if not refusals and getattr(spec.problem, "trotter_steps", None):

@@ -12,6 +12,7 @@ from ipea.errors import InputError
 from ipea.planning import exponential_cost, polynomial_cost
 from ipea.spec.fields import MAX_AMOUNT, MIN_PRICE
 from ipea.spec.job import TIME_UNIT, CostLaw, JobSpec, PlanSpec
+from ipea.spec.options import MACHINE_BACKEND
 
 
 def task_of(spec: PlanSpec, experiment: Experiment) -> Task:
@@ -49,6 +50,12 @@ def rough_task(spec: PlanSpec, backend: Backend) -> Task:
 def _check_pricing(spec: PlanSpec, backend: Backend) -> None:
     """Refuse a unit that the backend cannot count in, and prices that hardware would ignore."""
     cost = spec.cost
+    if spec.backend == MACHINE_BACKEND != backend.name:
+        message = (
+            f"{MACHINE_BACKEND} sizes a machine of its own and runs on no sampler or device; "
+            "drop those, or drop the job's backend and machine"
+        )
+        raise InputError("backend", message)
     if backend.unit is not None:
         if cost.unit != backend.unit:
             message = f'{backend.name} bills in "{backend.unit}": set that, and the budget in it'

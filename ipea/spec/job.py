@@ -14,6 +14,7 @@ from ipea.errors import InputError
 from ipea.spec import fields
 from ipea.spec.base import Spec
 from ipea.spec.options import (
+    MACHINE_BACKEND,
     MachineSpec,
     Options,
     Qubits,
@@ -150,7 +151,8 @@ class PlanSpec(Spec):
         elif self.precision is None:
             raise InputError("bits", "is required; add it, or a precision", code="missing_field")
         check_options_agree(self)
-        if self.cost.unit == "usd" and self.cost.per_shot is None and self.options is None:
+        priced_elsewhere = self.options is not None or self.backend == MACHINE_BACKEND
+        if self.cost.unit == "usd" and self.cost.per_shot is None and not priced_elsewhere:
             message = "is required with usd; give what your vendor charges for a shot"
             raise InputError("cost.per_shot", message, code="missing_field")
         if registry.strategy_named(self.strategy).takes_shots:

@@ -1,9 +1,11 @@
 """Jobs with options, and jobs on a surface-code machine."""
 
 import math
+import re
 
 import numpy as np
 import pytest
+from qiskit.primitives import StatevectorSampler
 from scipy.stats import binom
 
 import ipea
@@ -167,3 +169,32 @@ def test_bad_input_is_named(job, field):
     with pytest.raises(ipea.InputError) as refusal:
         ipea.plan(job)
     assert refusal.value.field == field
+
+
+def test_options_state_the_noise_of_a_machine_with_no_calibration():
+    for plan in (
+        ipea.plan(LISTED | {"backend": "external"}),
+        ipea.plan(LISTED, sampler=StatevectorSampler()),
+    ):
+        assert "noise_unstated" not in [warning.code for warning in plan.warnings]
+
+
+@pytest.mark.parametrize("call", [ipea.plan, ipea.run])
+def test_a_sized_machine_takes_no_sampler(call):
+    with pytest.raises(ipea.InputError, match="no sampler") as caught:
+        call(SIZED, sampler=StatevectorSampler())
+    assert caught.value.field == "backend"
+
+
+def test_a_machine_priced_in_dollars_is_told_its_own_unit():
+    with pytest.raises(ipea.InputError, match="qubit_seconds") as caught:
+        ipea.plan(SIZED | {"cost": {"unit": "usd"}})
+    assert caught.value.field == "cost.unit"
+
+
+def test_a_precision_past_a_machines_qubits_names_enough_of_them():
+    job = SIZED | {"bits": None, "precision": 1e-3, "strategy": "tolerance"}
+    with pytest.raises(ipea.InputError, match=r"needs \d+ in machine\.qubits") as caught:
+        ipea.plan(job | {"machine": {"qubits": 7000}})
+    needed = int(re.search(r"needs (\d+)", caught.value.message)[1])
+    assert ipea.plan(job | {"machine": {"qubits": needed}}).machine.physical_qubits <= needed
