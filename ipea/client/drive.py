@@ -37,7 +37,7 @@ class Driver:
         if job["backend"] != "external":
             raise InputError("backend", 'must be "external" for a job that you drive')
         spec = JobSpec.read(to_plain(job))
-        if spec.noise is None and self._machine.calibrated:
+        if spec.noise is None and spec.options is None and self._machine.calibrated:
             plan = chart(spec, self._machine).plan
             # With a precision, the service may choose another number of bits.
             job["noise"] = {"q": plan.q if spec.bits else max(plan.q)}

@@ -76,7 +76,9 @@ class Scripted(Provider):
 
     def find(self, tag):
         self._reach()
-        return [] if "listing_late" in self.troubles else self.tagged(tag)
+        found = self.tagged(tag)
+        # Twins are always listed: one that is not by the time the other is billed goes unnoticed.
+        return [] if "listing_late" in self.troubles and len(found) == 1 else found
 
     def tagged(self, tag):
         return [each for each, made in self.made.items() if tag in made.order.tags]

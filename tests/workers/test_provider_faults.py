@@ -9,6 +9,7 @@ import pytest
 from sqlalchemy import func, select, update
 
 from app.store import submissions
+from app.store.clocks import take_slot
 from app.store.columns import Now
 from app.store.schema import clocks
 from app.store.schema import submissions as table
@@ -22,6 +23,7 @@ from tests.harness.lab import Lab
 from tests.ibm_standin import devices
 from tests.ibm_standin.routes import INSTANCE, error
 from tests.ibm_standin.server import Reply
+from workers.submission import loading
 from workers.worker import Worker
 
 ONE_BIT = {"problem": {"kind": "phase", "phase": 0.5}, "bits": 1}
@@ -225,6 +227,23 @@ def test_retry_after_holds_back_every_post(database_url, ibm):
             slot = select(clocks.c.at - Now()).where(clocks.c.name == "slot")
             own = select(func.max(table.c.due_at) - Now())
             assert all(500 < connection.scalar(wait) <= 600 for wait in (slot, own))
+
+
+def test_a_submission_that_is_slow_to_build_loses_its_slot_only_once(
+    database_url, ibm, monkeypatch
+):
+    build = loading.load
+
+    def build_while_another_takes_the_slot(claim, *arguments):
+        with claim.database.write() as connection:
+            take_slot(connection, 1000)
+        return build(claim, *arguments)
+
+    monkeypatch.setattr(loading, "load", build_while_another_takes_the_slot)
+    with Lab(database_url, ibm, ibm_jobs_per_minute=0.01) as lab:
+        job_id = lab.submit(paid_job())
+        assert (lab.work(job_id, passes=2)["reason_code"], ibm.posts) == ("rate_limit", [])
+        assert lab.work(job_id, passes=1)["reason_code"] == "provider_queued"
 
 
 def test_an_empty_device_list_is_an_outage(lab, ibm):

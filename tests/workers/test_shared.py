@@ -10,6 +10,12 @@ from tests.harness.jobs import paid_job, phase_job
 BITS = ["101", "011", "110"]
 
 
+@pytest.fixture
+def database_url(tmp_path):
+    """test_submission_states.py takes the same paths on Postgres."""
+    return f"sqlite:///{tmp_path / 'ipea.sqlite3'}"
+
+
 def scan(**changes):
     """Three jobs whose shots differ, since their noise does."""
     return [

@@ -23,6 +23,8 @@ from workers import hardware, step, submission
 from workers.submission import claim
 
 SEEDS, MOVES = range(4), 100
+# No wait ends by the clock, so that a seed repeats its walk on any machine.
+TIMELESS = dict.fromkeys(("lease_seconds", "ibm_poll_seconds", "ibm_gather_seconds"), 1000)
 
 
 class Died(BaseException):
@@ -81,9 +83,13 @@ class Walk:
             late = update(submissions).values(troubled_at=submissions.c.troubled_at - 4000)
             with self.bench.database.write() as connection:
                 connection.execute(late.where(submissions.c.stage != "stray"))
+                gathering = update(submissions).where(submissions.c.stage == "gathering")
+                connection.execute(gathering.values(joined_at=0))
 
     def spoil(self):
-        self.provider.fault = self.choice.choice(list(FAULTS))
+        self.provider.fault = self.choice.choice([*FAULTS, "silent", "silent"])
+        if self.provider.fault == "silent":
+            self.provider.troubles.add("listing_late")
 
     def trouble(self):
         self.provider.troubles = set(self.choice.sample(TROUBLES, self.choice.randint(0, 2)))
@@ -155,7 +161,7 @@ class Walk:
 
 def walked(database_url, monkeypatch, seed):
     with Bench(
-        database_url, ibm_jobs_per_minute=1e9, ibm_doubt_seconds=0, max_attempts=50
+        database_url, ibm_jobs_per_minute=1e9, ibm_doubt_seconds=0, max_attempts=50, **TIMELESS
     ) as bench:
         bench.grant_hardware()
         provider = Scripted(hardware_pace(bench.settings))
@@ -189,6 +195,5 @@ def test_nothing_is_lost_or_paid_twice_and_the_books_match_the_bill(tmp_path, mo
     assert visited == set(Stage.__args__)
 
 
-@pytest.mark.parametrize("seed", [100])
-def test_the_same_on_postgres(postgres, monkeypatch, seed):
-    walked(postgres.new_database(), monkeypatch, seed)
+def test_the_same_on_postgres(postgres, monkeypatch):
+    walked(postgres.new_database(), monkeypatch, seed=100)

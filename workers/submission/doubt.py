@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from typing import Any
 
 from app.store import submissions
 from ipea.backends.base import Provider, ProviderError, SubmissionInDoubt
@@ -30,7 +31,7 @@ def hand_in(claim: SubmissionClaim, provider_id: str) -> None:
             told = {"status": "running", "reason_code": QUEUED[0], "reason": QUEUED[1]}
             submissions.tell_aboard(connection, now.seq, **told)
         elif now.stage == "released":
-            submissions.release(connection, now, 0, stage="stray", provider_id=provider_id)
+            submissions.release(connection, now, 0, **_stray([provider_id]))
         elif now.stage == "settled":
             # A person who wrote it off gave its charge already.
             known = now.provider_id or provider_id
@@ -81,6 +82,11 @@ def watch(claim: SubmissionClaim, provider: Provider) -> None:
     """A person can be wrong, a listing late, and a paused worker can still post."""
     if ids := provider.find(str(claim.submission.nonce)):
         log.warning("it was submitted after all, as %s", ", ".join(ids), extra=claim.label)
-        claim.release(0, stage="stray", provider_id=",".join(ids))
+        claim.release(0, **_stray(ids))
     else:
         claim.release(None if claim.watched_enough else claim.slow_poll)
+
+
+def _stray(ids: Sequence[str]) -> dict[str, Any]:
+    """It has the first turn, as it may yet be stopped before it costs anything."""
+    return {"stage": "stray", "provider_id": ",".join(ids), "turn": 0}

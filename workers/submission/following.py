@@ -54,6 +54,8 @@ def follow(claim: SubmissionClaim, provider: Provider) -> None:
 def follow_stray(claim: SubmissionClaim, provider: Provider) -> None:
     """Its rounds were released, so it is stopped, and whatever it cost is booked late."""
     submission, bill = claim.submission, None
+    if twins := _unknown_twins(claim, provider):
+        claim.write(provider_id=",".join([*submission.provider_ids, *twins]))
     _cancel(provider, submission.provider_ids)
     with suppress(ProviderError):
         reports = [provider.poll(each) for each in submission.provider_ids]

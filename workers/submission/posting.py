@@ -1,11 +1,8 @@
-"""A submission's way out: gathering its rounds, building their circuits, and the one post."""
+"""A submission's way out: gathering its rounds, and the one post."""
 
-from dataclasses import dataclass
-from typing import Any
-
-from app.store import boarding, clocks, leases, ledger, projects, submissions
+from app.store import boarding, clocks, leases, projects, submissions
 from app.store.columns import Now
-from app.store.leases import Lease, LeaseLost
+from app.store.leases import LeaseLost
 from app.store.submissions import Place
 from ipea.backends.base import (
     Order,
@@ -15,15 +12,9 @@ from ipea.backends.base import (
     SubmissionInDoubt,
 )
 from ipea.core.amounts import round_up
-from ipea.core.tags import fresh_nonce, tag_of
 from ipea.engine import sharing
-from ipea.engine.course import Course
-from ipea.engine.prepare import Experiment
-from ipea.engine.recalibration import recalibrated
-from ipea.errors import InputError
-from ipea.spec.job import JobSpec
 from workers.claim import NO_REASON
-from workers.submission import doubt
+from workers.submission import doubt, loading
 from workers.submission.claim import SubmissionClaim
 
 # Posts land a moment after their slot, so leave room for two to land closer than they started.
@@ -37,16 +28,6 @@ _UNPOSTED = dict.fromkeys(
 
 class _NotNow(Exception):
     """Another submission took the slot, or a job has left this one."""
-
-
-@dataclass(frozen=True)
-class _Built:
-    """A job's round, ready to send. `revised` is its course if the calibration has changed it."""
-
-    job: Lease
-    request: sharing.Request
-    circuits: list[Any]
-    revised: Course | None
 
 
 def gather(claim: SubmissionClaim, provider: Provider) -> None:
@@ -73,60 +54,22 @@ def post(claim: SubmissionClaim, provider: Provider) -> None:
         return
     with claim.database.read() as connection:
         projects.require_hardware(connection, claim.submission.project)
-        unbilled = submissions.unbilled(connection, provider.instance)
-    built = [each for job in aboard if (each := _build(claim, provider, job))]
-    if not built:
+        # Having lost the slot once, it takes it before building, or quicker ones would always win.
+        lost = claim.submission.reason == boarding.AWAITING_TURN["reason"]
+        has_slot = lost and clocks.take_slot(connection, _spacing(claim))
+    if departure := loading.load(claim, provider, aboard):
+        _send(claim, provider, departure, has_slot)
+    else:
         claim.release(0)
-        return
-    load = sharing.load([each.request for each in built], provider)
-    built = built[: len(load.shares)]
-    circuits = [
-        circuit
-        for each, share in zip(built, load.shares, strict=True)
-        for circuit, copies in zip(each.circuits, share.copies, strict=True)
-        for _ in range(copies)
-    ]
-    tags = (tag_of(built[0].job.id, built[0].job.rounds + 1), fresh_nonce())
-    order = Order(circuits, load.shots, tags, load.limit, quota=load.price + unbilled)
-    _send(claim, provider, order, built, load)
-
-
-def _build(claim: SubmissionClaim, provider: Provider, job: Lease) -> _Built | None:
-    """None for a job whose round cannot run. It fails, and the others go without it."""
-    with claim.database.read() as connection:
-        spec_text, course_text = leases.texts(connection, job)
-        reservation = ledger.reservation(connection, job.seq, job.rounds + 1)
-        settled = ledger.settlements(connection, job.seq, job.rounds)
-    spec, course = (
-        JobSpec.model_validate_json(spec_text),
-        Course.model_validate_json(course_text or ""),
-    )
-    try:
-        experiment = Experiment.of(spec, provider, course.plan)
-        assert experiment.oracle is not None
-        circuits = provider.build(experiment.oracle, reservation.asked)
-        counts = [each for entry in settled for each in entry.measured]
-        revised = recalibrated(spec, course, experiment, counts, reservation.asked)
-    except (InputError, ProviderRefused) as error:
-        with claim.changing() as (connection, jobs):
-            for same in (other for other in jobs if other.seq == job.seq):
-                claim.put_off(connection, same, "refused", (error.code, str(error)))
-        return None
-    request = sharing.Request(course.task, reservation.asked, reservation.reserved)
-    return _Built(job, request, circuits, revised)
 
 
 def _send(
-    claim: SubmissionClaim,
-    provider: Provider,
-    order: Order,
-    built: list[_Built],
-    load: sharing.Load,
+    claim: SubmissionClaim, provider: Provider, departure: loading.Departure, has_slot: bool
 ) -> None:
-    jobs = [each.job for each in built]
+    order, jobs = departure.order, [each.job for each in departure.built]
 
     def announce() -> None:
-        _commit_to_posting(claim, provider, order, built, load)
+        _commit_to_posting(claim, provider, departure, has_slot)
         claim.reached("posting", jobs)
         # A worker that was paused in that commit may have been given up for dead since.
         claim.confirm()
@@ -162,12 +105,9 @@ def _send(
 
 
 def _commit_to_posting(
-    claim: SubmissionClaim,
-    provider: Provider,
-    order: Order,
-    built: list[_Built],
-    load: sharing.Load,
+    claim: SubmissionClaim, provider: Provider, departure: loading.Departure, has_slot: bool
 ) -> None:
+    order, built, load = departure.order, departure.built, departure.load
     places = [
         Place(each.job.seq, each.job.rounds + 1, share.copies, share.price)
         for each, share in zip(built, load.shares, strict=True)
@@ -177,7 +117,9 @@ def _commit_to_posting(
         projects.require_hardware(connection, claim.submission.project)
         if not going <= {job.seq for job in jobs}:
             raise _NotNow
-        if not clocks.take_slot(connection, _SPACING_SLACK * 60 / claim.pace.per_minute):
+        if has_slot:
+            clocks.put_off_slot(connection, _spacing(claim))
+        elif not clocks.take_slot(connection, _spacing(claim)):
             raise _NotNow
         boarding.split(connection, claim.submission, [job for job in jobs if job.seq not in going])
         submissions.write(
@@ -197,6 +139,10 @@ def _commit_to_posting(
         for each in built:
             if each.revised:
                 leases.save_course(connection, each.job, each.revised.model_dump_json())
+
+
+def _spacing(claim: SubmissionClaim) -> float:
+    return _SPACING_SLACK * 60 / claim.pace.per_minute
 
 
 def _take_back(claim: SubmissionClaim, order: Order, pause: float = 0) -> None:
