@@ -6,8 +6,8 @@ The first table has three mixtures at 8 bits and q = 0.04, in oracle calls, besi
 Lin, Ni, Ying and Zhang, 2024) tuned on the very draws that it is judged on. The second sets the
 stated success against the measured one. A job lands if every wanted level has a reported one within
 2^-bits, and, where one level is wanted, that is the job's answer. Counts are drawn from the formula
-for a mixture, and not through a backend, which would be slower. The published figures use
-`--draws 2000`, which takes several minutes.
+for a mixture, and not through a backend, which would be slower. `weight` is the mean of a job's
+largest error in a weight. With `--draws 2000` the first table takes a quarter of an hour.
 """
 
 import argparse
@@ -140,7 +140,10 @@ def judge(case: Case, job: Job, phases: np.ndarray) -> dict[str, float]:
     ranked = case.task.state.level == "heaviest" and wanted.sum() == 1
     if ranked and (case.known or case.task.state.overlap > 0.5):
         landed = distance(job.verdict.phase, phases[0]) <= bit
+    # A level's weight is that of all the true ones in its interval or within a last bit.
+    true = (held | near_enough) @ np.array(case.weights)
     return {
+        "weight error": np.abs([level.weight for level in levels] - true).max(),
         "cost": float(job.spent),
         "rounds": len(job.history.rounds),
         "landed": landed,
@@ -251,7 +254,8 @@ def report(name: str, case: Case, draws: int, more: str = "") -> None:
     each = (time.process_time() - planned) / draws / mean["rounds"]
     print(
         f"{name:34}{1 - forecast.outside_tolerance:7.1%}{mean['landed']:8.2%}{mean['covered']:8.1%}"
-        f"{mean['narrow']:7.0%}{mean['invented']:9.2%}{forecast.cost:10.4g}{mean['cost']:10.4g}"
+        f"{mean['narrow']:7.0%}{mean['invented']:9.2%}{mean['weight error']:8.3f}"
+        f"{forecast.cost:10.4g}{mean['cost']:10.4g}"
         f"{mean['rounds']:7.1f}{1000 * (planned - start):8.0f}{1000 * each:9.1f}{more}",
         flush=True,
     )
@@ -260,11 +264,11 @@ def report(name: str, case: Case, draws: int, more: str = "") -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="The cost and the promises of spectrum.")
     parser.add_argument("--draws", type=int, default=100, help="for each of the three costs")
-    parser.add_argument("--table-draws", type=int, default=20, help="for each other case")
+    parser.add_argument("--table-draws", type=int, default=10, help="for each other case")
     parser.add_argument("--only", default="", help="run the cases whose names have this")
     options = parser.parse_args()
 
-    heading = " " * 35 + "stated  landed covered narrow invented"
+    heading = " " * 35 + "stated  landed covered narrow invented  weight"
     heading += "   planned     spent rounds plan ms round ms"
     print(f"{heading}   QMEGS width")
     for name, case in COSTED.items():

@@ -13,6 +13,8 @@ from ipea.inference.levels.signal import Floats, around
 
 # A level reported farther than this many tolerances from any weight is invented.
 _PRESENT = 3.0
+# Levels nearer to each other than this many tolerances are reported as one.
+MERGED = 1.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,15 +47,18 @@ def judged(
     near = level * (np.abs(offsets) < 1.5 * prior.tolerance)[:, None] + 1e-300
     near /= near.sum()
     centre = near.sum(axis=1) @ offsets + near.sum(axis=0) @ (menu.low + menu.high) / 2
-    weight = float(np.sum(near * evidence.weight))
+    # A neighbour that the interval will not hold is no part of the level's weight.
+    apart = np.abs(menu.side - menu.main)[menu.shape] > MERGED * prior.tolerance
+    own = 1 - menu.share[menu.shape] * (apart & (menu.count < 2))
+    weight = float(np.sum(near * evidence.weight * own))
 
     signal = found.signal
     information = found.precision * (signal.contrast * signal.power) ** 2
     shift = float(information @ (signal.shift / signal.power) / information.sum()) / (2 * np.pi)
     blur = np.hypot(shift, evidence.widths / 4)[:, None]
     offsets = (offsets - centre)[:, None]
-    # Two levels within a tolerance of each other count as one, whose interval holds both.
-    extent = np.where((menu.count > 1) & (menu.high - menu.low < 1.5 * prior.tolerance), 0.4, 1)
+    # Merged levels need only lie near their phase, as its interval holds them both.
+    extent = np.where((menu.count > 1) & (menu.high - menu.low < MERGED * prior.tolerance), 0.4, 1)
     farthest = np.maximum(np.abs(offsets + extent * menu.low), np.abs(offsets + extent * menu.high))
     astray = ndtr((farthest - prior.tolerance) / blur)
     distance = np.abs(offsets) / prior.tolerance

@@ -10,7 +10,7 @@ from ipea.documents.base import Notice
 from ipea.documents.result import Level, Posterior
 from ipea.inference.interval import on_circle
 from ipea.inference.levels.belief import Belief
-from ipea.inference.levels.peak import Peak
+from ipea.inference.levels.peak import MERGED, Peak
 from ipea.inference.levels.prior import Prior
 from ipea.inference.levels.signal import Floats, around
 from ipea.inference.phase import CONFIDENCE, Inference
@@ -64,7 +64,7 @@ def _arc(peak: Peak, belief: Belief, prior: Prior) -> tuple[float, float]:
     chance = chance / chance.sum()
     low, high = kinds.low, kinds.high
     main, side, share = kinds.main[kinds.shape], kinds.side[kinds.shape], kinds.share[kinds.shape]
-    merged = (share > 0.15) & (np.abs(side - main) < 1.5 * prior.tolerance)
+    merged = (share > 0.15) & (np.abs(side - main) < MERGED * prior.tolerance)
     if chance[:, merged].sum() > 0.5:
         # The peak is probably two levels, so even a lighter one is held.
         low = np.where(merged, np.minimum(main, side), low)
