@@ -1,7 +1,6 @@
 """Which peaks are wanted levels, given how many of those there are."""
 
 import math
-from functools import reduce
 
 import numpy as np
 from scipy.special import factorial
@@ -25,9 +24,9 @@ def posteriors(
     most = prior.most_wanted
     size = most + 3
     counts = np.arange(size)
-    polynomials = []
+    polynomials: list[Floats] = []
     for own, index in zip(evidence, places, strict=True):
-        by_count = np.bincount(menu.count, own.odds.sum(axis=0), size)
+        by_count = np.bincount(menu.count, own.odds.sum(axis=0), size).astype(float)
         by_count[0] += math.exp(-min(own.scale, 200))
         if index is None:
             # Any number of levels may have been missed, each as easily as the first.
@@ -43,11 +42,12 @@ def posteriors(
         product[size - 1] = product[size - 1 :].sum()
         return product[:size] / float(product.max())
 
-    alone: Floats = np.eye(size)[0]
     chances, several = [], 0.0
     for j, own in enumerate(evidence):
-        rest = reduce(times, polynomials[:j] + polynomials[j + 1 :], alone)
-        share = polynomials[j] * np.correlate(allowed, rest)[:size]
+        rest: Floats = np.eye(size)[0]
+        for other in polynomials[:j] + polynomials[j + 1 :]:
+            rest = times(rest, other)
+        share: Floats = polynomials[j] * np.correlate(allowed, rest)[:size]
         share /= share.sum()
         listed = np.bincount(menu.count, own.odds.sum(axis=0), size)
         if places[j] is None:

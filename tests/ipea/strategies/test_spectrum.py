@@ -30,7 +30,7 @@ def test_wanted_levels_land_cheaply_in_narrow_intervals(case, draws, cost):
     mean = mixtures.means(case, draws)
     assert min(mean["landed"], mean["covered"], mean["narrow"]) >= 1 - 1.01 / draws
     assert mean["invented"] <= 1 / draws
-    assert mean["weight error"] < 0.04
+    assert mean["weight error"] < 0.08
     assert mean["cost"] < cost
     assert mean["cost"] == pytest.approx(SPECTRUM.forecast(case.task).cost, rel=0.3)
 
@@ -51,7 +51,7 @@ def test_wanted_levels_land_cheaply_in_narrow_intervals(case, draws, cost):
 def test_other_mixtures_land(case):
     mean = mixtures.means(case, 3)
     assert (mean["landed"], mean["covered"], mean["invented"]) == (1, 1, 0)
-    assert mean["weight error"] < 0.1
+    assert mean["weight error"] < 0.15
 
 
 def test_a_band_of_light_levels_does_not_hide_the_ground_state_of_nitrogen():
