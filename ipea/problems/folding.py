@@ -3,8 +3,8 @@
 import re
 
 from ipea.errors import InputError
-from ipea.problems.hermitian import is_matrix
-from ipea.problems.pauli_formats import read_table
+from ipea.problems.hamiltonians.formats import read_table
+from ipea.problems.hamiltonians.hermitian import is_matrix
 from ipea.problems.printouts import is_printout
 from ipea.problems.text import refuse, tidy_data
 

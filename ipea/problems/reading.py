@@ -10,8 +10,8 @@ from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.problems import forms
 from ipea.problems.arrays import read_unitary
-from ipea.problems.hamiltonians import PauliSum, read_hamiltonian, rounding_warnings
-from ipea.problems.mean_energy import mean_energy, reversed_state_warnings
+from ipea.problems.hamiltonians.mean_energy import mean_energy, reversed_state_warnings
+from ipea.problems.hamiltonians.reading import CollectedSum, read_hamiltonian, rounding_warnings
 from ipea.problems.molecules import hamiltonian_of
 from ipea.problems.qasm import CircuitReader
 from ipea.problems.states import read_state
@@ -44,22 +44,22 @@ def read_problem(spec: ProblemSpec, bits: int) -> forms.Problem:
 
 
 def _hamiltonian(spec: HamiltonianProblem, bits: int) -> forms.Hamiltonian:
-    pauli_sum = read_hamiltonian(spec)
-    form = _with_state(spec, pauli_sum)
-    warnings = rounding_warnings(pauli_sum, spec.time, bits)
+    collected = read_hamiltonian(spec)
+    form = _with_state(spec, collected)
+    warnings = rounding_warnings(collected, spec.time, bits)
     # A matrix's rows have one order, whoever numbers them.
-    if pauli_sum.size is None and isinstance(mean := form.echo.get("mean_energy"), float):
+    if collected.size is None and isinstance(mean := form.echo.get("mean_energy"), float):
         warnings += reversed_state_warnings(form, mean)
     return replace(form, warnings=(*form.warnings, *warnings))
 
 
-def _with_state(spec: HamiltonianProblem, pauli_sum: PauliSum) -> forms.Hamiltonian:
+def _with_state(spec: HamiltonianProblem, collected: CollectedSum) -> forms.Hamiltonian:
     form = forms.Hamiltonian(
-        constant=pauli_sum.constant,
-        terms=pauli_sum.terms,
+        constant=collected.constant,
+        terms=collected.terms,
         time=spec.time,
         trotter_steps=spec.trotter_steps,
-        **_common(spec, pauli_sum.qubits, pauli_sum.echo, [], CircuitReader(), pauli_sum.size),
+        **_common(spec, collected.qubits, collected.echo, [], CircuitReader(), collected.size),
     )
     mean = mean_energy(form)
     return form if mean is None else replace(form, echo=form.echo | {"mean_energy": mean})

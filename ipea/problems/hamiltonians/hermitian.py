@@ -7,7 +7,7 @@ import numpy as np
 
 from ipea.problems import tables
 from ipea.problems.arrays import Array, read_square
-from ipea.problems.paulis import Term
+from ipea.problems.hamiltonians.terms import Term
 from ipea.problems.printouts import is_printout
 from ipea.problems.text import parse_number, refuse
 

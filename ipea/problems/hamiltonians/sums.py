@@ -3,8 +3,14 @@
 import re
 
 from ipea.errors import InputError
+from ipea.problems.hamiltonians.terms import (
+    INDEXED,
+    Term,
+    check_term_count,
+    checked_term,
+    indexed_term,
+)
 from ipea.problems.limits import MAX_TOKENS, Allowance, check_nesting
-from ipea.problems.paulis import INDEXED, Term, check_term_count, checked_term, indexed_term
 from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, line_at, prefixed, refuse, shown
 
 _TOKEN = re.compile(

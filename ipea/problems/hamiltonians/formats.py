@@ -5,10 +5,16 @@ from typing import Any, NamedTuple
 
 from ipea.errors import InputError
 from ipea.problems import tables
-from ipea.problems.hermitian import is_matrix, read_hermitian
+from ipea.problems.hamiltonians.hermitian import is_matrix, read_hermitian
+from ipea.problems.hamiltonians.sums import read_sum
+from ipea.problems.hamiltonians.terms import (
+    Term,
+    check_term_count,
+    checked_term,
+    match_label,
+    read_term,
+)
 from ipea.problems.molecules import fcidump_terms, is_fcidump
-from ipea.problems.pauli_sums import read_sum
-from ipea.problems.paulis import Term, check_term_count, checked_term, match_label, read_term
 from ipea.problems.printouts import is_printout, read_printout
 from ipea.problems.text import (
     DECIMAL_COMMA_CURE,

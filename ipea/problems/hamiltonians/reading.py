@@ -7,9 +7,9 @@ from pydantic import JsonValue
 
 from ipea.documents.base import Notice
 from ipea.errors import InputError
+from ipea.problems.hamiltonians.formats import Listing, list_terms
+from ipea.problems.hamiltonians.terms import Term
 from ipea.problems.limits import MAX_MAGNITUDE, check_width
-from ipea.problems.pauli_formats import Listing, list_terms
-from ipea.problems.paulis import Term
 from ipea.problems.text import read_number, refuse, shown, within
 from ipea.spec.problem import HamiltonianProblem
 
@@ -18,8 +18,11 @@ _ECHOED_TERMS = 6
 _ROUNDING = 1e-10
 
 
-class PauliSum(NamedTuple):
-    """`size` counts a matrix's rows. `rounding` is how far a printout may have moved a level."""
+class CollectedSum(NamedTuple):
+    """A Hamiltonian with its like terms added up, and no state yet.
+
+    `size` counts a matrix's rows. `rounding` is how far a printout may have moved a level.
+    """
 
     qubits: int
     constant: float
@@ -29,7 +32,7 @@ class PauliSum(NamedTuple):
     rounding: float
 
 
-def read_hamiltonian(spec: HamiltonianProblem) -> PauliSum:
+def read_hamiltonian(spec: HamiltonianProblem) -> CollectedSum:
     with within("terms"):
         listing = list_terms(spec.terms)
         if not listing.terms:
@@ -55,18 +58,18 @@ def read_hamiltonian(spec: HamiltonianProblem) -> PauliSum:
     if listing.size:
         echo["matrix_size"] = listing.size
     rounding = len(listing.terms) * 10.0**-listing.decimals / 2 if listing.decimals else 0.0
-    return PauliSum(qubits, constant, terms, echo, listing.size, rounding)
+    return CollectedSum(qubits, constant, terms, echo, listing.size, rounding)
 
 
-def rounding_warnings(pauli_sum: PauliSum, time: float | None, bits: int) -> list[Notice]:
+def rounding_warnings(collected: CollectedSum, time: float | None, bits: int) -> list[Notice]:
     # A time that is left to us fits the spectrum, at least two deviations wide, in one turn.
-    deviation = math.hypot(*(weight for _, weight in pauli_sum.terms))
+    deviation = math.hypot(*(weight for _, weight in collected.terms))
     finest = math.ldexp(math.tau / time if time else 2 * deviation, -bits)
-    if pauli_sum.rounding <= finest:
+    if collected.rounding <= finest:
         return []
     message = (
         f"The printout rounded its coefficients, which may move the energy by "
-        f"{pauli_sum.rounding:.2g}. That can pass the resolution, and the interval does not count "
+        f"{collected.rounding:.2g}. That can pass the resolution, and the interval does not count "
         "it. Print them whole: f'{op:.17f}' in Cirq, or op.to_list() in Qiskit."
     )
     return [Notice(code="rounded_coefficients", message=message)]

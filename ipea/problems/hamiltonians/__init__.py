@@ -1,0 +1,1 @@
+"""Hamiltonians as people and libraries write them: sums, tables, printouts and matrices."""
