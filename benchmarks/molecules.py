@@ -45,14 +45,14 @@ def problems() -> dict[str, tuple[Job, float]]:
 
 
 def aer_seconds(job: Job, plan: ipea.Plan) -> float:
-    from ipea.backends import simulation
+    from ipea.backends import aer_calls
     from ipea.circuits.iteration import iteration
 
     problem = read_problem(JobSpec.read(job).problem, plan.bits)
     circuits = iteration(oracle_of(problem, plan.bits, plan.energy), 2 ** (plan.bits - 1))
     for _ in range(2):  # The first run also loads Aer.
         start = time.process_time()
-        simulation.qubit_state(circuits.head.compose(circuits.block), 0, "statevector")
+        aer_calls.qubit_state(circuits.head.compose(circuits.block), 0, "statevector")
     blocks = 2 * circuits.repeats if circuits.repeats > 1 else plan.bits
     return (time.process_time() - start) * blocks
 

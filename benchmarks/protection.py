@@ -15,9 +15,9 @@ import numpy as np
 
 import ipea
 from ipea.backends.catalogue import simulator
-from ipea.backends.surface_code.counts import logical_counts
 from ipea.backends.surface_code.designs import Design, Designs
 from ipea.backends.surface_code.factories import factories_of
+from ipea.backends.surface_code.logical import logical_counts
 from ipea.backends.surface_code.shot import LogicalCounts, noise_of, shot_of, t_per_rotation_for
 from ipea.engine.prepare import Experiment
 from ipea.planning import plan_options, plan_shots, tolerance_failure

@@ -13,7 +13,7 @@ from qiskit.circuit import Instruction, Parameter
 from qiskit.circuit.library import RZGate, SXGate
 from qiskit.transpiler import Target
 
-from ipea.backends import simulation
+from ipea.backends import aer_calls
 from ipea.backends.fringe import Fringe
 from ipea.backends.routing import Routed
 from ipea.circuits.spectrum import Amplitudes
@@ -47,14 +47,14 @@ class NoisyCircuit:
         circuit, ancilla = self._head.copy(), self._routed.ancilla
         if repeats > 1 and circuit.num_qubits <= _MAX_SQUARED_QUBITS:
             if self._block_matrix is None:
-                self._block_matrix = simulation.superoperator(self._block)
+                self._block_matrix = aer_calls.superoperator(self._block)
             # Noise has long reached its steady state by this depth, and rounding has not grown.
             power = np.linalg.matrix_power(self._block_matrix, min(repeats, 2**30))
-            simulation.append_channel(circuit, power, range(circuit.num_qubits))
+            aer_calls.append_channel(circuit, power, range(circuit.num_qubits))
         else:
             for _ in range(repeats):
                 circuit.compose(self._block, inplace=True, copy=False)
-        state = simulation.qubit_state(circuit, ancilla, "density_matrix")
+        state = aer_calls.qubit_state(circuit, ancilla, "density_matrix")
         start = (state / np.trace(state)).T.ravel()
         readout = self._target["measure"][ancilla,].error
 
@@ -78,9 +78,9 @@ class NoisyCircuit:
             if len(qubits) == 1:
                 waiting[qubits[0]] = channel
             else:
-                simulation.append_channel(noisy, channel, qubits)
+                aer_calls.append_channel(noisy, channel, qubits)
         for qubit, channel in waiting.items():
-            simulation.append_channel(noisy, channel, [qubit])
+            aer_calls.append_channel(noisy, channel, [qubit])
         return noisy
 
     def _channel(self, gate: Instruction, qubits: tuple[int, ...]) -> Amplitudes:

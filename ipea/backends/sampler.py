@@ -13,9 +13,9 @@ from qiskit.transpiler import generate_preset_pass_manager
 from qiskit.transpiler.passes import RemoveBarriers
 
 from ipea.backends.base import Compiled
-from ipea.backends.calibration import has_errors, has_timings, loss
 from ipea.backends.depth import check_width
 from ipea.backends.external import External
+from ipea.backends.fidelity import estimated_q, has_errors, has_timings
 from ipea.circuits.iteration import iteration
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.program import program
@@ -97,7 +97,7 @@ class Sampled(External):
             built=iteration(oracle, power).recipe.built,
             two_qubit_gates=circuit.num_nonlocal_gates(),
             depth=circuit.depth(),
-            q=loss(circuit, target) if self.calibrated else None,
+            q=estimated_q(circuit, target) if self.calibrated else None,
             seconds=circuit.estimate_duration(target) if has_timings(circuit, target) else None,
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ipea.circuits.lanczos import Lanczos, Levels
 from ipea.circuits.landscape import landscape_of
-from ipea.circuits.precision import phase_rounding
+from ipea.circuits.rounding import phase_rounding
 from ipea.circuits.scales import aliases, safe_time
 from ipea.circuits.sector import QUICK_DIMENSION, Sector
 from ipea.circuits.spectrum import Eigensystem, Spectrum, diagonalise

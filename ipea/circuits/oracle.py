@@ -10,7 +10,7 @@ import numpy as np
 
 from ipea.circuits import dense
 from ipea.circuits.evolution import Evolution
-from ipea.circuits.precision import phase_rounding
+from ipea.circuits.rounding import phase_rounding
 from ipea.circuits.scales import scale_for_bits
 from ipea.circuits.sector import Sector
 from ipea.circuits.spectrum import Amplitudes, Eigensystem, Spectrum, diagonalise, orbit_spectrum

@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import Self
 
 from ipea.backends.surface_code.backend import SurfaceCode
-from ipea.backends.surface_code.counts import logical_counts
 from ipea.backends.surface_code.designs import Design, Designs
+from ipea.backends.surface_code.logical import logical_counts
 from ipea.backends.surface_code.shot import LogicalCounts
 from ipea.core.task import Task
 from ipea.documents.base import Notice

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 # Bits with qubit 0 rightmost, normalised amplitudes in Qiskit's order, or a circuit run on zeros.
-State: TypeAlias = "str | NDArray[np.complex128] | QuantumCircuit"
+GivenState: TypeAlias = "str | NDArray[np.complex128] | QuantumCircuit"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,7 +21,7 @@ class Problem:
     """`echo` says, for the plan, what was understood."""
 
     qubits: int
-    state: State
+    state: GivenState
     synthesis: bool = True
     echo: dict[str, JsonValue] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()

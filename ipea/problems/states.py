@@ -8,7 +8,7 @@ from pydantic import JsonValue
 
 from ipea.documents.base import Notice
 from ipea.problems.arrays import Array, read_amplitudes
-from ipea.problems.forms import State
+from ipea.problems.forms import GivenState
 from ipea.problems.qasm import CircuitReader
 from ipea.problems.text import refuse, shown, tidy_data
 
@@ -20,15 +20,15 @@ _MAX_WORK = 3 * 10**7
 _MAX_SIMULATED_QUBITS = 20
 
 
-class Start(NamedTuple):
-    state: State
+class ReadState(NamedTuple):
+    state: GivenState
     echo: dict[str, JsonValue]
     warnings: list[Notice]
 
 
 def read_state(
     given: str | list[Any] | None, qubits: int, circuits: CircuitReader, size: int | None = None
-) -> Start:
+) -> ReadState:
     """With a `size`, the operator was a matrix of so many rows, and the state must keep to them."""
     start = _read(given, qubits, circuits, size)
     if size is not None and size < 2**qubits:
@@ -36,7 +36,7 @@ def read_state(
     return start
 
 
-def amplitudes_of(state: State) -> Array | None:
+def amplitudes_of(state: GivenState) -> Array | None:
     """A state that was not given as bits; None for a circuit that would take too long."""
     assert not isinstance(state, str)
     if isinstance(state, np.ndarray):
@@ -52,7 +52,7 @@ def amplitudes_of(state: State) -> Array | None:
 
 def _read(
     given: str | list[Any] | None, qubits: int, circuits: CircuitReader, size: int | None
-) -> Start:
+) -> ReadState:
     if given is None:
         message = (
             "No state was given, so all qubits start in 0. Set problem.state to an eigenstate."
@@ -62,7 +62,7 @@ def _read(
         if _QASM.search(given):
             circuit, echo = circuits.read(given, from_zeros=True)
             _check_size(circuit.num_qubits, qubits)
-            return Start(circuit, {"state": "circuit", "state_gates": echo["gates"]}, [])
+            return ReadState(circuit, {"state": "circuit", "state_gates": echo["gates"]}, [])
         given = tidy_data(given)
         if match := _BITS.fullmatch(given):
             bits = match[1]
@@ -76,15 +76,15 @@ def _read(
     if len(amplitudes) == size:
         amplitudes = np.pad(amplitudes, (0, 2**qubits - len(amplitudes)))
     _check_size(len(amplitudes).bit_length() - 1, qubits)
-    return Start(amplitudes, {"state": "amplitudes"}, warnings)
+    return ReadState(amplitudes, {"state": "amplitudes"}, warnings)
 
 
-def _bits(bits: str, warnings: list[Notice]) -> Start:
+def _bits(bits: str, warnings: list[Notice]) -> ReadState:
     ones: list[JsonValue] = [qubit for qubit, bit in enumerate(reversed(bits)) if bit == "1"]
-    return Start(bits, {"state": bits, "qubits_in_1": ones}, warnings)
+    return ReadState(bits, {"state": bits, "qubits_in_1": ones}, warnings)
 
 
-def _check_within(state: State, size: int) -> None:
+def _check_within(state: GivenState, size: int) -> None:
     if isinstance(state, str):
         outside = float(int(state, 2) >= size)
     elif (amplitudes := amplitudes_of(state)) is not None:

@@ -1,7 +1,7 @@
 """The `surface_code` backend: the paper's noise model, at the q of the designs that were chosen."""
 
 from ipea.backends.model import Model
-from ipea.backends.surface_code.counts import check_countable
+from ipea.backends.surface_code.logical import check_countable
 from ipea.circuits.oracle import Oracle
 from ipea.documents.plan import Simulation
 from ipea.errors import InputError

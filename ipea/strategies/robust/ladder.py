@@ -10,7 +10,7 @@ import numpy as np
 
 from ipea.core.task import Task
 from ipea.inference.scenarios import CALIBRATED_ERROR, offset_error, phase_error
-from ipea.strategies.robust.risk import Landscape, rival_size
+from ipea.strategies.robust.risk import Risk, rival_size
 from ipea.strategies.robust.stages import Floats
 
 LEAST_CONTRAST = 1e-3
@@ -81,8 +81,8 @@ class Ladder:
         self._rival = rival_size(task.state, np.array(powers, dtype=float), task.bits)
 
     @cached_property
-    def _landscape(self) -> Landscape:
-        return Landscape(np.array(self.powers, dtype=float), self.task.bits)
+    def _risk(self) -> Risk:
+        return Risk(np.array(self.powers, dtype=float), self.task.bits)
 
     def weights(self, executions: Floats) -> Floats:
         """One over the variance of each rung's reading, in each basis."""
@@ -96,7 +96,7 @@ class Ladder:
         weight = self.weights(executions)
         variance = 1 / np.maximum(weight, 1e-30)
         overlap = self.task.state.overlap
-        return self._landscape.failure(weight, variance, _LEAN * self._shift, overlap, self._rival)
+        return self._risk.failure(weight, variance, _LEAN * self._shift, overlap, self._rival)
 
     def shares(self, rungs: Counter[int], slope: float) -> Floats:
         """Each rung's share of the shots: about equal information, and none where it is dear.

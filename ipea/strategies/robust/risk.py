@@ -26,8 +26,8 @@ _MOST_LEVELS = 64
 _TINY = 1e-300
 
 
-class Landscape:
-    """What depends on the powers alone. Tables are by stage, distance in grid steps, and power."""
+class Risk:
+    """The bound for one set of powers. Tables are by stage, distance in grid steps, and power."""
 
     def __init__(self, powers: Floats, bits: int) -> None:
         errors = allowed_errors(bits)

@@ -1,4 +1,4 @@
-"""What any vendor's calibration says of a circuit, whatever the gates and whatever is missing."""
+"""A circuit's q on any vendor's device, from its gates' errors. Missing figures count as 0."""
 
 import math
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ def has_timings(circuit: QuantumCircuit, target: Target) -> bool:
     return all(gate and gate.duration is not None for _, gate in _gates(circuit, target))
 
 
-def loss(circuit: QuantumCircuit, target: Target) -> float:
+def estimated_q(circuit: QuantumCircuit, target: Target) -> float:
     """q, taken as the chance that some gate or wait goes wrong, with the readout's error.
 
     Not every fault reaches the ancilla, so this errs towards more noise.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from pydantic import TypeAdapter
 
-from ipea.backends.surface_code.counts import logical_counts, non_clifford
+from ipea.backends.surface_code.logical import logical_counts, non_clifford
 from ipea.backends.surface_code.shot import LogicalCounts
 from ipea.circuits.iteration import iteration, lowered
 from ipea.circuits.oracle import oracle_of
