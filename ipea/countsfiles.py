@@ -5,8 +5,9 @@ import re
 from typing import Any
 
 from ipea.errors import InputError
-from ipea.jobfiles import read_json, read_source, source_name
 from ipea.problems import tables
+from ipea.problems.files import read_source, source_name
+from ipea.problems.plain_json import read_json
 from ipea.problems.text import parse_number, prefixed, refuse, shown, tidy, tidy_data
 from ipea.spec.counts import DERIVED, CountsSpec
 

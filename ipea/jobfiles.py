@@ -1,21 +1,18 @@
 """Job files, and the problem files that they point to. Only clients read these."""
 
-import json
 import os
 import re
-import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ipea.errors import InputError
-from ipea.problems.files import ProblemFiles, decode, read_at_most, read_bytes
-from ipea.problems.limits import MAX_JOB_FILE_BYTES
+from ipea.problems.files import ProblemFiles, read_source, source_name
+from ipea.problems.plain_json import read_json
 from ipea.problems.plain_yaml import read_yaml
-from ipea.problems.text import line_at, prefixed, refuse, shown, within
+from ipea.problems.text import prefixed, refuse, shown, within
 
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 _LOOKS_LIKE_JSON = re.compile(r'[\s\[]*+\{\s*+"')
-_SPACE = re.compile(r"\s*+")
 
 
 class JobFile(NamedTuple):
@@ -49,66 +46,12 @@ def read_job_file(path: str | os.PathLike[str]) -> JobFile:
     return JobFile(jobs, names)
 
 
-def read_source(path: str | os.PathLike[str]) -> str:
-    """The text of a file, or of standard input if `path` is "-"."""
-    if os.fspath(path) == "-":
-        return decode(read_at_most(sys.stdin.buffer, MAX_JOB_FILE_BYTES))
-    return decode(read_bytes(Path(path), MAX_JOB_FILE_BYTES))
-
-
-def source_name(path: str | os.PathLike[str]) -> str:
-    return "standard input" if os.fspath(path) == "-" else str(Path(path))
-
-
 def _parse(text: str, suffix: str) -> list[Any]:
     """The documents in the text. JSON is not left to YAML, which would read 0,5 as two numbers."""
     is_yaml = suffix in (".yaml", ".yml")
     if suffix in _JSON_SUFFIXES or (not is_yaml and _LOOKS_LIKE_JSON.match(text)):
         return read_json(text)
     return read_yaml(text)
-
-
-def read_json(text: str) -> list[Any]:
-    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
-    documents, at = [], 0
-    while (space := _SPACE.match(text, at)) and (at := space.end()) < len(text):
-        try:
-            document, at = decoder.raw_decode(text, at)
-        except json.JSONDecodeError as error:
-            raise refuse(_json_fault(error), "invalid_json") from None
-        except InputError as error:
-            raise prefixed(f"in the value from {line_at(text, at)}", error) from None
-        except (RecursionError, ValueError):
-            message = f"{line_at(text, at)}: is nested too deeply, or has too long a number"
-            raise refuse(message, "invalid_json") from None
-        documents.append(document)
-    return documents
-
-
-def _json_fault(error: json.JSONDecodeError) -> str:
-    before, found = error.doc[: error.pos].rstrip(), error.doc[error.pos : error.pos + 1]
-    if not found:
-        cause = "it ends too soon"
-    elif found in "]}" and before.endswith(","):
-        cause = "remove the comma after the last item"
-    elif found in "/#":
-        cause = "JSON has no comments; remove them, or use YAML"
-    elif found in "'“”‘’":
-        cause = 'use plain double quotes (")'
-    elif re.fullmatch("[0-9],[0-9]", before[-2:] + found):
-        cause = "write numbers with a decimal point and no commas"
-    else:
-        cause = f"{error.msg.removesuffix(' at').lower()} at {shown(error.doc[error.pos :][:12])}"
-    return f"line {error.lineno}, column {error.colno}: is not valid JSON: {cause}"
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields = {}
-    for name, value in pairs:
-        if name in fields:
-            raise refuse(f"{shown(name)} is given twice; keep one")
-        fields[name] = value
-    return fields
 
 
 def _list_jobs(documents: list[Any]) -> JobFile:

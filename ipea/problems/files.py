@@ -1,9 +1,10 @@
-"""The files that a problem points to with {"file": NAME}. Only clients read these."""
+"""Files as text or arrays, such as those of a problem's {"file": NAME}. Only clients read any."""
 
 import codecs
 import io
 import math
 import os
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
@@ -14,7 +15,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ipea.errors import InputError
-from ipea.problems.limits import MAX_BODY_BYTES, MAX_MATRIX_QUBITS, too_large
+from ipea.problems.limits import MAX_BODY_BYTES, MAX_JOB_FILE_BYTES, MAX_MATRIX_QUBITS, too_large
 from ipea.problems.text import line_at, prefixed, refuse, unix_lines
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -28,7 +29,8 @@ _NPY = b"\x93NUMPY"
 # Zip (and so .npz and .xlsx), gzip, QPY, HDF5 and pickle.
 _BINARY = (_NPY, b"PK\x03\x04", b"\x1f\x8b", b"QISKIT", b"\x89HDF", b"\x80")
 _ARRAY_FIELDS = ("terms", "matrix", "state")
-_FILE_FIELDS = (*_ARRAY_FIELDS, "unitary", "powers", "geometry", "fcidump")
+# The fields of a problem that a file may stand for.
+FILE_FIELDS = (*_ARRAY_FIELDS, "unitary", "powers", "geometry", "fcidump")
 _MAX_ENTRIES = 4**MAX_MATRIX_QUBITS
 
 
@@ -37,14 +39,14 @@ class ProblemFiles:
 
     def __init__(self, folder: Path) -> None:
         self._bytes: Callable[[str], bytes] = cache(
-            lambda name: read_bytes(folder / name.replace("\\", "/"), MAX_BODY_BYTES)
+            lambda name: _read_bytes(folder / name.replace("\\", "/"), MAX_BODY_BYTES)
         )
-        self._text: Callable[[str], str] = cache(lambda name: decode(self._bytes(name)))
+        self._text: Callable[[str], str] = cache(lambda name: _decode(self._bytes(name)))
 
     def resolve(self, problem: Mapping[Any, Any]) -> dict[Any, Any]:
         """The problem with each file's text, or its array, in place of the pointer to it."""
         resolved = dict(problem)
-        for field in filter(problem.__contains__, _FILE_FIELDS):
+        for field in filter(problem.__contains__, FILE_FIELDS):
             value = problem[field]
             if field == "powers" and isinstance(value, list | tuple):
                 resolved[field] = [self._read(v, f"powers[{at}]") for at, v in enumerate(value)]
@@ -70,19 +72,30 @@ class ProblemFiles:
             raise prefixed(name, error).under(field) from None
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def read_source(path: str | os.PathLike[str]) -> str:
+    """The text of a file, or of standard input if `path` is "-"."""
+    if os.fspath(path) == "-":
+        return _decode(_read_at_most(sys.stdin.buffer, MAX_JOB_FILE_BYTES))
+    return _decode(_read_bytes(Path(path), MAX_JOB_FILE_BYTES))
+
+
+def source_name(path: str | os.PathLike[str]) -> str:
+    return "standard input" if os.fspath(path) == "-" else str(Path(path))
+
+
+def _read_bytes(path: Path, limit: int) -> bytes:
     with _refusing("cannot be read", "unreadable_file"), path.open("rb") as file:
-        return read_at_most(file, limit)
+        return _read_at_most(file, limit)
 
 
-def read_at_most(file: BinaryIO, limit: int) -> bytes:
+def _read_at_most(file: BinaryIO, limit: int) -> bytes:
     data = file.read(limit + 1)
     if len(data) > limit:
         raise too_large("bytes", limit, "split it or make it smaller")
     return data
 
 
-def decode(data: bytes) -> str:
+def _decode(data: bytes) -> str:
     if data.startswith(_BINARY):
         raise refuse(
             "is a binary file; save it as text, such as CSV or OpenQASM, "

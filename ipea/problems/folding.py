@@ -3,12 +3,12 @@
 import re
 
 from ipea.errors import InputError
+from ipea.problems.files import FILE_FIELDS
 from ipea.problems.hamiltonians.formats import read_table
 from ipea.problems.hamiltonians.hermitian import is_matrix
 from ipea.problems.printouts import is_printout
 from ipea.problems.text import refuse, tidy_data
 
-_PROBLEM_TEXT = ("terms", "matrix", "state", "unitary", "powers", "geometry", "fcidump")
 _TO_LINE_END = re.compile(r"//|(?:^|\s)#|\bpragma\b")
 # Programs that write YAML wrap quoted text at column 80, so a break this late means no new line.
 _WRAPPED_LENGTH = 70
@@ -16,7 +16,7 @@ _WRAPPED_LENGTH = 70
 
 def unfolded(field: str, folded: str, written: list[str], style: str) -> str:
     """The text of a field that was `written` on several lines: a table keeps its lines."""
-    if field not in _PROBLEM_TEXT:
+    if field not in FILE_FIELDS:
         return folded
     quoted = style in ("'", '"')
     lines = [line.strip() for line in (written[1:] if style == ">" else written)]
