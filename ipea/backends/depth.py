@@ -15,7 +15,7 @@ Runs: TypeAlias = Callable[[Oracle], bool]
 
 
 def every_power(oracle: Oracle, fits: Callable[[Recipe], bool]) -> bool:
-    return all(fits(recipes(oracle, 1 << digit)[0]) for digit in range(oracle.bits))
+    return all(fits(recipes(oracle, power)[0]) for power in oracle.powers_of_two)
 
 
 def check_width(oracle: Oracle, most: int, where: str, cure: str | None = None) -> None:
@@ -45,7 +45,7 @@ def check_runs(oracle: Oracle, runs: Runs, where: str) -> None:
     if isinstance(problem, Hamiltonian) and problem.trotter_steps:
         changed["leave problem.trotter_steps out"] = replace(problem, trotter_steps=None)
     cures += [cure for cure, other in changed.items() if _would_run(other, oracle.bits, runs)]
-    deepest = recipes(oracle, 1 << (oracle.bits - 1))[0]
+    deepest = recipes(oracle, oracle.powers_of_two[-1])[0]
     if bits and deepest.method == "gates" and deepest.repeats > 1:
         cures.append("give problem.powers, if U's powers have shorter circuits")
     raise InputError(

@@ -22,7 +22,9 @@ from ipea.problems.symmetry import tapered
 
 T = TypeVar("T")
 
+# Circuits and signals kept for each oracle. More takes memory; fewer compiles some twice.
 _MAX_CACHED = 1024
+# The most eigenphases that are sought by applying U again and again. More is slower to give up.
 _MAX_ORBIT = 64
 # A given power whose signal is further than this from U's would change the votes noticeably.
 _POWER_TOLERANCE = 0.02
@@ -54,6 +56,11 @@ class Oracle(ABC):
                 if len(self._cache) > _MAX_CACHED:
                     del self._cache[next(iter(self._cache))]
             return cast(T, self._cache[key])
+
+    @property
+    def powers_of_two(self) -> list[int]:
+        """The power that reads each bit."""
+        return [1 << digit for digit in range(self.bits)]
 
     @property
     def spectrum(self) -> Spectrum | None:

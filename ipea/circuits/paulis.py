@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipea.circuits.spectrum import Reals
+from ipea.problems.forms import masks_of
 
 Basis: TypeAlias = NDArray[np.uint64]
 
-_FLIPS = str.maketrans("IXYZ", "0110")
-_SIGNS = str.maketrans("IXYZ", "0011")
+# Past this, terms are not compared in pairs: that is quicker, and loosens the bound on the bias.
 _MAX_PAIRED_TERMS = 5000
 # The width of the machine words that hold masks and basis states.
 MASK_QUBITS = 64
@@ -28,6 +28,11 @@ class Term(NamedTuple):
     label: str
     coefficient: float
 
+    @classmethod
+    def of(cls, label: str, coefficient: float) -> "Term":
+        flips, signs = masks_of(label)
+        return cls(flips, label.count("Y") % 2 == 1, signs, label, coefficient)
+
 
 class PauliSum:
     """Terms in groups that flip the same qubits and commute with each other.
@@ -37,16 +42,7 @@ class PauliSum:
 
     def __init__(self, terms: Iterable[tuple[str, float]], qubits: int) -> None:
         self.qubits = qubits
-        self.terms = sorted(
-            Term(
-                int(label.translate(_FLIPS), 2),
-                label.count("Y") % 2 == 1,
-                int(label.translate(_SIGNS), 2),
-                label,
-                coefficient,
-            )
-            for label, coefficient in terms
-        )
+        self.terms = sorted(Term.of(label, coefficient) for label, coefficient in terms)
         self.groups = [list(group) for _, group in groupby(self.terms, lambda term: term[:2])]
         self.sizes = np.array([abs(term.coefficient) for term in self.terms])
         # For each term, the total size of those after it.

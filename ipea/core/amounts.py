@@ -27,6 +27,11 @@ def as_number(amount: Fraction) -> int | float:
     return amount.numerator if amount.denominator == 1 else float(amount)
 
 
+def to_figures(number: float, figures: int) -> float:
+    """Rounded to so many significant figures, for an estimate that is shown."""
+    return float(f"{number:.{figures}g}")
+
+
 def sufficient(amount: Fraction) -> int | float:
     """A number that, sent back as a budget, covers `amount`."""
     number = as_number(amount)

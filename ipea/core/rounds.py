@@ -79,8 +79,7 @@ class Verdict:
 
     @classmethod
     def at(cls, phase: float, bits: int, cut_short: bool = False) -> Self:
-        # A tiny negative number modulo 1 rounds to 1, hence the second reduction.
-        phase = float(phase) % 1 % 1
+        phase = wrapped(phase)
         return cls(f"{round(phase * 2**bits) % 2**bits:0{bits}b}", cut_short, phase)
 
     @property
@@ -90,6 +89,11 @@ class Verdict:
         # Bits past a double's 53 are dropped, not rounded, so the phase stays below 1.
         kept = self.bits[:53]
         return int(kept, 2) / (1 << len(kept))
+
+
+def wrapped(turns: float) -> float:
+    """The same phase in [0, 1). A tiny negative number modulo 1 rounds to 1, so it takes two."""
+    return float(turns) % 1 % 1
 
 
 def binary_digits(power: int) -> list[int]:

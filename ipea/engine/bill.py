@@ -5,9 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ipea.backends import catalogue, ibm
+from ipea.core.amounts import to_figures
 from ipea.documents.job import Bill
 from ipea.documents.plan import Plan
 from ipea.engine.sharing import MAX_JOBS, PADDING
+
+_FIGURES = 6
 
 
 def expected_bills(plans: Iterable[Plan]) -> list[Bill]:
@@ -27,11 +30,11 @@ def _bill(plans: Sequence[Plan]) -> Bill:
         backend=first.backend,
         unit=first.unit,
         jobs=len(plans),
-        budget=_short(sum(plan.budget for plan in plans)),
-        cost=_short(cost),
-        submissions=_short(submissions),
-        cost_alone=_short(alone),
-        submissions_alone=_short(rounds),
+        budget=to_figures(sum(plan.budget for plan in plans), _FIGURES),
+        cost=to_figures(cost, _FIGURES),
+        submissions=to_figures(submissions, _FIGURES),
+        cost_alone=to_figures(alone, _FIGURES),
+        submissions_alone=to_figures(rounds, _FIGURES),
     )
 
 
@@ -61,7 +64,3 @@ def _shared(plans: Sequence[Plan]) -> tuple[float, float]:
         if plan.target is None and not (plan.about and plan.about.takes_shots)
     )
     return min(cost, alone), submissions
-
-
-def _short(amount: float) -> float:
-    return float(f"{amount:.6g}")

@@ -10,14 +10,16 @@ from ipea.core.task import Task
 from ipea.documents.machine import FrontierPoint
 from ipea.documents.plan import Plan
 from ipea.engine.machine import Machine
+from ipea.engine.options import search_for
 from ipea.engine.prepare import Experiment
 from ipea.planning.options.choice import Option, Search, choose_options
 from ipea.planning.schedules import plan_schedule
 from ipea.spec.job import PlanSpec
+from ipea.strategies.registry import strategy_named
 
 # Each size tried costs as much as a plan.
 _SIZES = 7
-# A smaller machine than has this q can still be outvoted, in a time that would dwarf the rest.
+# The smallest machine shown has this q. Votes outlast more, but in a time that dwarfs the rest.
 _NOISIEST_SHOWN = 0.8
 # A larger machine is shown if it saves this share of the time.
 _WORTHWHILE = 0.01
@@ -30,7 +32,7 @@ def with_frontier(plan: Plan, spec: PlanSpec, backend: Backend, task: Task) -> P
         return plan
     machine = Machine.of(spec, Experiment.of(spec, backend, plan))
     assert machine is not None
-    search: Search = "optimal" if plan.about and plan.about.aim == "every_bit" else "tolerance"
+    search = search_for(strategy_named(plan.strategy))
     success = min(task.target or plan.expected.success, _SUREST)
     goal = replace(task, budget=None, target=success, shots=None, per_submission=Fraction(0))
     own = plan.machine.physical_qubits

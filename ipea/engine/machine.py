@@ -9,6 +9,7 @@ from ipea.backends.surface_code.backend import SurfaceCode
 from ipea.backends.surface_code.designs import Design, Designs
 from ipea.backends.surface_code.logical import logical_counts
 from ipea.backends.surface_code.shot import LogicalCounts
+from ipea.core.amounts import to_figures
 from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.machine import BitDesign, Factory, MachinePlan
@@ -18,6 +19,9 @@ from ipea.planning.options.choice import Menus, Option, require_qubits
 from ipea.spec.job import JobSpec, PlanSpec
 from ipea.spec.options import MachineSpec
 from ipea.strategies.base import Forecast
+
+# All that a double holds, less the rounding errors of a sum.
+_FIGURES = 14
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Machine:
         if isinstance(spec, JobSpec):
             backend.check_runnable(oracle)
         machine = spec.machine or MachineSpec()
-        counts = [logical_counts(oracle, 1 << digit) for digit in range(oracle.bits)]
+        counts = [logical_counts(oracle, power) for power in oracle.powers_of_two]
         designs = [_designs(k, circuit, machine) for k, circuit in enumerate(counts, 1)]
         caps = {"machine.qubits": machine.qubits, "max_qubits": spec.max_qubits}
         cap, field = min(((n, name) for name, n in caps.items() if n), default=(None, ""))
@@ -61,8 +65,10 @@ class Machine:
         stretch = spent / sum(n * float(design.qubit_seconds) for n, design in shots)
         return MachinePlan(
             physical_qubits=max(design.qubits for design in designs),
-            seconds=_short(stretch * sum(n * float(design.seconds) for n, design in shots)),
-            qubit_seconds=_short(spent),
+            seconds=to_figures(
+                stretch * sum(n * float(design.seconds) for n, design in shots), _FIGURES
+            ),
+            qubit_seconds=to_figures(spent, _FIGURES),
             logical_qubits=self.counts[0].qubits,
             physical_error=self.spec.physical_error,
             cycle_time=self.spec.cycle_time,
@@ -112,8 +118,3 @@ def _bit(k: int, counts: LogicalCounts, design: Design) -> BitDesign:
         qubits=design.qubits,
         seconds=float(design.seconds),
     )
-
-
-def _short(number: float) -> float:
-    """Without the rounding errors of its sum."""
-    return float(f"{number:.14g}")

@@ -63,8 +63,10 @@ class Chosen:
 
 
 def choose(spec: PlanSpec, experiment: Experiment, task: Task, strategy: Strategy) -> Chosen | None:
-    """None for a job with nothing to choose. A strategy runs on the options that suit the best
-    fixed schedule with the same aim."""
+    """Each bit's option, or None for a job with nothing to choose.
+
+    A strategy runs on the options that suit the best fixed schedule with the same aim.
+    """
     machine = Machine.of(spec, experiment)
     if machine is not None:
         menus, task = machine.menus, replace(task, composed=machine.composed)
@@ -74,7 +76,7 @@ def choose(spec: PlanSpec, experiment: Experiment, task: Task, strategy: Strateg
         raise InputError("options", f"{spec.backend} sets its own prices; leave them out")
     else:
         menus = choice.menus_of(spec.options, spec.max_qubits)
-    search: Search = "optimal" if strategy.aim == "every_bit" else "tolerance"
+    search = search_for(strategy)
     selection = choice.choose_options(menus, task, search)
     if not _is_schedule(strategy) and task.target is not None and task.budget is not None:
         # It may reach the target for less than a fixed schedule, so the budget is left to it.
@@ -82,6 +84,10 @@ def choose(spec: PlanSpec, experiment: Experiment, task: Task, strategy: Strateg
         if thrifty.task.cost([1] * task.bits) <= task.budget:
             selection = replace(thrifty, task=replace(thrifty.task, budget=task.budget))
     return Chosen(spec, menus, search, selection, machine)
+
+
+def search_for(strategy: Strategy) -> Search:
+    return "optimal" if strategy.aim == "every_bit" else "tolerance"
 
 
 def _is_schedule(strategy: Strategy) -> bool:

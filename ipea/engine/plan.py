@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ipea.backends.base import Backend, Simulator
-from ipea.core.amounts import as_number, exact, sufficient
+from ipea.core.amounts import as_number, exact, sufficient, to_figures
 from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.plan import Expectation, Failure, Plan, PlannedCircuit, Shortfall
@@ -48,7 +48,9 @@ def chart(spec: PlanSpec, backend: Backend) -> Course:
         comparison=schedules.comparison(task, forecast.budget),
         shortfall=shortfall,
         reachable_bits=cautions.reachable_bits(task),
-        cheapest=advice.cheapest(task, _success(task, forecast)) if weighed else None,
+        cheapest=advice.cheapest(task, _success(task, forecast.outside_tolerance))
+        if weighed
+        else None,
         circuits=circuits,
         simulation=oracle and backend.simulation(oracle),
         state=oracle and state.described(task.state, oracle),
@@ -84,7 +86,7 @@ def preview(spec: PlanSpec, backend: Backend, *, curve: bool = False) -> Plan:
     plan, task, strategy = course.plan, course.task, course.strategy
     if plan.cheapest is None and (task.target is not None or strategy.adaptive):
         open_ended = task if spec.budget is not None else replace(task, budget=None)
-        success = task.target or 1 - plan.failure.outside_tolerance
+        success = _success(task, plan.failure.outside_tolerance)
         plan = plan.model_copy(update={"cheapest": advice.cheapest(open_ended, success)})
     circuits = outline.sharpened(Experiment.of(spec, backend, plan), plan.circuits)
     plan = plan.model_copy(update={"circuits": circuits})
@@ -98,7 +100,7 @@ def preview(spec: PlanSpec, backend: Backend, *, curve: bool = False) -> Plan:
 def _circuits(spec: PlanSpec, experiment: Experiment, forecast: Forecast) -> list[PlannedCircuit]:
     if (oracle := experiment.oracle) is None:
         return []
-    powers = forecast.powers or [1 << digit for digit in range(oracle.bits)]
+    powers = forecast.powers or oracle.powers_of_two
     compiling = experiment.backend.calibrated or price.stated_prices(spec) is None
     return outline.outline(experiment.backend, oracle, powers, compiling=compiling)
 
@@ -114,12 +116,13 @@ def _unstated_noise(spec: PlanSpec, backend: Backend) -> list[Notice]:
     return [Notice(code="noise_unstated", message=message)]
 
 
-def _success(task: Task, forecast: Forecast) -> float:
-    return task.target or 1 - forecast.outside_tolerance
+def _success(task: Task, outside_tolerance: float) -> float:
+    """What other strategies must reach to be compared with this plan."""
+    return task.target or 1 - outside_tolerance
 
 
 def _stated(cost: Fraction | float) -> int | float:
-    return as_number(cost) if isinstance(cost, Fraction) else float(f"{cost:.6g}")
+    return as_number(cost) if isinstance(cost, Fraction) else to_figures(cost, 6)
 
 
 def _expectation(strategy: Strategy, task: Task, forecast: Forecast) -> Expectation:

@@ -25,14 +25,14 @@ def task_of(spec: PlanSpec, experiment: Experiment) -> Task:
         per_shot=stated or _compiled_prices(spec, experiment),
         q=_noise(spec, experiment),
         state=state.state_of(spec.problem, oracle),
-        gates=tuple(c.two_qubit_gates for c in _compiled(spec, experiment)) if on_device else (),
+        gates=tuple(c.two_qubit_gates for c in _compiled(experiment)) if on_device else (),
         composed=oracle is not None and oracle.composed and (on_device or stated is None),
         lowest_at=state.lowest_at(oracle),
     )
 
 
 def rough_task(spec: PlanSpec, backend: Backend) -> Task:
-    """What is known without reading the problem. Prices and noise that are not are 0."""
+    """What is known without reading the problem. Unknown prices and noise are 0."""
     _check_pricing(spec, backend)
     shots = (spec.shots,) * spec.least_bits if isinstance(spec.shots, int) else spec.shots
     return Task(
@@ -108,7 +108,7 @@ def _law_prices(law: CostLaw, bits: int) -> tuple[Fraction, ...]:
 
 
 def _compiled_prices(spec: PlanSpec, experiment: Experiment) -> tuple[Fraction, ...]:
-    circuits = _compiled(spec, experiment)
+    circuits = _compiled(experiment)
     if spec.cost.unit == "two_qubit_gates":
         # A power that is the identity still takes a shot, and free shots have no optimum.
         return tuple(Fraction(max(1, circuit.two_qubit_gates)) for circuit in circuits)
@@ -122,15 +122,12 @@ def _noise(spec: PlanSpec, experiment: Experiment) -> tuple[float, ...]:
         q = spec.noise.q
         return tuple(q) if isinstance(q, list) else (q,) * spec.least_bits
     if experiment.backend.calibrated:
-        return tuple(circuit.q or 0.0 for circuit in _compiled(spec, experiment))
+        return tuple(circuit.q or 0.0 for circuit in _compiled(experiment))
     return (0.0,) * spec.least_bits
 
 
-def _compiled(spec: PlanSpec, experiment: Experiment) -> list[Compiled]:
-    if experiment.oracle is None:
+def _compiled(experiment: Experiment) -> list[Compiled]:
+    if (oracle := experiment.oracle) is None:
         message = "is needed to work out prices and noise; give it, or cost.per_shot and noise.q"
         raise InputError("problem", message, code="missing_field")
-    return [
-        experiment.backend.compile(experiment.oracle, 1 << digit)
-        for digit in range(spec.least_bits)
-    ]
+    return [experiment.backend.compile(oracle, power) for power in oracle.powers_of_two]

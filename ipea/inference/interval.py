@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ipea.core.rounds import wrapped
 from ipea.documents.result import Posterior
 from ipea.inference.posterior import Distribution
 
@@ -65,8 +66,7 @@ def on_circle(origin: float, low: float, high: float) -> tuple[float, float]:
     """The arc as phases in [0, 1). One that leaves almost nothing out is the whole circle."""
     if high - low > 0.95:
         return WHOLE_CIRCLE
-    # A tiny negative number modulo 1 rounds to 1, hence the second reduction.
-    return (origin + low) % 1 % 1, (origin + high) % 1 % 1
+    return wrapped(origin + low), wrapped(origin + high)
 
 
 def curve(distribution: Distribution, origin: float, low: float, high: float) -> Posterior:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipea.core.rounds import Counts
+from ipea.core.rounds import Counts, wrapped
 from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.result import Level, Posterior
@@ -59,8 +59,7 @@ def infer(task: Task, measured: Sequence[Counts], answer: float) -> Inference:
 def likeliest(task: Task, measured: Sequence[Counts]) -> float:
     """An answer for counts that come with none: the phase most likely to be within 2^-bits."""
     _, _, distribution, _ = _fit(task, measured, 0.0)
-    # A tiny negative number modulo 1 rounds to 1, hence the second reduction.
-    return best_centre(distribution, 2.0 ** -min(task.bits, 50)) % 1 % 1
+    return wrapped(best_centre(distribution, 2.0 ** -min(task.bits, 50)))
 
 
 def _fit(

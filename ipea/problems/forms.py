@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 # Bits with qubit 0 rightmost, normalised amplitudes in Qiskit's order, or a circuit run on zeros.
 GivenState: TypeAlias = "str | NDArray[np.complex128] | QuantumCircuit"
 
+_FLIPS = str.maketrans("IXYZ", "0110")
+_SIGNS = str.maketrans("IXYZ", "0011")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
@@ -61,3 +64,8 @@ class Hamiltonian(Problem):
     terms: tuple[tuple[str, float], ...]
     time: float | None = None
     trotter_steps: int | None = None
+
+
+def masks_of(label: str) -> tuple[int, int]:
+    """The qubits that a Pauli label flips (X and Y), and those that it takes its sign from."""
+    return int(label.translate(_FLIPS), 2), int(label.translate(_SIGNS), 2)

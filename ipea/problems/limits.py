@@ -51,3 +51,7 @@ class Allowance:
         self.left -= amount
         if self.left < 0:
             raise too_large(*self._refusal)
+
+
+def room_for_gates() -> Allowance:
+    return Allowance("gates once expanded", MAX_GATES, "use a shorter circuit")

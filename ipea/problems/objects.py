@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from ipea.errors import InputError
 from ipea.problems.files import ProblemFiles
-from ipea.problems.limits import MAX_GATES, Allowance, check_nesting
+from ipea.problems.limits import check_nesting, room_for_gates
 from ipea.problems.text import refuse, within
 
 _LARGEST_WHOLE = 10**40
@@ -160,7 +160,7 @@ def _to_qasm(circuit: Any) -> str:
 
     _check_bound(circuit)
     _check_unmoved(circuit)
-    room = Allowance("gates once expanded", MAX_GATES, "use a shorter circuit")
+    room = room_for_gates()
     lines = [
         "OPENQASM 3.0;",
         'include "stdgates.inc";',

@@ -12,10 +12,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ipea.problems.forms import Hamiltonian
+from ipea.problems.forms import Hamiltonian, masks_of
 
 Masks: TypeAlias = NDArray[np.int64]
 
+# Masks are signed 64-bit integers.
 _MASK_QUBITS = 63
 # A sum of terms this small beside the largest is what rounding leaves when they cancel.
 _CANCELLED = 2.0**-50
@@ -31,10 +32,7 @@ class QubitSum(NamedTuple):
 
     @classmethod
     def of(cls, terms: Sequence[tuple[str, float]]) -> "QubitSum":
-        flips, signs = (
-            np.array([int(label.translate(str.maketrans("IXYZ", bits)), 2) for label, _ in terms])
-            for bits in ("0110", "0011")
-        )
+        flips, signs = np.array([masks_of(label) for label, _ in terms]).T
         coefficients = np.array([_sign(label) * coefficient for label, coefficient in terms])
         return cls(len(terms[0][0]), flips, signs, coefficients)
 

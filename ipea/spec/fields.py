@@ -98,6 +98,7 @@ Finite = Annotated[float, BeforeValidator(number("a finite number", math.isfinit
 Bits = Annotated[int, Field(ge=1, le=MAX_BITS), BeforeValidator(whole(1, MAX_BITS))]
 Seed = Annotated[int, Field(ge=0), BeforeValidator(whole(0, MAX_SEED))]
 Steps = Annotated[int, Field(ge=1), BeforeValidator(whole(1, 10**6))]
+Q = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_noise)]
 Noise = Annotated[float | list[float], BeforeValidator(per_bit(_noise))]
 Shots = Annotated[int | list[int], BeforeValidator(per_bit(whole(1, MAX_SHOTS)))]
 Name = Annotated[StrictStr, Field(max_length=200), AfterValidator(_plain_text)]

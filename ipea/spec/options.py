@@ -25,14 +25,13 @@ def _between(low: float, high: float, example: float) -> BeforeValidator:
 
 
 Qubits = Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, MAX_QUBITS))]
-_noise = fields.number("a number from 0 up to, but not including, 1", lambda q: 0 <= q < 1)
 
 
 class OptionSpec(Spec):
     """One way to run a bit's circuit, such as a code distance or a mitigation."""
 
     per_shot: fields.Price
-    q: Annotated[float, Field(ge=0, lt=1), BeforeValidator(_noise)]
+    q: fields.Q
     qubits: Qubits | None = None
     name: fields.Name | None = None
 

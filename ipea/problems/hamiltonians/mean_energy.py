@@ -7,7 +7,7 @@ import numpy as np
 
 from ipea.documents.base import Notice
 from ipea.problems.arrays import Array
-from ipea.problems.forms import Hamiltonian
+from ipea.problems.forms import Hamiltonian, masks_of
 from ipea.problems.states import amplitudes_of
 
 Terms = Sequence[tuple[str, float]]
@@ -17,8 +17,6 @@ _MAX_WORK = 4 * 10**7
 # In standard deviations of the whole spectrum. Hartree-Fock backwards is 2 or more above itself;
 # a smaller figure would also warn of states that differ only a little.
 _FAR = 0.5
-_FLIPS = str.maketrans("IXYZ", "0110")
-_SIGNS = str.maketrans("IXYZ", "0011")
 
 
 def mean_energy(problem: Hamiltonian) -> float | None:
@@ -53,10 +51,7 @@ def reversed_state_warnings(problem: Hamiltonian, mean: float) -> list[Notice]:
 
 
 def _mean(terms: Terms, state: str | Array) -> float | None:
-    masks = [
-        (int(label.translate(_FLIPS), 2), int(label.translate(_SIGNS), 2), weight)
-        for label, weight in terms
-    ]
+    masks = [(*masks_of(label), weight) for label, weight in terms]
     if isinstance(state, str):
         ones = int(state, 2)
         return math.fsum(w * (-1) ** (z & ones).bit_count() for x, z, w in masks if not x)

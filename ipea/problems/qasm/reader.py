@@ -8,7 +8,7 @@ from pydantic import JsonValue
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.documents.base import Notice
 from ipea.errors import InputError
-from ipea.problems.limits import MAX_GATES, MAX_STEPS, MAX_TOKENS, Allowance
+from ipea.problems.limits import MAX_STEPS, MAX_TOKENS, Allowance, room_for_gates
 from ipea.problems.qasm.doubts import phase_doubts, u_doubts
 from ipea.problems.qasm.syntax import Parser
 from ipea.problems.qasm.tokens import Tokens
@@ -22,7 +22,7 @@ class CircuitReader:
     def __init__(self) -> None:
         self.warnings: list[Notice] = []
         self._tokens = Allowance("words and signs", MAX_TOKENS, "define repeated parts as gates")
-        self._room = Allowance("gates once expanded", MAX_GATES, "use a shorter circuit")
+        self._room = room_for_gates()
         self._steps = Allowance(
             "steps of expansion", MAX_STEPS, "use fewer nested definitions, loops and modifiers"
         )

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ipea.core.task import Task
-from ipea.inference.scenarios import CALIBRATED_ERROR, offset_error, phase_error
+from ipea.inference.scenarios import CALIBRATED_ERROR, Floats, offset_error, phase_error
 from ipea.strategies.robust.risk import Risk, rival_size
-from ipea.strategies.robust.stages import Floats
 
+# A rung with a fainter fringe gets no shots, as it would take millions to read.
 LEAST_CONTRAST = 1e-3
 # A device's shifts may all lean one way, which no averaging removes. This many of their typical
 # sizes are allowed for.

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ipea.core.task import State
-from ipea.strategies.robust.stages import STEPS, TURNS, ZOOM, Floats, allowed_errors
+from ipea.inference.scenarios import Floats
+from ipea.strategies.robust.stages import STEPS, TURNS, ZOOM, allowed_errors
 
 _EDGE = int(STEPS)
 _REACH = int(2 * ZOOM * STEPS)

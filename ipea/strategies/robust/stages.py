@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ipea.inference.scenarios import Floats
 
 # Each stage may err by a quarter of what the one before may, and searches all that that one left.
 ZOOM = 4
