@@ -38,10 +38,6 @@ _made: dict[str, Simulator] = {"model": Model(), "aer": Aer(), "surface_code": S
 _lock = threading.Lock()
 
 
-def simulator_names() -> list[str]:
-    return list(_SIMULATORS)
-
-
 def unpaid_names() -> list[str]:
     """Those that any project may use: the simulators, and its own machine."""
     return [*_SIMULATORS, External.name]

@@ -59,10 +59,6 @@ class Spectrum:
             left[members % count] = 0
         return levels
 
-    def overlap(self, bits: int) -> float:
-        """The weight of the heaviest level."""
-        return self.levels(bits)[0][1]
-
 
 def raised(phases: Reals, power: int) -> Reals:
     """The eigenphases of U^power. Doubling is exact, where a long multiplication is not."""

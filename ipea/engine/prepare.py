@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from pydantic import TypeAdapter
 
-from ipea.backends.base import Backend, Provider, Simulator
+from ipea.backends.base import Backend, Simulator
 from ipea.circuits.oracle import Oracle, oracle_of
 from ipea.circuits.scales import scale_for_bits
 from ipea.core.rounds import Circuit, Counts, Measured, Round
@@ -65,10 +65,6 @@ class Experiment:
     @property
     def scale(self) -> EnergyScale | None:
         return self.oracle.energy if self.oracle else None
-
-    @property
-    def paid(self) -> bool:
-        return isinstance(self.backend, Provider)
 
     def simulate(self, asked: Round, task: Task, seed: int, index: int) -> Measured:
         """The counts of a job's round `index`: the same wherever and however often it runs."""

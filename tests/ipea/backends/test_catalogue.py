@@ -1,12 +1,12 @@
 import pytest
 
-from ipea.backends.catalogue import describe, simulator, simulator_names
+from ipea.backends.catalogue import describe, simulator, unpaid_names
 from ipea.core.rounds import Circuit
 from ipea.errors import InputError
 from tests.harness.oracles import oracle
 
 
-@pytest.mark.parametrize("name", [name for name in simulator_names() if name.startswith("fake_")])
+@pytest.mark.parametrize("name", [name for name in unpaid_names() if name.startswith("fake_")])
 def test_every_listed_device_is_as_described_and_reads_a_phase(name):
     backend, made = simulator(name), oracle("phase", 1, phase=0.5)
     backend.check(made)

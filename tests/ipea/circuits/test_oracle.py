@@ -95,14 +95,14 @@ def test_threads_share_one_computation():
 def test_the_model_and_the_catalogue_do_not_load_qiskit():
     script = """
 import sys, ipea
-from ipea.backends.catalogue import describe, simulator_names
+from ipea.backends.catalogue import describe, unpaid_names
 for problem in (
     {"kind": "phase", "phase": 0.25},
     {"kind": "matrix", "matrix": [[0, 1], [1, 0]], "state": [0.6, 0.8]},
     {"kind": "hamiltonian", "terms": "Z0 + 0.1 X0X1", "state": "01", "synthesis": False},
 ):
     ipea.run({"problem": problem, "bits": 4, "budget": 100, "backend": "model"})
-list(map(describe, simulator_names()))
+list(map(describe, unpaid_names()))
 sys.exit("qiskit" in sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -35,8 +35,8 @@ def test_equal_phases_are_merged_also_across_zero():
 
 def test_overlap_joins_only_phases_that_the_bits_cannot_tell_apart():
     spectrum = Spectrum(np.array([0.001, 0.5, 0.999]), np.array([0.35, 0.4, 0.25]))
-    assert spectrum.overlap(4) == pytest.approx(0.6)
-    assert spectrum.overlap(10) == pytest.approx(0.4)
+    assert spectrum.levels(4)[0][1] == pytest.approx(0.6)
+    assert spectrum.levels(10)[0][1] == pytest.approx(0.4)
 
 
 def test_an_orbit_finds_the_phases_of_a_state_or_gives_up():
