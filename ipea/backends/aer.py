@@ -14,6 +14,7 @@ from ipea.documents.plan import Simulation
 MAX_QUBITS = 24
 # Work is two-qubit gates times the amplitudes that each touches. This much takes several seconds.
 _MAX_WORK = 2**31
+# Up to this width, a repeated block may be run once and its matrix raised to a power.
 _MAX_MATRIX_QUBITS = 10
 
 

@@ -23,6 +23,6 @@ class Fringe:
         return self.mean - (self.signal * cmath.exp(-2j * cmath.pi * feedback)).real / 2
 
     def sample(self, asked: Circuit, seed: int) -> int:
-        # Circuited, so that the last digits of one machine's linear algebra cannot change the draw.
+        # Rounded, so that the last digits of one machine's linear algebra cannot change the draw.
         chance = min(max(round(self.chance(asked.feedback), 10), 0.0), 1.0)
         return int(np.random.default_rng(seed).binomial(asked.shots, chance))

@@ -18,7 +18,9 @@ from ipea.backends.fringe import Fringe
 from ipea.backends.routing import Routed
 from ipea.circuits.spectrum import Amplitudes
 
+# Up to this width, repeats are found by squaring the block's channel, which has 16^width entries.
 _MAX_SQUARED_QUBITS = 4
+# A gate costs as much as this many entries before it touches any.
 _GATE_OVERHEAD = 4**6
 
 

@@ -75,9 +75,8 @@ class Chip:
             newest = min(frontier, key=lambda qubit: (frontier[qubit], qubit))
             losses.append(frontier.pop(newest) - 2 * self._readout[newest])
             qubits.add(newest)
-        return fmean(losses) + 2 * fmean(map(self._readout.__getitem__, qubits)), tuple(
-            sorted(qubits)
-        )
+        readout = fmean(self._readout[qubit] for qubit in qubits)
+        return fmean(losses) + 2 * readout, tuple(sorted(qubits))
 
     def _largest_component(self) -> int:
         unseen, largest = set(self._links), 0

@@ -11,6 +11,7 @@ from qiskit.transpiler.passes import (
 )
 
 _BASIS = ["cx", "h", "p", "rz", "sx", "sxdg", "u", "x"]
+# A sweep cancels one more layer of gates that meet their inverses. More is slower.
 _CANCELLING_SWEEPS = 16
 
 

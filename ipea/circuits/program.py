@@ -53,14 +53,12 @@ def _opening(oracle: Oracle, power: int) -> str:
     inner.global_phase = 0
     circuit.append(inner.to_gate(), circuit.qubits)
     *lines, _ = qasm3.dumps(circuit, disable_constants=True).splitlines()
-    own, real = (", ".join(form.format(at) for at in range(circuit.num_qubits)) for form in _WIRES)
+    own = ", ".join(f"a{at}" for at in range(circuit.num_qubits))
+    real = ", ".join(f"q[{at}]" for at in range(circuit.num_qubits))
     for half in (1 << digit for digit in range(repeats.bit_length() - 1)):
         lines.append(f"gate repeat_{2 * half} {own} {{ {f'repeat_{half} {own}; ' * 2}}}")
     lines += [f"repeat_{1 << digit} {real};" for digit in binary_digits(repeats)]
     return "\n".join([*lines, ""])
-
-
-_WIRES = ("a{}", "q[{}]")
 
 
 def _parts(oracle: Oracle, power: int) -> tuple[QuantumCircuit, QuantumCircuit, int]:

@@ -10,7 +10,8 @@ from ipea.circuits.oracle import CircuitOracle, HamiltonianOracle, Oracle, Phase
 from ipea.core.rounds import binary_digits
 from ipea.documents.plan import Built
 
-MAX_SYNTHESIS_QUBITS = 6
+# Each further qubit makes a synthesis about four times as long.
+_MAX_SYNTHESIS_QUBITS = 6
 # Two-qubit gates in a controlled standard gate, roughly, by its width.
 _CONTROLLED_GATES = {0: 0, 1: 2, 2: 8, 3: 16}
 _WIDE_CONTROLLED_GATES = 50
@@ -42,7 +43,7 @@ def recipes(oracle: Oracle, power: int) -> list[Recipe]:
     in_eigenbasis = 4**problem.qubits // 2 + 2**problem.qubits
     shortcut: Built = "scaled" if isinstance(oracle, PhaseOracle) else "synthesised"
     direct = Recipe("diagonalised", power, 1, in_eigenbasis, shortcut)
-    may_synthesise = problem.synthesis and problem.qubits <= MAX_SYNTHESIS_QUBITS
+    may_synthesise = problem.synthesis and problem.qubits <= _MAX_SYNTHESIS_QUBITS
     if isinstance(oracle, CircuitOracle):
         unitary, powers = oracle.problem.unitary, oracle.problem.powers
         if powers:

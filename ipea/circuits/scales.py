@@ -12,6 +12,7 @@ from ipea.problems.symmetry import tapered
 
 # Up to this width, synthesising exp(-iHt) itself is cheaper than all but the crudest formula.
 _MAX_EXACT_QUBITS = 4
+# With `bits`, the share of the last bit left to Trotter bias. Less takes more steps.
 _BIAS_PER_RESOLUTION = 1 / 4
 # Second-order gates grow as 1 / (resolution · √bias), which is least with this share of a
 # precision given to the resolution.
@@ -31,8 +32,9 @@ def scale_for_bits(problem: Hamiltonian, bits: int) -> EnergyScale:
 
 
 def scales_within(problem: Hamiltonian, precision: float) -> Iterator[tuple[int, EnergyScale]]:
-    """For each number of bits that allows it, fewest first, the scale with the fewest gates whose
-    resolution and bias add up to at most `precision`.
+    """Bits and scales whose resolution and bias add up to at most `precision`, fewest bits first.
+
+    Each is the scale with the fewest gates for its bits.
 
     Qubits that symmetry fixes are removed, which saves gates. The window holds only the levels
     that the start state can reach, which may save a bit or two.

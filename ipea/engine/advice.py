@@ -13,7 +13,7 @@ from ipea.strategies.base import Forecast, Strategy
 
 
 def cheapest(task: Task, success: float, among: list[Strategy] | None = None) -> Advice | None:
-    """Among the strategies that aim at landing within 2^-bits, and manage it on this budget."""
+    """What each strategy would spend to land within 2^-bits this often, if its budget allows."""
     if not MIN_TARGET <= success < 1:
         return None
     task = replace(task, target=success, shots=None)

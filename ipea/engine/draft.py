@@ -42,7 +42,7 @@ def draft(spec: PlanSpec, experiment: Experiment) -> Draft:
 
 @contextmanager
 def minimum_with_margin(backend: Backend) -> Iterator[None]:
-    """Planning sees the budget less the margin, so the minimum it names would be refused too."""
+    """Add the margin to a refusal's minimum budget, or that would be refused too."""
     try:
         yield
     except InputError as error:

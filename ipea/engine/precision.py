@@ -35,9 +35,10 @@ Candidate = tuple[int, EnergyScale | None]
 
 
 def choose(spec: PlanSpec, backend: Backend) -> Draft:
-    """Raises InputError, with the best precision within reach, where no budget would do.
+    """The draft at the job's `bits`, or the cheapest that delivers its `precision`.
 
-    A budget that is merely too small gets a warning and a shortfall, as it does with `bits`.
+    Raises InputError, with the best precision within reach, where no budget would do. A budget
+    that is merely too small gets a warning and a shortfall, as it does with `bits`.
     """
     if spec.precision is None:
         return draft(spec, Experiment.of(spec, backend))

@@ -12,7 +12,9 @@ from ipea.engine.course import Course
 from ipea.engine.prepare import Experiment
 from ipea.engine.state import computed_state
 
+# An interval wider than this gets a warning. Less would warn of ordinary runs too.
 _WIDE_IN_LAST_BITS = 8
+# The plan's warnings that bear on the answer, and so are repeated with it.
 _CARRIED_OVER = (
     "no_signal",
     "target_unreachable",

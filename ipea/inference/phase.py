@@ -18,6 +18,7 @@ from ipea.inference.sieve import sift
 CONFIDENCE = 0.99
 
 # The probability, given the counts, at which the stated noise and state are called wrong.
+# Less would catch more misfits, and raise more false alarms.
 _ALARM = 0.9
 # How many of a device's typical shifts the interval allows all powers to share.
 _DRIFTS = 2.0

@@ -11,7 +11,7 @@ import numpy as np
 
 from ipea.inference.scenarios import Floats
 
-# An arc with less mass than this is not divided further.
+# An arc with less mass than this is not divided further. Less is sharper, and slower.
 _LIGHT_ARC = 4e-4
 _NEGLIGIBLE_SCENARIO = 1e-4
 # Keeps products of likelihoods clear of underflow when the iterations contradict each other.

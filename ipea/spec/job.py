@@ -106,11 +106,6 @@ class PlanSpec(Spec):
     machine: MachineSpec | None = Field(None, description="For the surface_code backend.")
     seed: fields.Seed | None = Field(None, description="Fixes simulated counts and tie-breaks.")
 
-    @model_validator(mode="before")
-    @classmethod
-    def _follow_the_machine(cls, given: Any) -> Any:
-        return with_machine_defaults(given)
-
     @property
     def least_bits(self) -> int:
         """`bits`, or 1 until a precision has been turned into some."""
@@ -136,7 +131,9 @@ class PlanSpec(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_in_for_precision(cls, given: Any) -> Any:
+    def _fill_in_defaults(cls, given: Any) -> Any:
+        """Those that depend on other fields: a machine's, and a precision's."""
+        given = with_machine_defaults(given)
         if not isinstance(given, Mapping) or given.get("precision") is None:
             return given
         target = given.get("target")

@@ -85,8 +85,10 @@ def cheapest_options(menus: Menus, task: Task) -> Selection:
 
 @lru_cache(maxsize=64)
 def choose_options(menus: Menus, task: Task, search: Search) -> Selection:
-    """Those of the cheapest schedule that reaches the task's target, or else of the best within
-    its budget. The task's own prices and noise are not read; its `shots`, if any, are kept."""
+    """The options of the cheapest schedule that reaches the target, or of the best in the budget.
+
+    The task's own prices and noise are not read; its `shots`, if any, are kept.
+    """
     menus, least = menus[: task.bits], cheapest_options(menus[: task.bits], task)
     ones = (1,) * task.bits
     if task.budget is not None and task.budget < least.task.cost(task.shots or ones):

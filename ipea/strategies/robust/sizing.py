@@ -8,6 +8,7 @@ from ipea.strategies.robust.ladder import Design
 # A shape's design for a given number of shots in each basis.
 Sized = Callable[[float], Design]
 
+# Where limits split a design, more rounds would buy more shots, each for another wait.
 _MOST_ROUNDS = 32
 _LARGEST = 1e10
 # Sizes are settled to this ratio. Closer would cost more evaluations than it saves shots.
