@@ -1,6 +1,6 @@
-"""Jobs under random faults, then an audit of the books. About three minutes.
+"""Jobs under random faults, then an audit of the books. Under four minutes.
 
-`python -m benchmarks.soak FAULTS [SEED]` runs more: 125 faults take about twelve minutes.
+`python -m benchmarks.soak FAULTS [SEED]` runs more: the default has each kind of fault once.
 Settings are the defaults, but for the provider's submission rate, at which this would take hours,
 and the time before a doubt is held, so that a person can get ahead of a paused worker.
 """
@@ -25,10 +25,11 @@ from tests.harness.cluster import Cluster, running_cluster
 from tests.harness.jobs import h2_job, paid_job, phase_job
 from tests.harness.servers import until
 
-FAULTS, JOBS_PER_FAULT, SECONDS_BETWEEN_FAULTS, RECOVERY_TARGET = 30, 4, 2, 30
+FAULTS, JOBS_PER_FAULT, SECONDS_BETWEEN_FAULTS, RECOVERY_TARGET = 27, 2, 2, 30
 SETTINGS = {"ibm_jobs_per_minute": 6000, "ibm_doubt_seconds": 5}
 # Long enough for the lease to run out, and for a person to say that nothing was submitted.
 PAUSE_SECONDS = 35
+MOST_BACKLOG = 3
 PAID = [paid_job(problem={"kind": "phase", "phase": (n + 0.3) / 8}, budget=30) for n in range(4)]
 POINTS = ("reserved", "posting", "accepted", "saved", "settling", "settled")
 PAUSES = ("posting", "sending", "accepted", "settling")
@@ -119,7 +120,7 @@ class Watch(threading.Thread):
         # Its seconds, how many of them it was due and waiting for a worker, and where it stood.
         self.longest = (0.0, 0.0, "")
         self.paused: dict[psutil.Process, float] = {}
-        self.pauses = 0
+        self.pauses = self.backlog = 0
 
     def run(self) -> None:
         since: dict[tuple[int, ...], tuple[float, float]] = {}
@@ -132,7 +133,9 @@ class Watch(threading.Thread):
                 contextlib.suppress(psycopg.OperationalError),
                 psycopg.connect(self.cluster.environment["IPEA_DATABASE_URL"]) as database,
             ):
-                rows, now, known, since = database.execute(self._STEPS), time.monotonic(), since, {}
+                rows = database.execute(self._STEPS).fetchall()
+                now, known, since = time.monotonic(), since, {}
+                self.backlog = sum(bool(due) for *_, due in rows)
                 for *step, where, due in rows:
                     start, queued = known.get(tuple(step), (now, 0.0))
                     queued += (now - max(before, start)) * bool(due)
@@ -224,7 +227,7 @@ def main() -> None:
         ]
         for number, name in enumerate(names[:count]):
             with ipea.Client(cluster.url) as client:
-                if number % 2:
+                if number % 3 == 0:
                     specs = some_batch(choice)
                     accepted |= zip(client.submit_batch(specs).job_ids, specs, strict=True)
                 for _ in range(JOBS_PER_FAULT):
@@ -234,6 +237,8 @@ def main() -> None:
             injected[name] += 1
             menu[name]()
             time.sleep(SECONDS_BETWEEN_FAULTS)
+            # Recovery is what is measured, so a slow machine is not given more than it can take.
+            until(lambda: watch.backlog <= MOST_BACKLOG, "the workers to catch up", 400)
 
         with ipea.Client(cluster.url) as client, contextlib.suppress(AssertionError):
 

@@ -8,7 +8,6 @@ from collections import Counter
 from contextlib import suppress
 from fractions import Fraction
 
-import pytest
 from sqlalchemy import select, update
 
 from app.backends import hardware_pace
