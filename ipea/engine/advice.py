@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ipea.backends.base import Backend, Provider
 from ipea.core.task import Task
+from ipea.display import words
 from ipea.documents.base import Notice
 from ipea.documents.plan import Advice
 from ipea.errors import InputError
@@ -27,7 +28,9 @@ def cheapest(task: Task, success: float, among: list[Strategy] | None = None) ->
     return Advice(strategy=min(costs, key=costs.__getitem__), success=success, expected_cost=costs)
 
 
-def submission_warnings(task: Task, forecast: Forecast, backend: Backend) -> list[Notice]:
+def submission_warnings(
+    task: Task, forecast: Forecast, backend: Backend, unit: str
+) -> list[Notice]:
     """For a plan whose cost is mostly submissions, which no choice of shots can cut."""
     share = float(task.per_submission) * forecast.rounds / float(forecast.cost)
     if share <= 0.5:
@@ -40,11 +43,16 @@ def submission_warnings(task: Task, forecast: Forecast, backend: Backend) -> lis
         if advice and (cost := advice.expected_cost[advice.strategy]) < forecast.cost:
             cures.append(
                 f'"strategy": "{advice.strategy}" sends its circuits together, and lands '
-                f"{100 * success:.4g}% of the time for {cost:.4g}."
+                f"{100 * success:.4g}% of the time for {_in_words(cost, unit)}."
             )
     if isinstance(backend, Provider):
         cures.append("The jobs of a batch share their submissions.")
     if not cures and forecast.rounds <= 1:
         return []
-    said = f"{share:.1%} of the cost of {float(forecast.cost):.4g} is submissions, not shots."
+    whole = _in_words(float(forecast.cost), unit)
+    said = f"{share:.1%} of the cost of {whole} is submissions, not shots."
     return [Notice(code="mostly_submissions", message=" ".join([said, *cures]))]
+
+
+def _in_words(cost: float, unit: str) -> str:
+    return words.with_unit(words.mean(cost, unit), unit)

@@ -63,7 +63,7 @@ def chart(spec: PlanSpec, backend: Backend) -> Course:
             *cautions.problem_warnings(experiment, task, strategy),
             *margin_warnings,
             *_unstated_noise(spec, backend),
-            *advice.submission_warnings(task, forecast, backend),
+            *advice.submission_warnings(task, forecast, backend, spec.cost.unit),
             *outline.shortcut_warnings(backend, circuits),
         ],
     )

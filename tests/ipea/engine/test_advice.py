@@ -48,6 +48,14 @@ def test_a_bill_that_is_mostly_submissions_names_a_way_that_is_cheaper():
     assert warning(ipea.plan(phase_job()), "mostly_submissions") is None
 
 
+def test_advice_on_submissions_writes_dollars_as_money():
+    cost = {"unit": "usd", "per_shot": 0.001, "per_submission": 0.3}
+    plan = ipea.plan(phase_job(budget=None, target=0.99, cost=cost))
+    said = warning(plan, "mostly_submissions")
+    assert f"the cost of ${plan.cost:.2f} is" in said
+    assert "of the time for $0." in said
+
+
 @pytest.mark.parametrize(("synthesis", "built"), [(True, "synthesised"), (False, "repeated")])
 def test_hardware_says_when_it_runs_a_classical_shortcut(synthesis, built, tmp_path):
     job = h2_job(bits=3, backend="ibm_manila", noise=None, budget=20, target=0.6)
