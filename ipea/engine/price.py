@@ -121,7 +121,7 @@ def _noise(spec: PlanSpec, experiment: Experiment) -> tuple[float, ...]:
     if spec.noise is not None:
         q = spec.noise.q
         return tuple(q) if isinstance(q, list) else (q,) * spec.least_bits
-    if experiment.backend.calibrated:
+    if experiment.backend.calibrated and spec.options is None:
         return tuple(circuit.q or 0.0 for circuit in _compiled(experiment))
     return (0.0,) * spec.least_bits
 

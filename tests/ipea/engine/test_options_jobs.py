@@ -198,3 +198,8 @@ def test_a_precision_past_a_machines_qubits_names_enough_of_them():
         ipea.plan(job | {"machine": {"qubits": 7000}})
     needed = int(re.search(r"needs (\d+)", caught.value.message)[1])
     assert ipea.plan(job | {"machine": {"qubits": needed}}).machine.physical_qubits <= needed
+
+
+def test_options_need_no_problem_on_a_calibrated_device():
+    job = {"bits": 4, "options": OPTIONS, "target": 0.95}
+    assert ipea.plan(job | {"backend": "fake_manila"}).q == ipea.plan(job).q
