@@ -11,6 +11,7 @@ from ipea.core.rounds import Counts
 from ipea.core.task import State, Task
 from ipea.inference import infer, likeliest
 from ipea.inference.sieve import sift
+from tests.harness.intervals import covers, width
 
 DENSE = sorted({round(2 ** (j / 8)) for j in range(49)})
 
@@ -32,15 +33,6 @@ def measure(rng, levels, powers, shots, q=0.04, shift=0.0):
                 Counts(power, feedback, shots, int(rng.binomial(shots, (1 - fringe) / 2)))
             )
     return counts
-
-
-def width(interval):
-    low, high = interval
-    return high - low if high >= low else high - low + 1
-
-
-def covers(interval, phase):
-    return (phase - interval[0]) % 1 <= width(interval)
 
 
 @pytest.mark.parametrize("sharpness", [0.3, 3.0])

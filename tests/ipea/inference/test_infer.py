@@ -12,6 +12,7 @@ from ipea import inference
 from ipea.core.rounds import Counts, Verdict
 from ipea.core.task import State
 from ipea.strategies.votes import feedback
+from tests.harness.intervals import covers, width
 from tests.harness.schedules import make_task
 
 DECAYING = [1 - 0.96 * math.exp(-0.008 * 2**k) for k in range(8)]
@@ -40,15 +41,6 @@ def vote(rng, state, shots, q):
         measured.append(measure(rng, state, k, feedback(bits), shots, q[k - 1]))
         bits.insert(0, int(2 * measured[-1].ones > shots))
     return measured, Verdict("".join(map(str, bits))).phase
-
-
-def width(interval):
-    low, high = interval
-    return high - low if high >= low else high - low + 1
-
-
-def covers(interval, phase):
-    return (phase - interval[0]) % 1 <= width(interval)
 
 
 def codes(found):
