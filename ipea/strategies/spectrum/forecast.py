@@ -30,8 +30,9 @@ _LIGHTEST = 0.008
 _LOOSEST, _SUREST = 0.01, 1e-5
 # A job stops at this many times the failure that it may have, since its last round overshoots.
 _STOP = 1.8
-# Doubt is rougher where light levels may form bands, so such jobs stop at this share of it.
-_DIFFUSE_CAUTION = 0.4
+# Doubt is understated where light levels may form bands, or where a substantial one may go unfitted
+# beside the only one wanted. Such jobs stop at this share of it.
+_CAUTION = 0.4
 # The share of the failure that a budget of our own choosing may cause.
 _OVERRUN = 0.2
 # A job short of money first aims at a tolerance whose ladder fails no more often than this.
@@ -133,7 +134,8 @@ def _stopping(lost: float, goal: float, allowed: float, prior: Prior) -> tuple[f
     else:
         threshold = max(min(allowed - lost, goal), _SUREST)
         failure = min(lost + threshold, 1.0)
-    return max(threshold * (_DIFFUSE_CAUTION if prior.diffuse else 1), _SUREST), failure
+    rivalled = prior.most_wanted == 1 and prior.rival > 0.15 * prior.least
+    return max(threshold * (_CAUTION if prior.diffuse or rivalled else 1), _SUREST), failure
 
 
 def curve(task: Task) -> list[CurvePoint]:
