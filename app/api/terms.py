@@ -46,7 +46,7 @@ class Terms:
         if field := _undercutting_field(spec, backend):
             message = (
                 f"may count less than the {unit} really used, and the project has a cap on those; "
-                "leave it out, or count in a unit that has no cap"
+                "leave it out, or ask the operator to lift the cap"
             )
             raise Forbidden(field, message, code="own_price_under_cap")
 
