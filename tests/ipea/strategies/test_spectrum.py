@@ -184,3 +184,12 @@ def test_what_cannot_be_done_is_refused(change, field):
     with pytest.raises(InputError) as refusal:
         SPECTRUM.forecast(replace(Case(MUCH).task, **change))
     assert refusal.value.field == field
+
+
+@pytest.mark.parametrize(
+    ("last_bits", "warned"), [((0, 3, -4, 6), True), ((0, 40, -70, 100), False)]
+)
+def test_a_knot_of_heavy_levels_is_warned_of(last_bits, warned):
+    case = Case((0.4, 0.3, 0.2, 0.1), overlap=0.3)
+    job = play(case.task, (0.3 + np.array(last_bits) / 256) % 1, case.weights, 0)
+    assert ("levels_crowded" in [notice.code for notice in job.inference.warnings]) == warned
