@@ -71,8 +71,8 @@ _RESERVATION = _ENTRIES.where(ledger.c.round == bindparam("number"), ~ledger.c.c
 
 
 def append(connection: Connection, job: int, entries: Sequence[Entry]) -> None:
-    for entry in entries:
-        connection.execute(_APPEND, {**_row(entry), "job": job})
+    if entries:
+        connection.execute(_APPEND, [{**_row(entry), "job": job} for entry in entries])
 
 
 def settlements(connection: Connection, job: int, through: int) -> list[Entry]:
