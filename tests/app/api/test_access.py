@@ -68,10 +68,14 @@ def test_a_project_sees_and_touches_only_its_own(bench):
     body = {"jobs": [phase_job(tags=["t"])]}
     batch = bench.http.post("/v1/batches", json=body, headers=same_key).json()
     other = bench.key_for("other")
+    bodies = {
+        "resolve": {"tag": "t", "outcome": "not_submitted"},
+        "counts": {"round": 1, "counts": [{"shots": 1, "ones": 0}]},
+    }
     for path, methods in bench.http.get("/openapi.json").json()["paths"].items():
         for method in methods if "{" in path else ():
             url = path.format(job_id=batch["job_ids"][0], batch_id=batch["id"])
-            sent = {"tag": "t", "outcome": "not_submitted"} if path.endswith("resolve") else None
+            sent = bodies.get(path.rsplit("/", 1)[1])
             assert bench.http.request(method, url, headers=other, json=sent).status_code == 404
     for url in ("/v1/jobs", f"/v1/jobs?batch={batch['id']}", "/v1/jobs?tag=t", "/v1/batches"):
         assert bench.http.get(url, headers=other).json()["items"] == []
