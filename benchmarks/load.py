@@ -133,7 +133,9 @@ def polls(cluster: Cluster, port: int) -> None:
     peer = bare_polls_a_second(cluster)
     found = re.search(r"ipea_\S+", cluster.command("keys", "create", "local").stdout)
     paths = [f"/v1/jobs/{job_id}" for job_id in ids]
-    poll(port, paths, 16, briefly)
+    # Each once, or on a slow machine some of the timed polls would be first ones.
+    for path in paths:
+        cluster.http.get(path).raise_for_status()
     for name, key in (("without a key", None), ("with a key", found and found[0])):
         ours = poll(port, paths, 16, briefly, key=key)[0]
         print(f"polls a second {name}: {ours:.0f}, bare {peer:.0f}, ratio {ours / peer:.2f}")
