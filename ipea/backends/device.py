@@ -9,6 +9,7 @@ from qiskit.transpiler import Target
 
 from ipea.backends.base import Compiled
 from ipea.backends.depth import check_depth, check_width
+from ipea.backends.fidelity import MAX_Q
 from ipea.backends.fringe import Fringe
 from ipea.backends.noise import NoisyCircuit, estimated_contrast, feedback_gates, simulation_work
 from ipea.backends.patches import Chip, Patch
@@ -22,7 +23,6 @@ from ipea.core.rounds import Circuit
 MAX_ROUTED_GATES = 20_000
 MAX_SENT_GATES = 300_000
 
-_MAX_Q = 1 - 1e-6
 # Up to this much simulation, about half a second, is spent on finding one power's q.
 _MAX_WORK_FOR_Q = 2**25
 # Only routing shows how a patch's shape suits a circuit, so small circuits are tried on several.
@@ -111,7 +111,7 @@ class Device:
             contrast = _usable_contrast(self.fringe(oracle, power).signal / ideal)
         else:
             contrast = estimated_contrast(routed, repeats)
-        q = min(max(round(1 - contrast, 9), 0.0), _MAX_Q)
+        q = min(max(round(1 - contrast, 9), 0.0), MAX_Q)
         return Compiled(
             built=iteration(oracle, power).recipe.built,
             two_qubit_gates=head + block * repeats,

@@ -7,7 +7,8 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
-_MAX_Q = 1 - 1e-6
+# A q of 1 would leave the planner nothing to divide by.
+MAX_Q = 1 - 1e-6
 
 
 def has_errors(target: Target) -> bool:
@@ -32,7 +33,7 @@ def estimated_q(circuit: QuantumCircuit, target: Target) -> float:
             # A qubit that has not been used yet waits in 0, where it comes to no harm.
             contrast *= _coherence(target, qubit, start - free_at.get(qubit, start))
             free_at[qubit] = start + ((gate and gate.duration) or 0.0)
-    return min(round(1 - contrast, 9), _MAX_Q)
+    return min(round(1 - contrast, 9), MAX_Q)
 
 
 def _coherence(target: Target, qubit: int, seconds: float) -> float:
