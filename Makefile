@@ -7,7 +7,7 @@ demo: .venv/.service
 	$(BIN)/python examples/demo.py
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.dev node_modules/.installed
 	$(BIN)/ruff check .
