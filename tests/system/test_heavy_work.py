@@ -86,9 +86,10 @@ def test_every_route_that_reads_works_through_a_runner(service):
 def test_short_jobs_pass_long_steps_and_those_that_wait_say_why(service):
     batch = service.http.post("/v1/batches", json={"jobs": [wide_job(n) for n in range(3)]}).json()
     until(lambda: service.job(batch["job_ids"][-1])["reason_code"] == "worker_busy", "a reason")
-    runners = until(lambda: lowered(service), "a step to prove long")
+    until(lambda: lowered(service), "a step to prove long")
     short = service.wait(service.submit(phase_job()))
     assert (short["status"], short["reason"]) == ("succeeded", None)
     assert service.job(batch["job_ids"][0])["ended_at"] is None
     service.http.post(f"/v1/batches/{batch['id']}/cancel")
-    until(lambda: has_ended(*runners), "the cancelled steps to stop")
+    # A step that reaches its next write first is refused there, and its runner is kept.
+    until(lambda: not lowered(service), "the cancelled steps to stop")

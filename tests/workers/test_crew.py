@@ -9,12 +9,16 @@ import ipea
 from app.runners import usage
 from app.runners.fork_server import ForkServer
 from app.runners.pool import Pool
+from app.runners.usage import Usage
+from app.store.leases import LeaseLost
 from app.store.schema import jobs
 from tests.harness.bench import Bench
 from tests.harness.heavy import looped_job, wide_job
 from tests.harness.jobs import phase_job
 from tests.harness.servers import Postgres, until
 from workers.crew import Crew
+from workers.step import claim_next
+from workers.watched_step import WatchedStep
 from workers.worker import Worker
 
 
@@ -89,3 +93,13 @@ def test_a_step_that_is_ended_to_make_room_gives_the_same_job_later(bench, pool,
         assert (job["reason"], job["reserved"]) == (None, 0)
     with bench.database.read() as connection:
         assert connection.scalars(select(jobs.c.tier)).all() == [1, 1, 1]
+
+
+def test_the_watch_on_a_step_ends_it_once_its_job_is_cancelled(bench):
+    [job_id] = submit_batch(bench, wide_job(2))
+    claim = claim_next(bench.database, bench.settings, paid_first=False)
+    step = WatchedStep(claim, bench.settings, lambda *_: True)
+    step._watch(Usage(clock_seconds=bench.settings.lease_seconds))
+    bench.http.post(f"/v1/jobs/{job_id}/cancel")
+    with pytest.raises(LeaseLost):
+        step._watch(Usage(clock_seconds=2 * bench.settings.lease_seconds))
