@@ -49,6 +49,17 @@ def require_minimum_budget(task: Task) -> None:
     _require_budget(task, minimum_budget(task), f"one shot for each of {task.bits} bits", "bits")
 
 
+def require_useful_budget(task: Task, least: Fraction) -> None:
+    """For a strategy whose `least` is its own, as it can do without a shot for each bit."""
+    if task.budget is not None and task.budget < least:
+        minimum = sufficient(least)
+        message = (
+            f"{as_number(task.budget)} is too little for a useful answer of {task.bits} bits; "
+            f"the minimum is {minimum}. Raise the budget or ask for fewer bits"
+        )
+        raise InputError("budget", message, code="budget_too_small", minimum_budget=minimum)
+
+
 def _require_budget(task: Task, needed: Fraction, what: str, fewer: str) -> None:
     if task.budget is not None and task.budget < needed:
         raise InputError(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from ipea.core.rounds import wrapped
 from ipea.inference.levels.evidence import Evidence
 from ipea.inference.levels.fit import Fit
 from ipea.inference.levels.kinds import Kinds
@@ -72,7 +73,7 @@ def judged(
     fault = as_wanted * astray + prior.invention * invented
     risk = fault.sum() + prior.invention * (1 - chance.sum())
     reported = bool(not before or risk < wanted or absent < prior.clarity or wanted > 0.5)
-    phase = float(evidence.cells[best] + centre) % 1 % 1
+    phase = wrapped(evidence.cells[best] + centre)
     taken = np.array([peak.phase for peak in before if peak.reported])
     reported = reported and not (np.abs(around(taken - phase)) < prior.tolerance / 2).any()
     fault = fault if reported else as_wanted

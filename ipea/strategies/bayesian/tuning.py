@@ -8,10 +8,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from ipea.core.amounts import as_number, exact, sufficient
+from ipea.core.amounts import exact, to_figures
 from ipea.core.task import Task
 from ipea.documents.base import Notice
-from ipea.errors import InputError
 from ipea.planning import schedules
 from ipea.strategies.base import Forecast
 from ipea.strategies.bayesian.choice import menu_for
@@ -59,13 +58,7 @@ def require_minimum_budget(task: Task) -> None:
     """Refuse, at once, too small a budget."""
     if task.state.overlap < LEAST_OVERLAP:
         schedules.require_minimum_budget(task)
-    if task.budget is not None and task.budget < _minimum_budget(task):
-        minimum = sufficient(_minimum_budget(task))
-        message = (
-            f"{as_number(task.budget)} is too little for a useful answer of {task.bits} bits; "
-            f"the minimum is {minimum}. Raise the budget or ask for fewer bits"
-        )
-        raise InputError("budget", message, code="budget_too_small", minimum_budget=minimum)
+    schedules.require_useful_budget(task, _minimum_budget(task))
 
 
 def _minimum_budget(task: Task) -> Fraction:
@@ -156,7 +149,7 @@ def _roomy_budget(task: Task, trials: Trials, threshold: float) -> Fraction:
 
 
 def _rounded(number: float) -> float:
-    return float(f"{number:.3g}")
+    return to_figures(number, 3)
 
 
 def _fixed(task: Task) -> Forecast:

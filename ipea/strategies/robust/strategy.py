@@ -9,11 +9,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from ipea.core.amounts import as_number, sufficient
 from ipea.core.rounds import Circuit, History, Measured, Round, Verdict
 from ipea.core.task import State, Task
 from ipea.documents.base import Notice
 from ipea.errors import InputError
+from ipea.planning.schedules import require_useful_budget
 from ipea.strategies.base import Forecast, Policy, Strategy
 from ipea.strategies.robust import play, tuning
 from ipea.strategies.robust.ladder import Design, Ladder
@@ -34,13 +34,7 @@ class Robust(Strategy):
 
     def check(self, task: Task) -> None:
         super().check(task)
-        if task.budget is not None and task.budget < _minimum_budget(task):
-            minimum = sufficient(_minimum_budget(task))
-            message = (
-                f"{as_number(task.budget)} is too little for a useful answer of {task.bits} bits; "
-                f"the minimum is {minimum}. Raise the budget or ask for fewer bits"
-            )
-            raise InputError("budget", message, code="budget_too_small", minimum_budget=minimum)
+        require_useful_budget(task, _minimum_budget(task))
 
     def forecast(self, task: Task) -> Forecast:
         self.check(task)

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ipea.core.amounts import as_number, exact, sufficient
+from ipea.core.amounts import as_number, exact, sufficient, to_figures
 from ipea.core.task import Task
 from ipea.documents.plan import CurvePoint, Failure
 from ipea.errors import InputError
@@ -58,7 +58,7 @@ def check(task: Task) -> None:
             f"asks for all of weight {prior.least:.3g}; raise it, or prepare a purer state"
         )
         raise InputError("problem.overlap", message, code="too_many_levels")
-    minimum = task.per_submission + 16 * task.per_shot[0]
+    minimum = _minimum_budget(task)
     if task.budget is not None and task.budget < minimum:
         message = (
             f"{as_number(task.budget)} is too little to look for levels; the minimum is "
@@ -156,8 +156,12 @@ def _bound(task: Task, prior: Prior, rival: float = 0.0) -> Bound:
     return Bound(task, prior, max(rival, _NEAREST_RIVAL * prior.tolerance))
 
 
+def _minimum_budget(task: Task) -> Fraction:
+    return task.per_submission + 16 * task.per_shot[0]
+
+
 def _own_budget(task: Task, cost: float) -> Fraction:
-    return max(exact(float(f"{1.05 * cost:.3g}")), task.per_submission + 16 * task.per_shot[0])
+    return max(exact(to_figures(1.05 * cost, 3)), _minimum_budget(task))
 
 
 def _within_reach(task: Task, prior: Prior, money: float) -> tuple[Prior, Ladder]:
