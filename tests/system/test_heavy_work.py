@@ -35,11 +35,17 @@ def test_the_fork_servers_have_no_threads_though_blas_would_start_one_a_core(ser
 
 
 def lowered(service):
-    """The processes in which some work has proved heavy."""
+    """The processes in which some work has proved heavy, and is still running."""
 
     def is_lowered(process):
         try:
-            return len({os.getpriority(os.PRIO_PROCESS, t.id) for t in process.threads()}) > 1
+            # A library's idle threads keep the priority of the work that started them.
+            usual = os.getpriority(os.PRIO_PROCESS, process.pid)
+            return any(
+                os.getpriority(os.PRIO_PROCESS, t.id) != usual
+                and psutil.Process(t.id).status() == psutil.STATUS_RUNNING
+                for t in process.threads()
+            )
         except (psutil.NoSuchProcess, ProcessLookupError):
             return False
 
