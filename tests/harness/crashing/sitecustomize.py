@@ -24,7 +24,9 @@ def _listen(event, arguments):
             (ARMED / f"{name}-{point}-{number}").rename(ARMED / f"sprung-{os.getpid()}")
         except FileNotFoundError:
             continue
-        os.kill(os.getpid(), getattr(signal, name))
+        # To this thread. Sent to the process, a stop may go to another while this one runs on,
+        # into a transaction whose lock it then keeps.
+        signal.raise_signal(getattr(signal, name))
 
 
 sys.addaudithook(_listen)
