@@ -23,6 +23,10 @@ _WARM_UP = {
 def be_runner(line: Connection) -> NoReturn:
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        # Late, as it brings in Qiskit, which a runner's parent does without.
+        from app.runners.one_thread import keep_work_on_its_thread
+
+        keep_work_on_its_thread()
         ipea.run(_WARM_UP)
         # A priority can be lowered but never raised again. It belongs to a thread, though, so a
         # change of thread restores it, and the process keeps its caches.

@@ -61,8 +61,7 @@ class Runner:
                     watch(usage)
                 result, failure = self._line.recv()
                 if tier:
-                    self._thread = None
-                    self._line.send(None)
+                    self._restore_priority()
         except BaseException:
             self.end()
             raise
@@ -115,6 +114,16 @@ class Runner:
         if _LINUX and self._thread is not None:
             os.setpriority(os.PRIO_PROCESS, self._thread, os.nice(0) + _NICENESS[tier])
 
+    def _restore_priority(self) -> None:
+        """By a change of thread. If the work left a lowered one behind, the runner is ended."""
+        assert self._process is not None
+        others = {thread.id for thread in self._process.threads()} - {self._thread}
+        self._thread = None
+        if _LINUX and any(map(_is_lowered, others)):
+            self.end()
+        else:
+            self._line.send(None)
+
     @contextlib.contextmanager
     def _as_lost(self) -> Iterator[None]:
         try:
@@ -122,3 +131,9 @@ class Runner:
         except (EOFError, OSError, psutil.Error):
             self.end()
             raise RunnerLost from None
+
+
+def _is_lowered(thread: int) -> bool:
+    with contextlib.suppress(ProcessLookupError):
+        return os.getpriority(os.PRIO_PROCESS, thread) > os.nice(0)
+    return False

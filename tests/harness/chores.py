@@ -4,6 +4,8 @@ import os
 import threading
 import time
 
+import psutil
+
 import ipea
 from ipea.backends.base import ProviderUnavailable
 
@@ -28,6 +30,23 @@ def standing(seconds=0):
     while time.process_time() < end:
         pass
     return os.getpid(), os.getpriority(os.PRIO_PROCESS, threading.get_native_id()) - _usual()
+
+
+def after(seconds, work, *arguments):
+    standing(seconds)
+    return work(*arguments)
+
+
+def leave_a_thread():
+    threading.Thread(target=time.sleep, args=(60,), daemon=True).start()
+    return os.getpid()
+
+
+def threads_after(job):
+    """The process, and the niceness of each thread but this one."""
+    ipea.run(job)
+    others = {thread.id for thread in psutil.Process().threads()} - {threading.get_native_id()}
+    return os.getpid(), [os.getpriority(os.PRIO_PROCESS, other) - _usual() for other in others]
 
 
 def bits_of(job):

@@ -39,13 +39,8 @@ def lowered(service):
 
     def is_lowered(process):
         try:
-            # A library's idle threads keep the priority of the work that started them.
             usual = os.getpriority(os.PRIO_PROCESS, process.pid)
-            return any(
-                os.getpriority(os.PRIO_PROCESS, t.id) != usual
-                and psutil.Process(t.id).status() == psutil.STATUS_RUNNING
-                for t in process.threads()
-            )
+            return any(os.getpriority(os.PRIO_PROCESS, t.id) != usual for t in process.threads())
         except (psutil.NoSuchProcess, ProcessLookupError):
             return False
 

@@ -166,6 +166,19 @@ def test_priority_drops_for_heavy_work_alone_and_its_runner_is_kept(callers):
     assert not has_ended(runner)
 
 
+def test_heavy_work_on_a_device_leaves_no_thread_at_its_priority(pool):
+    job = h2_job(bits=2, backend="fake_manila", budget=500)
+    with pool.runner("fresh") as runner:
+        pid, others = runner.call(chores.after, (0.6, chores.threads_after, job), lambda _: None)
+    assert set(others) == {0}
+    assert not has_ended(pid)
+
+
+def test_a_runner_left_with_a_lowered_thread_is_not_kept(callers):
+    runner = callers.ask(chores.after, 0.6, chores.leave_a_thread).result()
+    until(lambda: has_ended(runner), "the runner to end")
+
+
 def test_the_transpiler_and_aer_work_in_a_fork_and_across_threads(pool):
     with pool.runner() as runner:
         for seed, bits in enumerate((2, 3)):
