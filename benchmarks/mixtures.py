@@ -130,7 +130,8 @@ def distance(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def judge(case: Case, job: Job, phases: np.ndarray) -> dict[str, float]:
     bit, levels = 2.0**-case.bits, job.inference.levels
     wanted = np.array(case.weights) >= case.task.state.overlap
-    near_enough = distance(np.array([[level.phase] for level in levels]), phases) <= bit
+    apart = distance(np.array([[level.phase] for level in levels]), phases)
+    near_enough = apart <= bit
     low, high = np.array([level.interval for level in levels]).T[..., None]
     width = np.where(high >= low, high - low, high - low + 1)
     held = (phases - low) % 1 <= width
@@ -148,7 +149,8 @@ def judge(case: Case, job: Job, phases: np.ndarray) -> dict[str, float]:
         "rounds": len(job.history.rounds),
         "landed": landed,
         "covered": held.any(axis=0)[wanted].mean(),
-        "narrow": (width[held[:, wanted].any(axis=1)] <= 4 * bit).all(),
+        # A wanted level's own interval: that of the reported level nearest to it.
+        "narrow": (width[apart[:, wanted].argmin(axis=0)] <= 4 * bit).all(),
         "invented": not (held | near_enough).any(axis=1).all(),
     }
 
@@ -224,6 +226,9 @@ def promises() -> Iterator[tuple[str, Case]]:
     yield "2 levels, touching", Case((0.7, 0.3), layout=touching)
     yield "2 equal levels, touching", Case((0.5, 0.5), layout=touching)
     yield "4 levels, two wanted, near", Case(TWO, layout=near, overlap=0.3)
+    yield "4 levels, the heaviest, near", Case(TWO, layout=near)
+    yield "4 equal levels, near", Case([0.25] * 4, layout=near)
+    yield "4 levels, near, unknown", Case(TWO, layout=near, overlap=0.3, known=False)
     yield "order 3, no noise", Case([1 / 3] * 3, 6, rational, q=0)
     yield "order 6, no noise, 10 bits", Case([1 / 6] * 6, 10, rational, q=0)
     yield "order 8", Case([1 / 8] * 8, layout=rational)

@@ -2,7 +2,8 @@
 
 `fit` explains the counts by a few peaks. `evidence` weighs what each peak may be (its `kinds`) and
 where, with the others allowed to move, and `counting` ties the peaks together by the number of
-wanted levels. That is a `belief`, which `reporting` turns into levels and intervals.
+wanted levels. `knots` checks that where heavy levels crowd. That is a `belief`, which `reporting`
+turns into levels and intervals.
 """
 
 from ipea.inference.levels.belief import Belief, believe

@@ -1,7 +1,7 @@
 """What the counts say of all the peaks together, and the doubt that is left."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,13 @@ from ipea.inference.levels.crowds import Crowds
 from ipea.inference.levels.evidence import weigh
 from ipea.inference.levels.fit import Fit, fades, fit, moved
 from ipea.inference.levels.kinds import Kinds, kinds
+from ipea.inference.levels.knots import Knot, knots
 from ipea.inference.levels.peak import Peak, judged
 from ipea.inference.levels.prior import Prior
 from ipea.inference.levels.signal import Signal, around
+
+# Knots take time, and are weighed only once the doubt without them is under this.
+_NEARLY_SURE = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +24,7 @@ class Belief:
     """`peaks` has the likeliest to be wanted first. `missed` is the chance that a wanted level is
     not reported within the tolerance, and `misranked` that the job's answer is another level.
     `unseen` is what the prior's curiosity makes of lighter levels that are left out.
+    `knotted` is the chance of a wrong answer as the `knots` have it.
     """
 
     prior: Prior
@@ -29,15 +34,37 @@ class Belief:
     missed: float
     misranked: float
     unseen: float
+    knots: tuple[Knot, ...] = ()
+    knotted: float = 0.0
 
     @property
     def doubt(self) -> float:
-        return self.missed + self.misranked
+        return max(self.missed + self.misranked, self.knotted)
 
 
 def believe(signal: Signal, prior: Prior) -> Belief:
-    found = fit(signal, prior)
-    belief = _given(found, prior)
+    found, belief = _by_peaks(fit(signal, prior), prior)
+    if belief.doubt > _NEARLY_SURE:
+        return belief
+    belief = _with(belief, knots(found, belief.peaks, prior))
+    if belief.knotted < 0.5:
+        return belief
+    # The fit is probably wrong, so it starts again from the worst knot's likeliest arrangement.
+    knot = max(belief.knots, key=lambda knot: knot.faults(belief.peaks, prior).sum())
+    kept, present = (found.fade == 0) & ~knot.members, knot.present[0] > 0
+    phases = np.append(found.phase[kept], knot.phases[0, present])
+    weights = np.append(found.weight[kept], knot.weights[present])
+    other = _with(_given(moved(found, phases, weights, prior), prior), belief.knots)
+    return min(belief, other, key=lambda each: each.doubt)
+
+
+def _with(belief: Belief, tied: tuple[Knot, ...]) -> Belief:
+    knotted = sum(float(knot.faults(belief.peaks, belief.prior).sum()) for knot in tied)
+    return replace(belief, knots=tied, knotted=knotted)
+
+
+def _by_peaks(found: Fit, prior: Prior) -> tuple[Fit, Belief]:
+    belief, signal = _given(found, prior), found.signal
     # The fit took its peaks one by one, and a wanted level may turn out to lie elsewhere.
     sharp = found.phase[found.fade == 0]
     likely = [peak for peak in belief.peaks if peak.chance.sum() > 0.5]
@@ -45,9 +72,10 @@ def believe(signal: Signal, prior: Prior) -> Belief:
         peak.wanted < 0.5 or (np.abs(around(sharp - peak.phase)) < 0.5 / signal.deepest).any()
         for peak in likely
     ):
-        return belief
+        return found, belief
     phases, weights = np.array([(peak.phase, peak.weight) for peak in likely]).T
-    return _given(moved(found, phases, weights, prior), prior)
+    found = moved(found, phases, weights, prior)
+    return found, _given(found, prior)
 
 
 def _given(found: Fit, prior: Prior) -> Belief:

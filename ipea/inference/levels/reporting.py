@@ -18,8 +18,6 @@ from ipea.inference.phase import CONFIDENCE, Inference
 # The chance of a missed or misranked level at which the result says so.
 _NOTABLE = 0.05
 _PLOT_POINTS = 101
-# Three levels of this weight, this many tolerances apart or fewer, can pass for two.
-_SUBSTANTIAL, _CROWDED = 0.1, 8
 _SHIFTS = np.array([-2.9, -1.4, 0.0, 1.4, 2.9])
 _SHIFT_CHANCES = np.array([0.012, 0.222, 0.532, 0.222, 0.012])
 
@@ -39,7 +37,7 @@ def report(task: Task, belief: Belief) -> Inference:
     )
     index = next(index for index, peak in enumerate(peaks) if peak is chosen)
     curve = _curve(chosen, *arcs[index])
-    warnings = (*_warnings(belief), *_crowding(task, peaks, prior))
+    warnings = tuple(_warnings(belief))
     return Inference(levels[index].interval, CONFIDENCE, curve, warnings, levels)
 
 
@@ -108,22 +106,6 @@ def _rivalled(belief: Belief) -> bool:
     return bool(ndtr((weights[-2] - weights[-1]) / error) > _NOTABLE)
 
 
-def _crowding(task: Task, peaks: list[Peak], prior: Prior) -> Iterator[Notice]:
-    """A peak is weighed as one level or two, so a knot of three or more is beyond the doubt."""
-    weights = task.state.weights
-    if weights and sum(weight >= _SUBSTANTIAL for weight in weights) < 3:
-        return
-    phases = np.array([peak.phase for peak in peaks if peak.weight >= _SUBSTANTIAL])
-    gaps = np.abs(around(phases[:, None] - phases))[np.triu_indices(len(phases), 1)]
-    if (gaps < _CROWDED * prior.tolerance).any():
-        yield Notice(
-            code="levels_crowded",
-            message=f"Heavy levels lie within {_CROWDED} last bits of each other, where another "
-            "can hide among them. The plan's success and the intervals may then be too "
-            "hopeful. Ask for two more bits.",
-        )
-
-
 def _warnings(belief: Belief) -> Iterator[Notice]:
     several = belief.kinds.count > 1
     if any(peak.reported and peak.chance[:, several].sum() > 0.5 for peak in belief.peaks):
@@ -137,6 +119,13 @@ def _warnings(belief: Belief) -> Iterator[Notice]:
             code="level_missing",
             message=f"With probability about {min(lost, 1):.1g}, a level of weight "
             f"{belief.prior.least:.3g} or more is not among those reported. Raise the budget.",
+        )
+    if belief.knotted > _NOTABLE:
+        yield Notice(
+            code="levels_crowded",
+            message="Heavy levels lie close together, and the counts also fit another arrangement "
+            f"of them, with probability about {min(belief.knotted, 1):.1g}. The intervals do not "
+            "allow for that. Raise the budget, or ask for two more bits.",
         )
     if belief.misranked > _NOTABLE or _rivalled(belief):
         yield Notice(

@@ -5,9 +5,12 @@ import numpy as np
 from ipea.core.rounds import Circuit
 from ipea.inference.levels import Belief
 from ipea.inference.levels.peak import Peak
-from ipea.inference.levels.signal import Floats, waves
+from ipea.inference.levels.signal import Floats, Ints, waves
 from ipea.strategies.spectrum.powers import Powers
 from ipea.strategies.spectrum.rules import Rules
+
+# The arrangements of a knot whose mean stands for those under which the answer is right.
+_SOUND = 16
 
 
 def choose(
@@ -62,7 +65,10 @@ def _rivals(
     """A sample of the faults, with masses, and each one's squared distance in each circuit."""
     signal, kinds = belief.fit.signal, belief.kinds
     masses = [(peak.fault.sum(axis=1) + 1e-300) ** rules.temper for peak in belief.peaks]
-    total = sum(mass.sum() for mass in masses)
+    knotted = belief.knotted / (
+        belief.knotted + belief.missed + belief.misranked + belief.unseen + 1e-300
+    )
+    total = sum(mass.sum() for mass in masses) / max(1 - knotted, 1e-9)
     everywhere = np.append(signal.power, power), np.append(signal.feedback, feedback)
     envelopes = kinds.envelopes(everywhere[0], np.append(signal.contrast, contrast))
     slopes = belief.fit.slopes(power, feedback, contrast)
@@ -71,8 +77,7 @@ def _rivals(
         draws = round(rules.rivals * mass.sum() / total)
         if not draws:
             continue
-        marks = (np.arange(draws) + 0.5) / draws * mass.sum()
-        cell, copies = np.unique(np.searchsorted(np.cumsum(mass), marks), return_counts=True)
+        cell, copies = _sample(mass, draws)
         kind = peak.fault[cell].argmax(axis=1)
         best_cell, best_kind = _likeliest(peak)
         cell, kind = np.append(cell, best_cell), np.append(kind, best_kind)
@@ -83,7 +88,21 @@ def _rivals(
         # What the other peaks would absorb tells nothing.
         distances.append((after - before @ peak.evidence.response.T @ slopes) ** 2)
         kept.append(copies)
+    for knot in belief.knots:
+        faults = knot.faults(belief.peaks, belief.prior)
+        if draws := round(rules.rivals * knotted * faults.sum() / (belief.knotted + 1e-300)):
+            which, copies = _sample(faults, draws)
+            sound, _ = _sample(knot.chance - faults + 1e-9 * knot.chance, _SOUND)
+            usual = knot.values(sound, power, feedback).mean(axis=0)
+            distances.append(((knot.values(which, power, feedback) - usual) * contrast) ** 2)
+            kept.append(copies)
     return np.concatenate(kept).astype(np.float32), np.vstack(distances).astype(np.float32)
+
+
+def _sample(mass: Floats, draws: int) -> tuple[Ints, Ints]:
+    """Indices at even steps through the mass, and how often each was drawn."""
+    marks = (np.arange(draws) + 0.5) / draws * mass.sum()
+    return np.unique(np.searchsorted(np.cumsum(mass), marks), return_counts=True)
 
 
 def _likeliest(peak: Peak) -> tuple[int, int]:

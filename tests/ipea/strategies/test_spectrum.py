@@ -32,7 +32,8 @@ def test_wanted_levels_land_cheaply_in_narrow_intervals(case, draws, cost):
     assert mean["invented"] <= 1 / draws
     assert mean["weight error"] < 0.08
     assert mean["cost"] < cost
-    assert mean["cost"] == pytest.approx(SPECTRUM.forecast(case.task).cost, rel=0.3)
+    # The plan does not know how near the levels lie, and far ones cost less than it says.
+    assert 0.6 < mean["cost"] / SPECTRUM.forecast(case.task).cost < 1.3
 
 
 @pytest.mark.parametrize(
@@ -186,10 +187,18 @@ def test_what_cannot_be_done_is_refused(change, field):
     assert refusal.value.field == field
 
 
-@pytest.mark.parametrize(
-    ("last_bits", "warned"), [((0, 3, -4, 6), True), ((0, 40, -70, 100), False)]
-)
-def test_a_knot_of_heavy_levels_is_warned_of(last_bits, warned):
-    case = Case((0.4, 0.3, 0.2, 0.1), overlap=0.3)
-    job = play(case.task, (0.3 + np.array(last_bits) / 256) % 1, case.weights, 0)
-    assert ("levels_crowded" in [notice.code for notice in job.inference.warnings]) == warned
+# Draws on which moving one peak at a time is sure of a wrong arrangement.
+@pytest.mark.parametrize("seed", [4, 15, 34, 72, 81])
+def test_a_knot_of_heavy_levels_is_untangled(seed):
+    case = Case(TWO, layout=mixtures.near, overlap=0.3)
+    phases = mixtures.draws_of(case, seed + 1)[seed]
+    job = play(case.task, phases, TWO, seed)
+    assert judge(case, job, phases)["landed"]
+    assert "levels_crowded" not in codes(job.inference.warnings)
+
+
+def test_a_knot_that_the_budget_cannot_untangle_is_warned_of():
+    short = {"target": None, "budget": Fraction(20_000)}
+    case = Case(TWO, layout=mixtures.near, overlap=0.3, settings=short)
+    phases = mixtures.draws_of(case, 91)[90]
+    assert "levels_crowded" in codes(play(case.task, phases, TWO, 90).inference.warnings)
