@@ -12,12 +12,16 @@ from ipea.spec.job import JobSpec
 
 
 class Checkpoint(Document):
-    """Users keep its JSON, so it is a stored format. `problem` is a digest."""
+    """Users keep its JSON, so it is a stored format.
+
+    `problem` is a digest, and `missing` the number of shots that were asked for and not run.
+    """
 
     problem: str
     seed: int
     course: Course
     rounds: tuple[Measured, ...] = ()
+    missing: int = 0
 
     @classmethod
     def read(cls, text: object, spec: JobSpec) -> "Checkpoint":

@@ -27,7 +27,7 @@ class Running:
         self._budget = exact(spec.budget or start.course.plan.budget)
         self._rounds: list[Measured] = []
         self._record: list[Iteration] = []
-        self._spent = Fraction(0)
+        self._spent, self._missing = Fraction(0), start.missing
         for measured in start.rounds:
             self._book(measured)
 
@@ -38,19 +38,19 @@ class Running:
     def to_the_end(
         self, measure: Callable[[Round], Measured], on_round: Callable[[Iteration], None] | None
     ) -> Run:
-        missing = 0
         while isinstance(step := next_round(self._course, self._history()), tuple):
             measured = measure(step)
-            missing += sum(c.shots for c in step) - sum(c.shots for c in measured)
+            self._missing += sum(c.shots for c in step) - sum(c.shots for c in measured)
             for iteration in self._book(measured):
                 if on_round is not None:
                     on_round(iteration)
         if step is None:
             raise self.interrupted("What is left of the budget cannot pay for the rest; raise it")
-        return self._finished(step, missing)
+        return self._finished(step)
 
     def checkpoint(self) -> str:
-        return self._start.model_copy(update={"rounds": tuple(self._rounds)}).model_dump_json()
+        so_far = {"rounds": tuple(self._rounds), "missing": self._missing}
+        return self._start.model_copy(update=so_far).model_dump_json()
 
     def interrupted(self, cause: str) -> Interrupted:
         message = (
@@ -71,7 +71,7 @@ class Running:
         self._record += latest
         return latest
 
-    def _finished(self, verdict: Verdict, missing: int) -> Run:
+    def _finished(self, verdict: Verdict) -> Run:
         counts = self._history().counts
         return Run(
             seed=self._start.seed,
@@ -80,5 +80,5 @@ class Running:
             plan=self._course.plan,
             spent=as_number(self._spent),
             iterations=self._record,
-            result=conclude(self._course, self.experiment, counts, verdict, missing),
+            result=conclude(self._course, self.experiment, counts, verdict, self._missing),
         )

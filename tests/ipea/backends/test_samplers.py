@@ -1,5 +1,7 @@
 """Jobs on machines that we know only through Qiskit."""
 
+import json
+
 import numpy as np
 import pytest
 from qiskit.primitives import StatevectorSampler
@@ -110,6 +112,31 @@ def test_a_run_goes_on_from_the_counts_it_had_paid_for(error):
     if error is ConnectionError:
         assert caught.value.iterations == run.iterations[:2]
         assert isinstance(caught.value.__cause__, ConnectionError)
+
+
+def test_a_resumed_run_remembers_the_shots_that_went_missing():
+    job = phase_job(strategy="manual", shots=10)
+    with pytest.raises(ipea.Interrupted) as caught:
+        ipea.run(job, sampler=Watched(share=0.5, fails_at=3))
+    run = ipea.run(job, sampler=Watched(), resume=caught.value.checkpoint)
+    [warning] = [each for each in run.result.warnings if each.code == "fewer_shots"]
+    assert "ran 10 fewer shots" in warning.message
+
+
+def test_a_run_begun_under_another_reading_of_its_problem_says_so():
+    problem = {"kind": "circuit", "unitary": "OPENQASM 3; qubit q; z q;", "state": "1"}
+    job = phase_job(problem=problem)
+    with pytest.raises(ipea.Interrupted) as caught:
+        ipea.run(job, sampler=Watched(fails_at=2))
+
+    def codes(checkpoint):
+        run = ipea.run(job, sampler=Watched(), resume=json.dumps(checkpoint))
+        return [each.code for each in run.result.warnings]
+
+    checkpoint = json.loads(caught.value.checkpoint)
+    assert "read_differently" not in codes(checkpoint)
+    checkpoint["course"]["plan"]["problem"]["global_phase"] = 0.3
+    assert "read_differently" in codes(checkpoint)
 
 
 def test_a_resumed_run_keeps_its_machine_and_its_precision():
