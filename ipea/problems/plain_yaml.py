@@ -17,6 +17,7 @@ _TEXT_FIELDS = {"name", "tags", "state", "terms", "unitary", "backend", "file"}
 _LINE_BREAK = re.compile("[\n\x85\u2028\u2029]")
 _PROPERTIES = re.compile(r"^(?:[&!]\S++\s*+)++")
 _WHOLE = re.compile(r"[+-]?(?:[0-9]{1,50}|[0-9]{1,3}(?:_[0-9]{3}){1,15})")
+_PADDED = re.compile("0[0-9]+")
 _REAL = re.compile(rf"[+-]?{REAL}")
 _WORDS: dict[str, Any] = {
     "true": True,
@@ -76,7 +77,7 @@ class _Reader:
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(field if field in ("tags", "powers") else "", depth + 1)
         else:
-            value = self._mapping(depth + 1)
+            value = self._mapping(field, depth + 1)
         if event.anchor:
             self._anchors[event.anchor] = value
         return value
@@ -112,7 +113,7 @@ class _Reader:
             items.append(self._value(event, field, depth))
         return items
 
-    def _mapping(self, depth: int) -> dict[str, Any]:
+    def _mapping(self, field: str, depth: int) -> dict[str, Any]:
         fields: dict[str, Any] = {}
         while not isinstance(key := next(self._stream), yaml.MappingEndEvent):
             self.line = key.start_mark.line + 1
@@ -122,7 +123,9 @@ class _Reader:
                 raise refuse(f"{shown(key.value)} is not a field's name; {DECIMAL_COMMA_CURE}")
             if key.value in fields:
                 raise refuse(f"{shown(key.value)} is given twice; keep one")
-            fields[key.value] = self._value(next(self._stream), key.value, depth)
+            # Metadata's keys are the user's own, whatever fields share their names.
+            within = field if field == "metadata" else key.value
+            fields[key.value] = self._value(next(self._stream), within, depth)
         merged = fields.pop("<<", [])
         for defaults in merged if isinstance(merged, list) else [merged]:
             if not isinstance(defaults, dict):
@@ -137,7 +140,7 @@ def _typed(event: Any, field: str) -> Any:
         return text
     if text.lower() in ("", "~", "null"):
         return None
-    if field in _TEXT_FIELDS:
+    if field in _TEXT_FIELDS or (field == "metadata" and _PADDED.fullmatch(text)):
         return text
     if _WHOLE.fullmatch(text):
         return int(text)

@@ -88,6 +88,14 @@ def test_yaml_makes_no_guesses(load):
     ]
 
 
+def test_yaml_metadata_keeps_its_numbers_and_its_leading_zeros(load):
+    [job] = load("job.yaml", "metadata: {state: 2, name: 0.5, sample: 007, terms: a}\nname: 12")
+    assert job == {
+        "metadata": {"state": 2, "name": 0.5, "sample": "007", "terms": "a"},
+        "name": "12",
+    }
+
+
 def test_yaml_jobs_may_inherit_and_share_nothing(load):
     first, second = load("a.yaml", "- &base {bits: 3, noise: {q: 0.1}}\n- {bits: 4, <<: *base}")
     assert second == {"bits": 4, "noise": {"q": 0.1}}
