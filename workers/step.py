@@ -94,7 +94,7 @@ def _attempt(claim: Claim, settings: Settings) -> None:
 
 def _advance(claim: Claim, settings: Settings) -> None:
     with claim.database.read() as connection:
-        spec_text, course_text = leases.texts(connection, claim.lease)
+        spec_text, course_text = leases.texts(connection, claim.lease.seq)
     spec = JobSpec.model_validate_json(spec_text)
     backend = backend_named(spec.backend, settings)
     if course_text is None:

@@ -15,7 +15,7 @@ from app.api.bodies import IdempotencyKey, Resolution, Resumption, takes
 from app.api.context import Caller, CallerOf, reply
 from app.api.errors import documented
 from app.api.parameters import MAX_WAIT_SECONDS, Id, JobListing
-from app.store import lifecycle, resolution, views
+from app.store import leases, lifecycle, resolution, views
 from ipea.core.amounts import exact
 from ipea.documents.job import ENDED, Job, JobSummary, Ledger, Page
 from ipea.documents.plan import Plan
@@ -120,8 +120,13 @@ async def cancel_job(caller: CallerOf, job_id: Id) -> Response:
 async def resume_job(caller: CallerOf, request: Request, job_id: Id) -> Response:
     """Go on with a failed or cancelled job from its last settled round."""
     budget = Resumption.read(bodies.parse(await bodies.receive(request) or b"{}")).budget
+    terms = await admission.terms_of(caller)
 
     def resume(connection: Connection, job: lifecycle.JobRow) -> None:
+        if terms.capped and budget is not None and exact(budget) > job.budget:
+            # The cap may be newer than the job.
+            spec = JobSpec.model_validate_json(leases.texts(connection, job.seq)[0])
+            terms.check_prices(spec, terms.backend(spec.backend))
         lifecycle.resume(connection, caller.project, [job], caller.key_id, _amount(budget))
 
     return await _change(caller, job_id, resume)

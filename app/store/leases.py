@@ -163,9 +163,9 @@ def renew(connection: Connection, lease: Lease, seconds: float) -> None:
     connection.execute(_RENEW, {"job": lease.seq, "token": lease.lease, "seconds": seconds})
 
 
-def texts(connection: Connection, lease: Lease) -> tuple[str, str | None]:
+def texts(connection: Connection, job: int) -> tuple[str, str | None]:
     """The job's spec and, once planned, its course."""
-    spec, course = connection.execute(_TEXTS, {"job": lease.seq}).one()
+    spec, course = connection.execute(_TEXTS, {"job": job}).one()
     return spec, course
 
 

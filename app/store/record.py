@@ -31,7 +31,7 @@ class Record:
 
     @classmethod
     def of(cls, connection: Connection, job: Lease) -> "Record":
-        _, course = leases.texts(connection, job)
+        _, course = leases.texts(connection, job.seq)
         return cls(connection, job, Course.model_validate_json(course or ""))
 
     def count(self, measured: Measured, amount: Fraction) -> tuple[Iteration, ...]:

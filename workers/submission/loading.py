@@ -60,7 +60,7 @@ def load(claim: SubmissionClaim, provider: Provider, aboard: list[Lease]) -> Dep
 def _build(claim: SubmissionClaim, provider: Provider, job: Lease) -> Built | None:
     """None for a job whose round cannot run. It fails, and the others go without it."""
     with claim.database.read() as connection:
-        spec_text, course_text = leases.texts(connection, job)
+        spec_text, course_text = leases.texts(connection, job.seq)
         reservation = ledger.reservation(connection, job.seq, job.rounds + 1)
         settled = ledger.settlements(connection, job.seq, job.rounds)
     spec, course = (

@@ -57,3 +57,14 @@ def test_prices_below_the_units_own_are_refused_under_a_cap_and_only_there(cappe
 )
 def test_prices_that_count_no_less_or_can_only_be_the_callers_are_taken(capped, changes):
     capped.submit(phase_job(**changes))
+
+
+def test_a_job_from_before_the_cap_is_not_resumed_with_more_at_its_own_prices(capped):
+    key = capped.key_for("later")
+    job_id = capped.submit(phase_job(cost={"per_shot": 1e-9}, budget=1e-6), headers=key)
+    capped.http.post(f"/v1/jobs/{job_id}/cancel", headers=key).raise_for_status()
+    with capped.database.write() as connection:
+        allowances.set_cap(connection, "later", "oracle_calls", 10)
+    refusal = capped.http.post(f"/v1/jobs/{job_id}/resume", json={"budget": 5}, headers=key).json()
+    assert (refusal["status"], refusal["code"]) == (403, "own_price_under_cap")
+    assert capped.http.post(f"/v1/jobs/{job_id}/resume", headers=key).is_success
