@@ -93,6 +93,15 @@ def test_a_worker_killed_in_a_simulation(cluster, strategy, point):
     assert_as_in_the_library(cluster, job_id, spec)
 
 
+def test_a_worker_killed_in_the_search_for_a_mixtures_levels(cluster):
+    problem = {"kind": "hamiltonian", "terms": "X0 + 0.3 Z0", "state": "0", "overlap": 0.3}
+    spec = phase_job(problem=problem, bits=6, strategy="spectrum", target=0.99, budget=None)
+    cluster.arm("settling", 2)
+    job_id = cluster.submit(spec)
+    cluster.sprung()
+    assert len(assert_as_in_the_library(cluster, job_id, spec)["result"]["levels"]) == 2
+
+
 def test_a_frozen_worker_is_overtaken_and_then_refused(cluster):
     cluster.arm("settling", 2, "SIGSTOP")
     job_id = cluster.submit(paid_job())
