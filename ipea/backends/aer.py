@@ -4,8 +4,8 @@ A Hamiltonian's product formula is applied to the states that it can reach, with
 Anything else, and a Hamiltonian with too many such states, runs gate by gate on Aer.
 """
 
-from ipea.backends.depth import check_runs, check_width, every_power
 from ipea.backends.ideal import MAX_BUILT_GATES, IdealSimulator, without_gates
+from ipea.backends.refusals import check_runs, check_width, every_power
 from ipea.circuits.oracle import HamiltonianOracle, Oracle
 from ipea.circuits.recipes import Recipe, preparation_size, recipes
 from ipea.core.qiskit_loader import load_qiskit

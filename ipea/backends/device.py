@@ -8,13 +8,19 @@ from qiskit.circuit import Parameter
 from qiskit.transpiler import Target
 
 from ipea.backends.base import Compiled
-from ipea.backends.depth import check_depth, check_width
 from ipea.backends.fidelity import MAX_Q
 from ipea.backends.fringe import Fringe
 from ipea.backends.noise import NoisyCircuit, estimated_contrast, feedback_gates, simulation_work
 from ipea.backends.patches import Chip, Patch
+from ipea.backends.refusals import check_depth, check_width
 from ipea.backends.routing import Routed, route_repeatable, route_whole
-from ipea.circuits.iteration import CLOSING_DEPTH, Iteration, iteration, lowered, two_qubit_gates
+from ipea.circuits.iteration import (
+    CLOSING_DEPTH,
+    IterationCircuit,
+    iteration,
+    lowered,
+    two_qubit_gates,
+)
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import Recipe, preparation_size, recipes
 from ipea.core.rounds import Circuit
@@ -150,7 +156,7 @@ def _usable_contrast(kept: complex) -> float:
     return kept.real - kept.imag**2 / kept.real if kept.real > abs(kept.imag) else 0.0
 
 
-def _route(oracle: Oracle, circuits: Iteration, patch: Patch) -> Routed:
+def _route(oracle: Oracle, circuits: IterationCircuit, patch: Patch) -> Routed:
     """Powers that differ only in their number of repeats are transpiled once between them."""
     head, block = lowered(oracle, circuits.head), lowered(oracle, circuits.block)
     repeated = circuits.repeats > 1

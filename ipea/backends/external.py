@@ -1,8 +1,8 @@
 """The lab's own machine: we say which circuits to run, and are told the counts."""
 
 from ipea.backends.base import Backend, Compiled
-from ipea.backends.depth import check_depth
 from ipea.backends.model import Model
+from ipea.backends.refusals import check_depth
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import preparation_size
 

@@ -6,9 +6,9 @@ from qiskit_ibm_runtime import fake_provider
 
 from ipea.backends import ibm
 from ipea.backends.base import Compiled, Simulator
-from ipea.backends.depth import check_depth, check_width
 from ipea.backends.device import Device, routable
 from ipea.backends.noise import simulation_work
+from ipea.backends.refusals import check_depth, check_width
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.recipes import Recipe, preparation_size
 from ipea.core.rounds import Circuit

@@ -1,8 +1,8 @@
 """The paper's noise model, sampled in closed form from the spectrum."""
 
 from ipea.backends import aer
-from ipea.backends.depth import most_bits, smaller
 from ipea.backends.ideal import IdealSimulator, without_gates
+from ipea.backends.refusals import most_bits, smaller
 from ipea.circuits.oracle import Oracle
 from ipea.documents.plan import Simulation
 from ipea.errors import InputError

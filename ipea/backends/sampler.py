@@ -13,9 +13,9 @@ from qiskit.transpiler import generate_preset_pass_manager
 from qiskit.transpiler.passes import RemoveBarriers
 
 from ipea.backends.base import Compiled
-from ipea.backends.depth import check_width
 from ipea.backends.external import External
 from ipea.backends.fidelity import estimated_q, has_errors, has_timings
+from ipea.backends.refusals import check_width
 from ipea.circuits.iteration import iteration
 from ipea.circuits.oracle import Oracle
 from ipea.circuits.program import program

@@ -22,7 +22,7 @@ CLOSING_DEPTH = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Iteration:
+class IterationCircuit:
     """`head`, then `repeats` copies of `block`, leave the phase on the ancilla, the last qubit.
 
     Repeats are never written out here. Powers that share a circuit share the very object.
@@ -34,10 +34,10 @@ class Iteration:
     recipe: Recipe
 
 
-def iteration(oracle: Oracle, power: int) -> Iteration:
+def iteration(oracle: Oracle, power: int) -> IterationCircuit:
     """The circuit of U^power, by whichever recipe takes the fewest two-qubit gates."""
 
-    def shallowest() -> Iteration:
+    def shallowest() -> IterationCircuit:
         first, *others = recipes(oracle, power)
         # Rough counts can be several times too high, but not a hundred.
         close = [recipe for recipe in others if recipe.total < 100 * first.total]
@@ -47,14 +47,14 @@ def iteration(oracle: Oracle, power: int) -> Iteration:
     return oracle.cached(("iteration", power), shallowest)
 
 
-def two_qubit_gates(oracle: Oracle, circuits: Iteration) -> int:
+def two_qubit_gates(oracle: Oracle, circuits: IterationCircuit) -> int:
     head, block = (
         lowered(oracle, part).count_ops().get("cx", 0) for part in (circuits.head, circuits.block)
     )
     return int(head + block * circuits.repeats)
 
 
-def depth(oracle: Oracle, circuits: Iteration) -> int:
+def depth(oracle: Oracle, circuits: IterationCircuit) -> int:
     """Layers of CX and one-qubit gates, with repeats laid end to end."""
     head, block = (lowered(oracle, part).depth() for part in (circuits.head, circuits.block))
     return int(head + block * circuits.repeats) + CLOSING_DEPTH
@@ -66,7 +66,7 @@ def lowered(oracle: Oracle, circuit: QuantumCircuit) -> QuantumCircuit:
     return oracle.cached(("lowered", id(circuit)), lambda: (circuit, lower(circuit)))[1]
 
 
-def _build(oracle: Oracle, recipe: Recipe) -> Iteration:
+def _build(oracle: Oracle, recipe: Recipe) -> IterationCircuit:
     rotate = recipe.method == "diagonalised" and recipe.repeats == 1
     head = oracle.cached(("head", rotate), lambda: _head(oracle, rotate))
     if recipe.odd_step:
@@ -74,7 +74,7 @@ def _build(oracle: Oracle, recipe: Recipe) -> Iteration:
         head = oracle.cached("odd head", lambda: start.compose(_block(oracle, step)))
     key = ("block", recipe.method, recipe.exponent, rotate)
     block = oracle.cached(key, lambda: _block(oracle, recipe))
-    return Iteration(head, block, recipe.repeats, recipe)
+    return IterationCircuit(head, block, recipe.repeats, recipe)
 
 
 def _head(oracle: Oracle, into_eigenbasis: bool) -> QuantumCircuit:
