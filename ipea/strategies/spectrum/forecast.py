@@ -29,6 +29,7 @@ _LIGHTEST = 0.008
 # No job aims lower, as its intervals would be wide; and none claims to fail less often.
 _LOOSEST, _SUREST = 0.01, 1e-5
 # A job stops at this many times the failure that it may have, since its last round overshoots.
+# With more than two levels a round settles only some, and overshoots less.
 _STOP = 1.8
 # Doubt is understated where light levels may form bands, or where a substantial one may go unfitted
 # beside the only one wanted. Such jobs stop at this share of it.
@@ -130,7 +131,8 @@ def forecast(task: Task) -> Forecast:
 def _stopping(lost: float, goal: float, allowed: float, prior: Prior) -> tuple[float, float]:
     """The threshold of doubt, and the failure in all, where the budget alone causes `lost`."""
     if lost <= min(goal, allowed) / 2:
-        threshold, failure = _STOP * (goal - lost / 2), goal
+        stop = 1 + (_STOP - 1) * min(2 / prior.most_wanted, 1) ** 2
+        threshold, failure = stop * (goal - lost / 2), goal
     else:
         threshold = max(min(allowed - lost, goal), _SUREST)
         failure = min(lost + threshold, 1.0)
