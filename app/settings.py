@@ -21,7 +21,8 @@ class Settings(BaseSettings):
     log_format: Literal["json", "text"] | None = None
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
 
-    lease_seconds: float = Field(20, ge=1)
+    # Shorter recovers a dead worker's job sooner, and takes a shorter outage for a death.
+    lease_seconds: float = Field(12, ge=1)
     max_attempts: int = Field(4, ge=1)
     step_timeout_seconds: float = Field(1800, ge=1)
     planning_seconds: float = Field(60, gt=0)
