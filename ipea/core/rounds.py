@@ -64,6 +64,10 @@ class History:
         """What the next `rounds` may be priced at in all, with room left for their surcharges."""
         return max(Fraction(0), self.remaining - self.surcharge * rounds)
 
+    def spendable_by_bit(self, bits: int) -> Fraction:
+        """The same, for the next round and one for each of `bits` that is still unread."""
+        return self.spendable(1 + bits - len({counts.k for counts in self.counts}))
+
 
 @dataclass(frozen=True, slots=True)
 class Verdict:

@@ -27,8 +27,7 @@ class Bayesian(Strategy):
         return with_shift(task, tuning.forecast(task))
 
     def next_round(self, task: Task, policy: Policy, history: History) -> Round | Verdict | None:
-        unread = task.bits - len({counts.k for counts in history.counts})
-        spendable = history.spendable(unread + 1)
+        spendable = history.spendable_by_bit(task.bits)
         step = play.decide(task, policy, history.counts, spendable, history.seed)
         return (step,) if isinstance(step, Circuit) else step
 
