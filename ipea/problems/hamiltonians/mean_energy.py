@@ -64,4 +64,5 @@ def _mean(terms: Terms, state: str | Array) -> float | None:
         total += (
             weight * (1j ** ((x & z).bit_count() % 4) * (conjugate[occupied ^ x] @ signed)).real
         )
-    return float(total)
+    # What cancels should read as 0, not as rounding.
+    return float(total) if abs(total) > 1e-14 * sum(abs(w) for _, w in terms) else 0.0
