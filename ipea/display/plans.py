@@ -142,8 +142,7 @@ def summary(plan: Plan) -> Facts:
         yield "precision", f"{plan.precision:g} {'in energy' if plan.energy else 'turns'}"
     if plan.target is not None:
         yield "target", f"{words.percent(plan.target)} {goal(plan)}"
-    is_bound = about(plan).votes and plan.state and plan.state.overlap < 1
-    method = "a cautious bound" if is_bound else expected.method
+    method = "a cautious bound" if expected.bound else expected.method
     yield "success", f"{success(plan)} {goal(plan)} ({method})"
     if short := plan.shortfall:
         needs = "no budget would reach the target"

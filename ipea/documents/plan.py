@@ -83,12 +83,16 @@ class Alternative(Document):
 
 
 class Expectation(Document):
-    """Mean spend and rounds, and success by the strategy's own measure."""
+    """Mean spend and rounds, and success by the strategy's own measure.
+
+    With `bound`, that is worked out for a worst case, and jobs usually do better.
+    """
 
     cost: float
     rounds: float
     success: float
     method: Literal["exact", "simulated"]
+    bound: bool = False
 
 
 class Shortfall(Document):

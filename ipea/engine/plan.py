@@ -133,6 +133,7 @@ def _expectation(strategy: Strategy, task: Task, forecast: Forecast) -> Expectat
         rounds=forecast.rounds,
         success=1 - (failure or 0.0),
         method=forecast.method,
+        bound=forecast.bound or (strategy.votes and task.state.overlap < 1),
     )
 
 

@@ -28,7 +28,8 @@ class Forecast:
     `shots` are by bit; a power between two powers of two counts with the lower. `powers` are those
     that may run, if they are not the powers of two. `cost` is a Fraction where it is certain.
     `any_bit` is None for a strategy that does not vote. `reached` is False if a target is missed,
-    and then a warning says so. `continuous` and `gap` are as in a `Schedule`.
+    and then a warning says so. `bound` means that the failure is a worst case's. `continuous` and
+    `gap` are as in a `Schedule`.
     """
 
     policy: Policy
@@ -39,6 +40,7 @@ class Forecast:
     outside_tolerance: float
     any_bit: float | None
     method: Literal["exact", "simulated"]
+    bound: bool = False
     reached: bool = True
     warnings: tuple[Notice, ...] = ()
     powers: tuple[int, ...] | None = None

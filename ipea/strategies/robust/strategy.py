@@ -94,6 +94,7 @@ def _forecast(task: Task) -> Forecast:
         outside_tolerance=failure,
         any_bit=None,
         method="exact",
+        bound=True,
         reached=task.target is None or failure <= 1 - task.target,
         warnings=tuple(_warnings(task, policy["bits"], failure)),
         powers=tuple(rung["power"] for rung in policy["rungs"]),

@@ -5,7 +5,7 @@ import csv
 import pytest
 
 import ipea
-from tests.harness.jobs import CHEMICAL_ACCURACY, H2_ENERGY, h2_job
+from tests.harness.jobs import CHEMICAL_ACCURACY, H2_ENERGY, h2_job, phase_job
 
 
 @pytest.mark.parametrize(
@@ -33,3 +33,13 @@ def test_the_published_curve_is_within_reach_to_its_end(shared_data):
         assert run.plan.expected.success >= 0.99
         assert abs(run.result.energy.value - exact) <= run.plan.energy.resolution
         assert low < exact < high < low + 4 * run.plan.energy.resolution
+
+
+@pytest.mark.parametrize(
+    ("strategy", "overlap", "bound"),
+    [("robust", 1, True), ("tolerance", 1, False), ("tolerance", 0.9, True)],
+)
+def test_a_plan_says_whether_its_success_is_a_bound(strategy, overlap, bound):
+    problem = {"kind": "phase", "phase": 0.3, "overlap": overlap}
+    plan = ipea.plan(phase_job(problem=problem, strategy=strategy, target=0.99, budget=None))
+    assert plan.expected.bound == bound == ("cautious bound" in plan._repr_html_())

@@ -24,11 +24,10 @@ export function failureText({ q, expected }, failure) {
 
 export const costText = (plan) => (isAdaptive(plan) ? meanPrice : price)(plan.cost, plan.unit);
 
-export function assumptions({ q, expected, warnings, state, about }) {
+export function assumptions({ q, expected, warnings, state }) {
   const [least, most] = [Math.min(...q), Math.max(...q)].map(amount);
   const noise = least === most ? `q = ${least}` : `q from ${least} to ${most}`;
-  const bounds = about.votes && state?.overlap < 1;
-  const method = bounds
+  const method = expected.bound
     ? "cautious bounds"
     : expected.method === "exact"
       ? "exact"
