@@ -9,7 +9,7 @@ from tests.harness.jobs import phase_job
 
 def test_the_plan_is_previewed_before_anything_is_submitted(embedded, page, tag):
     open_phase_form(embedded, page)
-    fill(page, {"Tags": f"{tag}, two words"})
+    fill(page, {"Metadata": "r = 0.5, sample = 007", "Tags": f"{tag}, two words"})
     page.keyboard.press("Enter")
     planned(page)
     plan = embedded.http.post("/v1/plans?curve=true", json=phase_job()).json()
@@ -23,6 +23,7 @@ def test_the_plan_is_previewed_before_anything_is_submitted(embedded, page, tag)
 
     job = embedded.wait(submit(page))
     assert (job["tags"], job["plan"]["shots"]) == ([tag, "two words"], plan["shots"])
+    assert job["metadata"] == {"r": 0.5, "sample": "007"}
     expect(page.locator(".bit b")).to_have_text(list(job["result"]["bits"]))
 
 

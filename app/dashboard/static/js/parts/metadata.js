@@ -23,13 +23,16 @@ export function metadataAxes(jobs) {
   return { varying: axes(names.filter(varies)), constant: axes(names.filter((n) => !varies(n))) };
 }
 
+// 007 is a label, and would lose its zeros as a number.
+const readValue = (text) => (/^0\d+$/.test(text) ? text : numeric(text));
+
 /** From "r = 0.74, run = b" or JSON. Anything else is left for the service to refuse. */
 export function readMetadata(typed) {
   if (typed.startsWith("{")) return jsonOrText(typed);
   const entries = typed.split(",").map((pair) => pair.split("=").map((part) => part.trim()));
   const names = new Set(entries.map(([name]) => name));
   if (entries.some((entry) => entry.length !== 2) || names.size < entries.length) return typed;
-  return Object.fromEntries(entries.map(([name, value]) => [name, numeric(value)]));
+  return Object.fromEntries(entries.map(([name, value]) => [name, readValue(value)]));
 }
 
 /** In the short form, where that reads back as the same. */
