@@ -227,6 +227,7 @@ def promises() -> Iterator[tuple[str, Case]]:
     yield "2 equal levels, touching", Case((0.5, 0.5), layout=touching)
     yield "4 levels, two wanted, near", Case(TWO, layout=near, overlap=0.3)
     yield "4 levels, the heaviest, near", Case(TWO, layout=near)
+    yield "4 levels, the heaviest, touching", Case(TWO, layout=touching)
     yield "4 equal levels, near", Case([0.25] * 4, layout=near)
     yield "4 levels, near, unknown", Case(TWO, layout=near, overlap=0.3, known=False)
     yield "order 3, no noise", Case([1 / 3] * 3, 6, rational, q=0)

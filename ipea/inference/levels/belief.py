@@ -121,7 +121,7 @@ def _add_swaps(peaks: list[Peak], found: Fit, menu: Kinds, prior: Prior) -> floa
     Adds that to the peaks' faults, and returns the chance that the job's answer is such a swap.
     """
     wanted = menu.count > 0
-    if prior.ranked and prior.most_wanted == 1:
+    if prior.singles_out:
         first, *rest = peaks
         misranked = sum(float((peak.chance - peak.fault)[:, wanted].sum()) for peak in rest)
         # Where the two weights trade against each other, each peak has seen the same evidence.

@@ -45,7 +45,7 @@ class Knot:
 
     def faults(self, peaks: Sequence[Peak], prior: Prior) -> Floats:
         """The chance of each arrangement under which a wanted level is not reported."""
-        answers = peaks[:1] if prior.ranked and prior.most_wanted == 1 else peaks
+        answers = peaks[:1] if prior.singles_out else peaks
         reported = np.array([peak.phase for peak in answers if peak.reported])
         wanted = self.weights >= prior.least
         distance = np.abs(around(self.phases[:, wanted, None] - reported)).min(axis=2)

@@ -59,6 +59,11 @@ class Prior:
         return len(self.wanted) or min(int(1 / self.least + 1e-9), MOST_LEVELS)
 
     @property
+    def singles_out(self) -> bool:
+        """Whether one level is wanted, and must be told from the others."""
+        return self.ranked and self.most_wanted == 1
+
+    @property
     def spare(self) -> float:
         """The most weight that lies on levels which are not wanted."""
         return max(1 - (sum(self.wanted) or self.least), 0.0)

@@ -68,7 +68,7 @@ class Bound:
         self.apart = self._apart(powers, edges[1:] - self.spans / 4)
 
         self.ranking, self.rivals = np.zeros_like(self.price), 0
-        if rival is not None and prior.ranked and prior.most_wanted == 1 and prior.rival:
+        if rival is not None and prior.singles_out and prior.rival:
             resolved = np.minimum(self.sharpness * rival**2 / 2, 1)
             self.ranking = (prior.least - prior.rival) ** 2 * resolved
             self.rivals = max(sum(weight > 0.9 * prior.rival for weight in prior.others), 1)
