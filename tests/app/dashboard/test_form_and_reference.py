@@ -9,6 +9,7 @@ from tests.harness.jobs import phase_job
 
 def test_the_plan_is_previewed_before_anything_is_submitted(embedded, page, tag):
     open_phase_form(embedded, page)
+    page.locator("details", has=page.get_by_label("Metadata")).locator("summary").click()
     fill(page, {"Metadata": "r = 0.5, sample = 007", "Tags": f"{tag}, two words"})
     page.keyboard.press("Enter")
     planned(page)
