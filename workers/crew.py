@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Collection
+from functools import partial
 
 from app.runners.pool import Pool
 from app.runners.usage import TIERS
@@ -27,7 +28,7 @@ class Crew:
         self._seats = len(self._free)
         # Held from a claim to the seating that follows, so that no call to `look` is missed.
         self._changed = threading.Condition()
-        self._stopping = False
+        self._stopping = self._single_next = False
         self._chores_done = -math.inf
 
     def look(self) -> None:
@@ -69,7 +70,12 @@ class Crew:
         database, settings = self._worker.database, self._worker.settings
         tiers = [tier for tier in TIERS if tier in seats]
         with outlasting_outages():
-            claim = claim_next(database, settings, paid_first=True, paid=PAID in seats, tiers=tiers)
+            take = partial(claim_next, database, settings, paid_first=True)
+            claim = None
+            if self._single_next and 0 in seats:
+                self._single_next = False
+                claim = take(paid=False, tiers=[0], single=True)
+            claim = claim or take(paid=PAID in seats, tiers=tiers)
             return None if claim is None else WatchedStep(claim, settings, self._move)
         return None
 
@@ -99,6 +105,8 @@ class Crew:
         """Give a step another seat, if that is free."""
         self._pool.keep_spare()
         with self._changed:
+            # Other batches may be as heavy, so a single job need not wait while each is tried.
+            self._single_next |= step.seat == 0 and step.in_batch
             if seat not in self._free:
                 return False
             self._free ^= {step.seat, seat}

@@ -38,12 +38,16 @@ def claim_next(
     paid_first: bool,
     paid: bool = True,
     tiers: Collection[int] | None = None,
+    single: bool = False,
 ) -> Claimed | None:
-    """Lease the job or the submission whose turn it is. `tiers` restricts simulated jobs."""
+    """Lease the job or the submission whose turn it is.
+
+    Simulated jobs are taken only from `tiers`, and with `single`, only from outside batches.
+    """
     seconds = settings.lease_seconds
     with database.read() as connection:
         if lease := leases.claim(
-            connection, seconds, paid_first=paid_first, paid=paid, tiers=tiers
+            connection, seconds, paid_first=paid_first, paid=paid, tiers=tiers, single=single
         ):
             return Claim(database, lease)
         if paid and (due := submissions.claim(connection, seconds)):

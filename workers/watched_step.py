@@ -41,6 +41,7 @@ class WatchedStep:
         # The claim, if it is on a job and not on a submission.
         self._job = claim if isinstance(claim, Claim) else None
         self.seat: Seat = self._job.lease.tier if self._job and not claim.paid else PAID
+        self.in_batch = bool(self._job and self._job.lease.batch)
         self._renewed_at = 0.0
         self._planned = False
 

@@ -4,34 +4,43 @@ import itertools
 import threading
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 
 _CHECK_SECONDS = 0.25
+
+
+class _Turn(NamedTuple):
+    arrived: int
+    project: str
+    length: int
 
 
 class Places:
     """`usual` places are open to all. A project that holds none may have one of `extra` more.
 
     A free place goes to the project that holds fewest, then to the one that has gone longest
-    without. Within a project, first come is first served.
+    without. Within a project, first come is first served, but for `favour_shortest`.
     """
 
     def __init__(self, usual: int, extra: int) -> None:
         self._usual, self._most = usual, usual + extra
         self._held: Counter[str] = Counter()
         self._last_served: dict[str, int] = {}
-        self._waiting: list[tuple[int, str]] = []
+        self._waiting: list[_Turn] = []
+        self._shortest_first: set[str] = set()
         self._moments = itertools.count(1)
         self._changed = threading.Condition()
 
-    def enter(self, project: str, while_waiting: Callable[[], None]) -> None:
+    def enter(self, project: str, while_waiting: Callable[[], None], length: int = 0) -> None:
         """Wait for a place. `while_waiting` is called now and then, and may raise to give up."""
         with self._changed:
-            self._waiting.append(turn := (next(self._moments), project))
+            self._waiting.append(turn := _Turn(next(self._moments), project, length))
             try:
                 while self._next() != turn:
                     while_waiting()
                     self._changed.wait(_CHECK_SECONDS)
                 self._held[project] += 1
+                self._shortest_first.discard(project)
                 self._last_served[project] = next(self._moments)
             finally:
                 self._waiting.remove(turn)
@@ -43,10 +52,16 @@ class Places:
             self._held[project] -= 1
             self._changed.notify_all()
 
-    def _next(self) -> tuple[int, str] | None:
-        def rank(turn: tuple[int, str]) -> tuple[int, int, int]:
-            arrived, project = turn
-            return self._held[project], self._last_served.get(project, 0), arrived
+    def favour_shortest(self, project: str) -> None:
+        """Give the project's next place to its shortest request."""
+        with self._changed:
+            self._shortest_first.add(project)
+
+    def _next(self) -> _Turn | None:
+        def rank(turn: _Turn) -> tuple[int, ...]:
+            arrived, project, length = turn
+            length *= project in self._shortest_first
+            return self._held[project], self._last_served.get(project, 0), length, arrived
 
         first = min(self._waiting, key=rank, default=None)
         if first is None:

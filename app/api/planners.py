@@ -42,6 +42,7 @@ class _Order:
 
     project: str
     digest: bytes
+    length: int
     work: Callable[..., Any]
     arguments: tuple[Any, ...]
     outcome: Future[Any] = field(default_factory=Future)
@@ -95,14 +96,14 @@ class Planners:
         return True
 
     def _join(self, project: str, work: Callable[..., Any], arguments: tuple[Any, ...]) -> _Order:
-        digest = hashlib.sha256(pickle.dumps((work, arguments))).digest()
+        digest = hashlib.sha256(request := pickle.dumps((work, arguments))).digest()
         with self._lock:
             order = self._orders.get((project, digest))
             if order is None:
                 if sum(owner == project for owner, _ in self._orders) >= _MOST_PER_PROJECT:
                     message = f"The project has {_MOST_PER_PROJECT} requests waiting; send fewer"
                     raise Busy("", f"{message} at once", code="planning_busy")
-                order = _Order(project, digest, work, arguments)
+                order = _Order(project, digest, len(request), work, arguments)
                 # So that one caller's leaving cannot cancel it.
                 order.outcome.set_running_or_notify_cancel()
                 threading.Thread(target=self._fulfil, args=(order,), daemon=True).start()
@@ -126,7 +127,8 @@ class Planners:
 
     def _in_turn(self, order: _Order) -> Any:
         while True:
-            self._places[order.tier].enter(order.project, lambda: self._require_caller(order))
+            places = self._places[order.tier]
+            places.enter(order.project, lambda: self._require_caller(order), order.length)
             try:
                 with self._pool.runner() as runner:
                     return runner.call(order.work, order.arguments, lambda u: self._watch(order, u))
@@ -141,6 +143,9 @@ class Planners:
         if refusal := planning_refusal(usage, self._settings):
             raise refusal
         if usage.tier > order.tier:
+            if not order.tier:
+                # What came with a heavy request is probably heavy too.
+                self._places[0].favour_shortest(order.project)
             self._pool.keep_spare()
             self._places[order.tier + 1].enter(order.project, _refuse_to_wait)
             self._places[order.tier].leave(order.project)

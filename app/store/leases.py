@@ -100,8 +100,10 @@ def _next_due(*kind: ColumnElement[bool]) -> ScalarSelect[Any]:
 
 
 @functools.cache
-def _claiming(paid_first: bool, paid: bool, tiers: frozenset[int] | None) -> Any:
+def _claiming(paid_first: bool, paid: bool, tiers: frozenset[int] | None, single: bool) -> Any:
     simulated = [jobs.c.paid == false()]
+    if single:
+        simulated.append(jobs.c.batch.is_(None))
     if tiers is not None:
         simulated.append(or_(false(), *(jobs.c.tier == tier for tier in sorted(tiers))))
     hardware = _next_due(
@@ -133,9 +135,10 @@ def claim(
     paid_first: bool,
     paid: bool = True,
     tiers: Collection[int] | None = None,
+    single: bool = False,
 ) -> Lease | None:
     """Take the due job whose turn it is. None may mean that it is a submission's turn."""
-    claiming = _claiming(paid_first, paid, None if tiers is None else frozenset(tiers))
+    claiming = _claiming(paid_first, paid, None if tiers is None else frozenset(tiers), single)
     row = connection.execute(claiming, {"token": secrets.token_hex(8), "seconds": seconds}).first()
     return None if row is None else Lease(*row)
 

@@ -1,6 +1,7 @@
 """Steps in real runners, on each database."""
 
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from sqlalchemy import select
@@ -93,6 +94,18 @@ def test_a_step_that_is_ended_to_make_room_gives_the_same_job_later(bench, pool,
         assert (job["reason"], job["reserved"]) == (None, 0)
     with bench.database.read() as connection:
         assert connection.scalars(select(jobs.c.tier)).all() == [1, 1, 1]
+
+
+def test_a_single_job_goes_next_once_a_batch_has_proved_heavy(bench):
+    heavy = [submit_batch(bench, phase_job())[0] for _ in range(4)]
+    single = bench.submit(phase_job())
+    crew = Crew(bench.worker, SimpleNamespace(keep_spare=lambda: None))
+    # With no free seat it stays, and nothing is run.
+    crew._free.clear()
+    first = crew._claim([0])
+    assert not crew._move(first, 1)
+    taken = [first, crew._claim([0]), crew._claim([0])]
+    assert [step.claim.lease.id for step in taken] == [heavy[0], single, heavy[1]]
 
 
 def test_the_watch_on_a_step_ends_it_once_its_job_is_cancelled(bench):

@@ -217,11 +217,14 @@ def test_a_project_can_queue_only_so_much(callers, tmp_path, monkeypatch):
     assert callers.ask(abs, -1, project="other").result() == 1
 
 
-def test_projects_take_turns_however_many_requests_each_has_queued():
+@pytest.mark.parametrize(
+    ("favoured", "order"), [("", "b1 c1 a1 b2 a2 a3"), ("a", "b1 c1 a3 b2 a1 a2")]
+)
+def test_projects_take_turns_however_many_requests_each_has_queued(favoured, order):
     places, served, waiting = Places(usual=1, extra=0), [], set()
 
     def ask(name):
-        places.enter(name[0], lambda: waiting.add(name))
+        places.enter(name[0], lambda: waiting.add(name), 1 if name == "a3" else 9)
         served.append(name)
         places.leave(name[0])
 
@@ -230,5 +233,6 @@ def test_projects_take_turns_however_many_requests_each_has_queued():
         for name in ("a1", "a2", "a3", "b1", "b2", "c1"):
             threads.submit(ask, name)
             until(lambda name=name: name in waiting, "it to queue")
+        places.favour_shortest(favoured)
         places.leave("a")
-    assert served == ["b1", "c1", "a1", "b2", "a2", "a3"]
+    assert served == order.split()
