@@ -137,7 +137,11 @@ def _stopping(lost: float, goal: float, allowed: float, prior: Prior) -> tuple[f
         threshold = max(min(allowed - lost, goal), _SUREST)
         failure = min(lost + threshold, 1.0)
     rivalled = prior.most_wanted == 1 and prior.rival > 0.15 * prior.least
-    return max(threshold * (_CAUTION if prior.diffuse or rivalled else 1), _SUREST), failure
+    threshold *= _CAUTION if prior.diffuse or rivalled else 1
+    # Among many light levels, one that is nearly wanted can stand in for one that is missed.
+    if prior.diffuse and len(prior.wanted) > 1 and prior.rival > 0.6 * prior.least:
+        threshold *= _CAUTION
+    return max(threshold, _SUREST), failure
 
 
 def curve(task: Task) -> list[CurvePoint]:
