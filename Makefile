@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.service
 	$(BIN)/python examples/demo.py
 
-# The tests start hundreds of processes, which would each compile the source if none may save it.
+# The tests start many processes, which would each compile the source if none may save it.
 test: .venv/.dev
 	$(BIN)/python -m compileall -q ipea app workers
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder

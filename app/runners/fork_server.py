@@ -23,7 +23,12 @@ from ipea.strategies import registry
 log = logging.getLogger(__name__)
 
 # Whatever a runner has to import for itself counts against its first piece of work.
-_IMPORTED_LATE = ("ipea.local", "ipea.backends.statevector", "ipea.problems.qasm.program")
+_IMPORTED_LATE = (
+    "app.runners.one_thread",
+    "ipea.local",
+    "ipea.backends.statevector",
+    "ipea.problems.qasm.program",
+)
 
 
 class ForkServer:

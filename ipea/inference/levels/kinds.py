@@ -14,7 +14,7 @@ _GAPS = np.array([sign * gap for gap in (0.3, 0.8, 1.4, 2.0, 2.8, 4.0, 5.6) for 
 # Two wanted levels farther apart than this get a peak each.
 _WIDEST_PAIR = 3.0
 # A known weight is still in doubt by this share, since the contrast is.
-_WEIGHT_DOUBT = 0.035
+WEIGHT_DOUBT = 0.035
 # A device's contrast may be the stated one raised to these.
 _DEVICE_LOSSES = (0.6, 1.6)
 _BAND_ODDS = 0.1
@@ -122,16 +122,16 @@ def _weights(prior: Prior) -> tuple[list[tuple[float, float, float]], ...]:
     others = [(weight, least / 10, 0.5) for weight in lighter]
     if prior.most_wanted == 1:
         # The one level that holds all the rest is the hardest to tell from the wanted one.
-        others.append((prior.rival, _WEIGHT_DOUBT * least, 2.0))
+        others.append((prior.rival, WEIGHT_DOUBT * least, 2.0))
     return wanted, [*others, slight]
 
 
 def _grouped(weights: list[float] | tuple[float, ...]) -> list[tuple[float, float, float]]:
     groups: list[list[float]] = []
     for weight in weights:
-        if groups and weight > (1 - 2 * _WEIGHT_DOUBT) * groups[-1][0]:
+        if groups and weight > (1 - 2 * WEIGHT_DOUBT) * groups[-1][0]:
             groups[-1].append(weight)
         else:
             groups.append([weight])
     means = [sum(group) / len(group) for group in groups]
-    return [(m, _WEIGHT_DOUBT * m, len(group)) for m, group in zip(means, groups, strict=True)]
+    return [(m, WEIGHT_DOUBT * m, len(group)) for m, group in zip(means, groups, strict=True)]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipea.inference.levels.fit import Fit
+from ipea.inference.levels.kinds import WEIGHT_DOUBT
 from ipea.inference.levels.peak import Peak
 from ipea.inference.levels.prior import Prior
 from ipea.inference.levels.signal import Floats, Ints, around, waves
@@ -20,13 +21,11 @@ from ipea.inference.levels.signal import Floats, Ints, around, waves
 # need no knot of their own.
 _STEP, _HALF_WIDTH, _MEMBERS, _SERVED = 0.25, 14, 12, 8
 # Lighter levels than this share of a wanted one are left as noise. Time grows with the number.
-_LIGHTEST, _MOST_LEVELS = 0.2, 6
+_LIGHTEST, _MOST_ARRANGED = 0.2, 6
 # The search: so many walkers, each sweep at its own share of the evidence. They stop short of all
 # of it, so that they also visit arrangements that are unlikely. More is slower, and misses fewer.
 _WALKERS = 128
 _SHARES = np.append(np.geomspace(0.03, 0.6, 8), [0.6, 0.6, 0.8, 0.8, 1, 1])
-# All weights together are in doubt by this share, since the contrast is.
-_CONTRAST_DOUBT = 0.035
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,8 +90,9 @@ def _about(centre: float, found: Fit, prior: Prior) -> Knot | None:
     log_prior = np.append(np.zeros(len(cells)), np.log(len(cells)))
 
     places = _visited(weights, match, likeness, log_prior)
-    gain = match[places] @ weights + _CONTRAST_DOUBT**-2
-    size = likeness[places[:, :, None], places[:, None]] @ weights @ weights + _CONTRAST_DOUBT**-2
+    # The contrast is in doubt, and scales all the weights together.
+    gain = match[places] @ weights + WEIGHT_DOUBT**-2
+    size = likeness[places[:, :, None], places[:, None]] @ weights @ weights + WEIGHT_DOUBT**-2
     log_odds = gain**2 / size / 2 + log_prior[places].sum(axis=1)
     order = np.argsort(-log_odds)
     places, chance = places[order], np.exp(log_odds[order] - log_odds.max())
@@ -107,7 +107,7 @@ def _unplaced(elsewhere: Floats, prior: Prior) -> Floats:
         gaps = np.abs(np.array(left) / weight - 1)
         if left and gaps.min() < 0.3:
             left.pop(int(gaps.argmin()))
-    return np.array(left[:_MOST_LEVELS])
+    return np.array(left[:_MOST_ARRANGED])
 
 
 def _visited(weights: Floats, match: Floats, likeness: Floats, log_prior: Floats) -> Ints:
