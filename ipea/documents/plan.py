@@ -92,7 +92,17 @@ class Expectation(Document):
     rounds: float
     success: float
     method: Literal["exact", "simulated"]
+    """Superseded by `derivation`, and kept for released clients, which allow only these two
+    values. Here `simulated` stands for every derivation that is not a closed calculation."""
     bound: bool = False
+    derivation: str | None = None
+    """How `success` was obtained: `exact` (a sum over all outcomes), `bound` (calculated for a
+    worst case), `simulated` (seeded simulated jobs), `posterior` (the job stops only when its
+    posterior error probability is below a threshold, plus a calculated chance that the budget ends
+    first) or `calibrated` (a formula whose constants were fitted to simulated jobs). Later releases
+    may add values. Null in a plan stored before release 0.3."""
+    cost_derivation: str | None = None
+    """How `cost` was obtained, with the same values as `derivation`."""
 
 
 class Shortfall(Document):
