@@ -1,6 +1,7 @@
 """A job reduced to what a strategy may know: prices, noise, limits, the state and a goal."""
 
 import math
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -79,14 +80,8 @@ class Task:
         return Fraction(self._at(self.gates, power) if self.gates else 0)
 
     def noise(self, power: int) -> float:
-        """q. Between powers of two the contrast 1 - q falls exponentially, as gate errors add."""
-        k, share = _place(power)
-        if not share:
-            return self.q[k - 1]
-        if self.composed:
-            return 1 - math.prod(1 - self.q[digit] for digit in binary_digits(power))
-        below, above = 1 - max(self.q[:k]), 1 - max(self.q[: k + 1])
-        return float(1 - below ** float(1 - share) * above ** float(share))
+        """q, at any power up to the deepest."""
+        return q_at(self.q, power, composed=self.composed)
 
     def most_shots(self, power: int) -> int:
         """The most that a round of this one circuit may have. Never less than 1."""
@@ -106,6 +101,52 @@ class Task:
     def cost(self, shots: Sequence[int]) -> Fraction:
         """The cost of a schedule with one round for each bit."""
         return sum((self.bit_price(k, n) for k, n in enumerate(shots, 1)), Fraction(0))
+
+    def within_budget(
+        self,
+        circuits: Sequence[Circuit],
+        money: Fraction,
+        *,
+        later: Sequence[Round] = (),
+        step: int = 1,
+    ) -> Round:
+        """One round, with its shots cut until it is priced at no more than `money`.
+
+        Every circuit keeps one shot and the same share of its others, so equal shots stay equal.
+        If even one shot each costs too much, circuits are left out from the end, and the result
+        may be empty.
+
+        Args:
+            circuits: The round, with the circuits that matter most first.
+            money: The most that this round and the `later` ones may be priced at together.
+            later: Rounds still to come, which take their share of the cut when their turn comes.
+            step: A cut leaves one shot plus a multiple of this, so 2 keeps a vote's shots odd.
+        """
+
+        def cut(round_: Sequence[Circuit], share: Fraction) -> Round:
+            return tuple(
+                Circuit(c.power, c.feedback, 1 + (c.shots - 1) * share // step * step)
+                for c in round_
+            )
+
+        def price_at(share: Fraction) -> Fraction:
+            return sum((self.price(cut(r, share)) for r in (circuits, *later)), Fraction(0))
+
+        full = sum(map(self.price, later), self.price(circuits))
+        if full <= money:
+            return tuple(circuits)
+        least = price_at(Fraction(0))
+        if least > money:
+            single = cut(circuits, Fraction(0))
+            room = money - (least - self.price(single))
+            kept = bisect(range(1, len(single)), room, key=lambda n: self.price(single[:n]))
+            return single[:kept]
+        # This share fits if prices are convex in the shots, as they are with fees and minimums.
+        # The loop is for those that are not, such as shots sold in blocks.
+        share = (money - least) / (full - least)
+        while price_at(share) > money:
+            share *= Fraction(9, 10)
+        return cut(circuits, share)
 
     def rounds_of(self, circuits: Iterable[Circuit]) -> list[Round]:
         """The circuits in as few rounds as the limits allow, keeping their order.
@@ -153,6 +194,21 @@ class Task:
             return sum(by_bit[digit] for digit in binary_digits(power))
         below, above = max(by_bit[:k]), max(by_bit[: k + 1])
         return below + (above - below) * share
+
+
+def q_at(q: Sequence[float], power: int, *, composed: bool) -> float:
+    """q at any power up to the deepest, given its values at the powers of two.
+
+    Gate errors add, so between two powers of two the contrast 1 - q falls exponentially, and that
+    of a `composed` power is the product of its factors' contrasts.
+    """
+    k, share = _place(power)
+    if not share:
+        return q[k - 1]
+    if composed:
+        return 1 - math.prod(1 - q[digit] for digit in binary_digits(power))
+    below, above = 1 - max(q[:k]), 1 - max(q[: k + 1])
+    return float(1 - below ** float(1 - share) * above ** float(share))
 
 
 def _place(power: int) -> tuple[int, Fraction]:

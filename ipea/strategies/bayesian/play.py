@@ -73,11 +73,5 @@ def _on_schedule(
     step = votes.next_vote(shots, measured, seed)
     if isinstance(step, Verdict):
         return Verdict(step.bits, cut_short=any(m.shots < shots[m.k - 1] for m in measured))
-    unread = range(1, step.k + 1)
-    spare = remaining - sum(task.bit_price(k, 1) for k in unread)
-    wanted = sum(task.per_shot[k - 1] * (shots[k - 1] - 1) for k in unread)
-    if spare < 0:
-        return None
-    if spare >= wanted:
-        return step
-    return Circuit.of_bit(step.k, step.feedback, 1 + (step.shots - 1) * spare // wanted)
+    later = [(Circuit.of_bit(k, 0.0, shots[k - 1]),) for k in range(1, step.k)]
+    return next(iter(task.within_budget([step], remaining, later=later)), None)

@@ -1,9 +1,7 @@
 """Running a design: its circuits, in as few rounds as may be, and the answer from their counts."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -53,22 +51,14 @@ def next_round(task: Task, policy: Policy, history: History) -> Round | Verdict 
     return Verdict.at(estimate(policy, history.counts), task.bits, cut_short=bool(left))
 
 
-def _within_means(task: Task, left: list[Round], history: History) -> Round | None:
+def _within_means(task: Task, left: list[Round], history: History) -> Round:
     """The next round, with its share of any cut that the rounds left must take."""
+    # The last rounds are given up if even one shot for each of their circuits costs too much.
     for count in range(len(left), 0, -1):
-        overhead = count * task.per_submission
-        wanted = sum(map(task.price, left[:count])) - overhead
-        money = history.spendable(count) - overhead
-        if money >= wanted:
-            return left[0]
-        if money > 0:
-            cut = [replace(c, shots=math.floor(c.shots * money / wanted)) for c in left[0]]
-            if all(circuit.shots for circuit in cut):
-                return tuple(cut)
-    single = [replace(circuit, shots=1) for circuit in left[0]]
-    while single and task.price(single) > history.spendable():
-        single.pop()
-    return tuple(single) or None
+        cut = task.within_budget(left[0], history.spendable(count), later=left[1:count])
+        if len(cut) == len(left[0]):
+            break
+    return cut
 
 
 def estimate(policy: Policy, counts: Measured) -> float:

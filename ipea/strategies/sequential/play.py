@@ -90,13 +90,8 @@ def _draw_after(task: Task, book: Playbook, k: int, tally: _Tally, shots: int) -
 
 def _opening(task: Task, book: Playbook, k: int, remaining: Fraction) -> int:
     """Bit k's first round. If the bills have run over, all first rounds shrink alike."""
-    planned, full = book.rules[k - 1].first, book.first_rounds(task, k)
-    if remaining >= full:
-        return planned
-    least = task.cost([1] * k)
-    if remaining < least:
-        return 0
-    return 1 + 2 * int((planned - 1) // 2 * (remaining - least) / (full - least))
+    *later, now = ((Circuit.of_bit(j, 0.0, book.rules[j - 1].first),) for j in range(1, k + 1))
+    return sum(c.shots for c in task.within_budget(now, remaining, later=later, step=2))
 
 
 def _cut_short(task: Task, book: Playbook, k: int, tally: _Tally) -> bool:

@@ -1,4 +1,5 @@
 import math
+import random
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from ipea.core.amounts import apportion, as_text
 from ipea.core.limits import Limits
 from ipea.core.rounds import Circuit, Verdict
+from ipea.core.task import Task
 from tests.harness.schedules import make_task
 
 CALLS = [1, 2, 4, 8, 16]
@@ -86,3 +88,60 @@ def test_shares_add_up_exactly_and_can_be_stored(amount, weights):
 def test_an_estimate_rounds_to_bits_around_the_circle():
     assert (Verdict.at(0.99, 3).bits, Verdict.at(0.99, 3).phase) == ("000", 0.99)
     assert Verdict.at(-1e-20, 3).phase == 0
+
+
+class WithFees(Task):
+    """A fee for each circuit, and a minimum price for its shots."""
+
+    def price(self, circuits):
+        each = (2 + max(self.shot_price(c.power) * c.shots, 30) for c in circuits)
+        return sum(each, self.per_submission)
+
+
+class InBlocks(Task):
+    """Shots are sold by the fifty."""
+
+    def price(self, circuits):
+        each = (self.shot_price(c.power) * 50 * math.ceil(c.shots / 50) for c in circuits)
+        return sum(each, self.per_submission)
+
+
+@pytest.mark.parametrize("kind", [Task, WithFees, InBlocks])
+def test_a_round_is_cut_evenly_and_never_costs_more_than_the_money(kind):
+    outcomes = set()
+    for seed in range(200):
+        rng = random.Random(seed)
+        prices = tuple(Fraction(rng.randint(1, 40), 10) for _ in range(4))
+        task = kind(prices, (0.0,) * 4, per_submission=Fraction(rng.choice([0, 7])))
+        asked, *later = [
+            tuple(
+                Circuit(rng.randint(1, 8), rng.random(), rng.choice([1, 3, 41, 41, 501]))
+                for _ in range(rng.randint(1, 6))
+            )
+            for _ in range(rng.randint(1, 3))
+        ]
+        full, step = sum(map(task.price, [asked, *later])), rng.choice([1, 2])
+        money = full * Fraction(rng.randint(0, 110), 100) ** 3
+        cut = task.within_budget(asked, money, later=later, step=step)
+
+        single = [replace(c, shots=1) for c in asked]
+        set_aside = sum(task.price([replace(c, shots=1) for c in r]) for r in later)
+        assert not cut or task.price(cut) + set_aside <= money
+        assert (cut == asked) if money >= full else len(cut) <= len(asked)
+        assert [replace(c, shots=1) for c in cut] == single[: len(cut)]
+        pairs = {(a.shots, c.shots) for a, c in zip(asked, cut, strict=False)}
+        assert len(pairs) == len(dict(pairs))
+        assert all(1 <= now <= before and (now - 1) % step == 0 for before, now in pairs)
+        if len(cut) < len(asked):
+            assert task.price(single[: len(cut) + 1]) + set_aside > money
+        elif kind is Task and not later and money < full:
+            assert task.price([replace(c, shots=c.shots + step) for c in cut]) > money
+        outcomes.add((cut == asked, len(cut) == len(asked), bool(cut)))
+    assert len(outcomes) == 4
+
+
+def test_later_rounds_take_their_share_of_a_cut():
+    task = Task((Fraction(1), Fraction(2)), (0.0, 0.0), per_submission=Fraction(5))
+    now, later = [Circuit(2, 0.25, 101)], [(Circuit(1, 0.0, 201),)]
+    # One shot each costs 13 with the fees, and the other shots 400, of which half can be paid.
+    assert task.within_budget(now, Fraction(213), later=later) == (Circuit(2, 0.25, 51),)
