@@ -1,4 +1,9 @@
-"""From a posterior on the circle to one arc, and to a curve for plotting."""
+"""From a posterior on the circle to one interval, and to a curve for plotting.
+
+The interval is the shortest arc that holds the wanted share of the posterior. It is then extended
+to every phase whose density is within exp(-z²/2) of the highest, where z is the normal quantile of
+that share. Those are the phases that a likelihood-ratio test accepts (Wilks's theorem).
+"""
 
 import math
 from statistics import NormalDist

@@ -1,4 +1,16 @@
-"""Each power's likelihood, tabulated over the one angle that it depends on."""
+"""The log-likelihood of each power's counts, tabulated over the one angle that it depends on.
+
+Counts at power r depend on the phase only through θ = r·φ mod 1. Their binomial log-likelihood is
+
+    ℓ(θ) = Σ count · log(1 ± contrast · cos(2π(θ - feedback))).
+
+An error that all n shots of a power share does not average out. It raises the variance of their
+mean by the dispersion D = 1 + (n - 1) · shared variance / variance of a shot. So the table holds
+ℓ/D - log(D)/2, in which the evidence saturates instead of growing with the shots.
+
+Source: Efron, "Double exponential families and their use in generalized linear regression",
+Journal of the American Statistical Association 81, 709 (1986).
+"""
 
 import math
 from collections import Counter
@@ -9,20 +21,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipea.core.rounds import Counts
-from ipea.inference.scenarios import Floats, Scenarios
+from ipea.inference.noise import Floats, NoiseHypotheses
 
 FEWEST_CELLS = 32
 _MOST_CELLS = 2**13
-# Cells times distinct circuits. More would sharpen the intervals of huge jobs, slowly.
+# This bounds the cells times the distinct circuits. A larger bound would narrow the intervals of
+# huge jobs a little, and slow them.
 _MOST_WORK = 2**19
 # Cells need not be finer than this many bits beyond those asked for.
 _SPARE_BITS = 7
-# A little over 1, for the skew of the deviance.
-_STRAY_REACH = 1.15
+# The other levels may explain a misfit of this many times their size. It is a little over 1 because
+# the binomial deviance is skewed.
+_RESIDUAL_MARGIN = 1.15
 
 
 @dataclass(frozen=True, slots=True)
-class Tally:
+class PooledCounts:
     """Shots grouped by power and outcome, shallowest first.
 
     `count[i]` shots had probability (1 + contrast · cos(2π(θ + angle[i])))/2 of reading as they
@@ -36,7 +50,7 @@ class Tally:
     starts: NDArray[np.intp]
 
     @property
-    def doubling(self) -> bool:
+    def powers_of_two(self) -> bool:
         """Whether the powers are 1, 2, 4, … with none left out."""
         return all(power == 1 << k for k, power in enumerate(self.powers))
 
@@ -45,7 +59,7 @@ class Tally:
         return np.add.reduceat(self.count, self.starts)
 
 
-def tally(measured: Sequence[Counts], origin: float) -> Tally:
+def pool(measured: Sequence[Counts], origin: float) -> PooledCounts:
     """Pool the counts of equal circuits, and measure their angles from `origin`.
 
     Where all are powers of two, those left out are listed too, with no shots.
@@ -66,61 +80,58 @@ def tally(measured: Sequence[Counts], origin: float) -> Tally:
     entries = np.array(sorted((rows[power], angle, n) for (power, angle), n in counts.items()))
     row = entries[:, 0].astype(np.intp)
     starts = np.searchsorted(row, np.arange(len(rows)))
-    return Tally(list(rows), row, entries[:, 1], entries[:, 2], starts)
+    return PooledCounts(list(rows), row, entries[:, 1], entries[:, 2], starts)
 
 
-def log_likelihood(counts: Tally, model: Scenarios, cells: int) -> Floats:
-    """By power, scenario and cell of θ, up to a constant for each power.
-
-    Errors that all the shots of a power share do not average out. They are allowed for as in
-    Efron's double exponential families: the binomial deviance is divided by the factor by which
-    they raise the variance, so that evidence saturates instead of growing with the shots.
-    """
+def log_likelihood(counts: PooledCounts, hypotheses: NoiseHypotheses, cells: int) -> Floats:
+    """Indexed by power, hypothesis and cell of θ, and known up to a constant for each power."""
     shots = counts.shots
     step = 2 * np.pi / cells
     cosine = np.cos(step * (np.arange(cells) + 0.5) + 2 * np.pi * counts.angle[:, None])
 
-    binomial = np.empty((*model.contrast.shape, cells))
+    binomial = np.empty((*hypotheses.contrast.shape, cells))
     ends = [*counts.starts[1:], len(cosine)]
     for row, (start, end) in enumerate(zip(counts.starts, ends, strict=True)):
-        chance = model.contrast[row, :, None, None] * cosine[start:end]
+        chance = hypotheses.contrast[row, :, None, None] * cosine[start:end]
         chance += 1
         binomial[row] = counts.count[start:end] @ np.log(chance, out=chance)
     binomial -= binomial.max(axis=(1, 2), keepdims=True)
 
     share = counts.count / np.maximum(shots, 1)[counts.row]
     cos2 = np.add.reduceat(share[:, None] * cosine**2, counts.starts)[:, None, :]
-    contrast2 = model.contrast**2
+    contrast2 = hypotheses.contrast**2
     # θ varies within a cell, which counts as one more shared error: to first order on the slope
     # of the cosine, and to second order on its crest.
-    on_slope = contrast2 * (model.phase_variance + step**2 / 12) + model.offset_variance
-    on_crest = model.contrast_variance + contrast2 * step**4 / 48 + model.offset_variance
+    on_slope = contrast2 * (hypotheses.phase_variance + step**2 / 12) + hypotheses.readout_variance
+    on_crest = hypotheses.contrast_variance + contrast2 * step**4 / 48 + hypotheses.readout_variance
     repeats = np.maximum(shots - 1, 0)[:, None]
     shared = (repeats * on_slope)[..., None] + (repeats * (on_crest - on_slope))[..., None] * cos2
     shot_variance = 1 - contrast2[..., None] * cos2
     noise = 1 + shared / shot_variance
-    # Shots in two bases meet the two components of the other levels' part, so half share each.
+    # The other levels add a complex number to the signal. Shots in two bases measure its two
+    # components, so only half of the shots share each error.
     aligned = np.abs(np.add.reduceat(share * np.exp(4j * np.pi * counts.angle), counts.starts))
     sharing = np.maximum(shots * (1 + aligned) / 2 - 1, 0)[:, None]
-    stray = (sharing * model.stray_variance)[..., None] / shot_variance
-    dispersion = noise + stray
+    residual = (sharing * hypotheses.residual_variance)[..., None] / shot_variance
+    dispersion = noise + residual
     fit = binomial / dispersion
-    if model.bounded:
-        # Other eigenphases can explain only so much; the rest of a misfit is left to the noise.
-        unexplained = np.maximum(np.sqrt(-2 * binomial) - _STRAY_REACH * np.sqrt(stray), 0)
+    if hypotheses.bounded:
+        # Other levels of known weight can explain only a limited misfit. The rest must be noise.
+        unexplained = np.maximum(np.sqrt(-2 * binomial) - _RESIDUAL_MARGIN * np.sqrt(residual), 0)
         fit = np.minimum(fit, -(unexplained**2) / (2 * noise))
     table: Floats = fit - 0.5 * np.log(dispersion)
     return table
 
 
-def cells_for(counts: Tally, model: Scenarios, bits: int) -> int:
-    """A power of two that makes a cell narrower than the sharpest power's standard error."""
+def cells_for(counts: PooledCounts, hypotheses: NoiseHypotheses, bits: int) -> int:
+    """A table's size: a power of two that makes a cell narrower than any power's standard error."""
     shots, depth = counts.shots, counts.powers[-1].bit_length()
-    sharpest = 2 * np.pi * math.sqrt(1 + float(np.max(shots * model.contrast[:, 0] ** 2)))
+    sharpest = 2 * np.pi * math.sqrt(1 + float(np.max(shots * hypotheses.contrast[:, 0] ** 2)))
     useful = min(math.ceil(math.log2(1.5 * sharpest)), max(bits - depth, 0) + _SPARE_BITS)
-    # A lone shot is judged half a cell off the fringe's crest, where it errs (π/2/cells)² of the
-    # time. That must stay below its real noise, or the grid would put every such bit in doubt.
-    if (lone := model.contrast[shots == 1, 0]).size:
+    # A single shot is evaluated half a cell from the fringe's crest, where it is wrong with
+    # probability (π/2/cells)². That must stay below its real noise, or the grid alone would make
+    # every such bit uncertain.
+    if (lone := hypotheses.contrast[shots == 1, 0]).size:
         useful = max(useful, math.ceil(math.log2(np.pi / math.sqrt(2 * (1 - lone.max())))))
     most = min(_MOST_CELLS, 1 << (_MOST_WORK // len(counts.count)).bit_length() >> 1)
     return max(min(1 << useful, most), FEWEST_CELLS)

@@ -1,4 +1,9 @@
-"""The interval and the warnings that go with a job's answer."""
+"""The interval and the warnings that go with a job's answer.
+
+The counts are pooled by power, their likelihood is tabulated under each noise hypothesis, and the
+posterior of the phase is averaged over the hypotheses. The interval comes from that posterior. A
+warning is raised where the hypotheses other than the stated one hold most of the probability.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,18 +15,17 @@ from ipea.core.task import Task
 from ipea.documents.base import Notice
 from ipea.documents.result import Level, Posterior
 from ipea.inference.interval import best_centre, confident_arc, curve, on_circle
-from ipea.inference.likelihood import FEWEST_CELLS, Tally, cells_for, log_likelihood, tally
-from ipea.inference.posterior import Distribution, posterior
-from ipea.inference.scenarios import Cause, Floats, Scenarios, scenarios
-from ipea.inference.sieve import sift
+from ipea.inference.likelihood import FEWEST_CELLS, PooledCounts, cells_for, log_likelihood, pool
+from ipea.inference.noise import Cause, Floats, NoiseHypotheses, NoiseModel
+from ipea.inference.posterior import Distribution, chain_posterior, grid_posterior
 
 CONFIDENCE = 0.99
 
-# The probability, given the counts, at which the stated noise and state are called wrong.
-# Less would catch more misfits, and raise more false alarms.
+# A warning calls the stated noise and state wrong once that is this probable, given the counts. A
+# lower value would catch more misfits, and raise more false alarms.
 _ALARM = 0.9
-# How many of a device's typical shifts the interval allows all powers to share.
-_DRIFTS = 2.0
+# The interval allows all powers to share a shift of this many times a device's phase error.
+_SHARED_PHASE_ERRORS = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,19 +40,23 @@ class Inference:
 
 
 def infer(task: Task, measured: Sequence[Counts], answer: float) -> Inference:
-    """Bound the dominant eigenphase, from the likelihood of all the counts.
+    """A 99% interval for the dominant eigenphase, from the likelihood of all the counts.
 
-    The task's q is treated as uncertain, and more so on a device. `answer` is the strategy's phase.
+    Args:
+        task: Gives the bits, the state and the stated q. That q is treated as uncertain, and more
+            so on a device.
+        measured: The counts, at any powers and angles and in any order.
+        answer: The strategy's phase, in turns. A warning says if the counts do not support it.
     """
     bits = task.bits
-    counts, model, distribution, weights = _fit(task, measured, answer)
+    counts, hypotheses, distribution, weights = _fit(task, measured, answer)
     low, high = confident_arc(distribution, CONFIDENCE)
-    lean = _common_error(counts, model, weights)
-    low, high = low - lean, high + lean
+    bias = _common_error(counts, hypotheses, weights)
+    low, high = low - bias, high + bias
     warnings = (
         *_misfit(
-            noise=float(weights[model.cause == Cause.NOISE].sum()),
-            mixture=float(weights[model.cause == Cause.MIXTURE].sum()),
+            noise=float(weights[hypotheses.cause == Cause.NOISE].sum()),
+            mixture=float(weights[hypotheses.cause == Cause.MIXTURE].sum()),
         ),
         *_unsupported(low, high, bits),
     )
@@ -65,46 +73,53 @@ def likeliest(task: Task, measured: Sequence[Counts]) -> float:
 
 def _fit(
     task: Task, measured: Sequence[Counts], origin: float
-) -> tuple[Tally, Scenarios, Distribution, Floats]:
-    """The posterior about `origin`, and the probability of each scenario."""
-    counts = tally(measured, origin)
+) -> tuple[PooledCounts, NoiseHypotheses, Distribution, Floats]:
+    """The posterior about `origin`, and the probability of each hypothesis."""
+    counts = pool(measured, origin)
     overlap = None if task.state.source == "presumed" else task.state.overlap
-    # Beyond the task's deepest power, the scenarios of decay stand in for what was not stated.
-    q = np.array([task.noise(min(power, task.deepest)) for power in counts.powers])
-    powers = np.array(counts.powers, dtype=float)
-    model = scenarios(powers, q, calibrated=task.on_device, overlap=overlap)
-    cells = cells_for(counts, model, task.bits)
-    tables = log_likelihood(counts, model, cells)
-    if counts.doubling:
-        return counts, model, *posterior(tables, model.log_prior)
-    distribution, weights, whole = sift(counts.powers, tables, model.log_prior)
-    if not whole and cells > FEWEST_CELLS:
-        tables = log_likelihood(counts, model, FEWEST_CELLS)
-        distribution, weights, _ = sift(counts.powers, tables, model.log_prior)
-    return counts, model, distribution, weights
+    hypotheses = NoiseModel.of(task).hypotheses(counts.powers, overlap)
+    cells = cells_for(counts, hypotheses, task.bits)
+    tables = log_likelihood(counts, hypotheses, cells)
+    if counts.powers_of_two:
+        return counts, hypotheses, *chain_posterior(tables, hypotheses.log_prior)
+    distribution, weights, complete = grid_posterior(counts.powers, tables, hypotheses.log_prior)
+    if not complete and cells > FEWEST_CELLS:
+        tables = log_likelihood(counts, hypotheses, FEWEST_CELLS)
+        distribution, weights, _ = grid_posterior(counts.powers, tables, hypotheses.log_prior)
+    return counts, hypotheses, distribution, weights
 
 
-def _common_error(counts: Tally, model: Scenarios, weights: Floats) -> float:
+def _common_error(counts: PooledCounts, hypotheses: NoiseHypotheses, weights: Floats) -> float:
     """How far, in turns, errors that neighbouring powers have in common may move the peak.
 
-    The likelihood takes each power's errors as its own, so many powers average them away. A close
-    level, or a device's drift, pulls them all one way. With one power to a doubling this is nil.
+    The likelihood treats each power's errors as independent, so many powers average them away. But
+    a close level, or a device's drift, shifts them all the same way. Where the powers are a factor
+    of two apart, nothing is averaged and the result is 0.
     """
-    if counts.doubling:
+    if counts.powers_of_two:
         return 0.0
     powers = np.array(counts.powers, dtype=float)
-    contrast, stray, drift = (
+    contrast, residual, phase_variance = (
         by_scenario @ weights
-        for by_scenario in (model.contrast, model.stray_variance, model.phase_variance)
+        for by_scenario in (
+            hypotheses.contrast,
+            hypotheses.residual_variance,
+            hypotheses.phase_variance,
+        )
     )
-    pull = np.arcsin(np.minimum(np.sqrt(stray) / contrast, 1)) + _DRIFTS * np.sqrt(drift)
+    shift = np.arcsin(np.minimum(np.sqrt(residual) / contrast, 1)) + _SHARED_PHASE_ERRORS * np.sqrt(
+        phase_variance
+    )
     within = np.searchsorted(powers, powers * 2**0.5) - np.searchsorted(powers, powers / 2**0.5)
-    leverage = powers * contrast**2 / (1 / counts.shots + stray + drift)
-    return float(leverage @ (pull * (1 - within**-0.5)) / (leverage @ powers) / (2 * np.pi))
+    leverage = powers * contrast**2 / (1 / counts.shots + residual + phase_variance)
+    return float(leverage @ (shift * (1 - within**-0.5)) / (leverage @ powers) / (2 * np.pi))
 
 
 def _misfit(*, noise: float, mixture: float) -> Iterator[Notice]:
-    """A known overlap is part of what was stated, and has a warning of its own in the plan."""
+    """Warn if more noise, or a mixture, is very probable.
+
+    A known overlap raises no warning here, since it was stated and the plan has warned of it.
+    """
     if noise + mixture < _ALARM:
         return
     if mixture > noise:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from ipea.core.rounds import Counts
 from ipea.core.task import State, Task
 from ipea.inference import infer, likeliest
-from ipea.inference.sieve import sift
+from ipea.inference.posterior import grid_posterior
 from tests.harness.intervals import covers, width
 
 DENSE = sorted({round(2 ** (j / 8)) for j in range(49)})
@@ -37,7 +37,7 @@ def measure(rng, levels, powers, shots, q=0.04, shift=0.0):
 
 @pytest.mark.parametrize("sharpness", [0.3, 3.0])
 @pytest.mark.parametrize("powers", [[3], [1, 3, 5, 6, 11], [7, 8]])
-def test_the_sieve_sums_what_a_full_grid_sums(powers, sharpness):
+def test_the_adaptive_grid_sums_what_a_full_grid_sums(powers, sharpness):
     cells, points = 256, 2**16
     rng = np.random.default_rng(1)
     theta = (np.arange(cells) + 0.5) / cells
@@ -50,7 +50,7 @@ def test_the_sieve_sums_what_a_full_grid_sums(powers, sharpness):
     joint = np.exp(log_prior[:, None] + sum(looked_up))
     joint /= joint.sum()
 
-    distribution, weights, whole = sift(powers, tables, log_prior)
+    distribution, weights, whole = grid_posterior(powers, tables, log_prior)
 
     assert whole
     assert weights == pytest.approx(joint.sum(axis=1), abs=3e-3)

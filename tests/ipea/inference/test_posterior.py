@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ipea.inference.interval import confident_arc
-from ipea.inference.posterior import Distribution, posterior
+from ipea.inference.posterior import Distribution, chain_posterior
 
 
 @pytest.mark.parametrize("sharpness", [0.3, 3.0, 10.0])
@@ -22,7 +22,7 @@ def test_the_chain_sums_what_a_full_grid_sums(levels, sharpness):
     joint /= joint.sum()
     below = np.append(0, joint.sum(axis=0).cumsum())
 
-    distribution, weights = posterior(tables, log_prior)
+    distribution, weights = chain_posterior(tables, log_prior)
 
     assert weights == pytest.approx(joint.sum(axis=1), abs=1e-9)
     edges = np.linspace(-0.5, 0.5, points + 1)
