@@ -222,7 +222,8 @@ class NoiseModel:
         stated = self.contrast(powers)[:, None] * (2 * overlap - 1)
         lost = np.minimum((1 - stated + np.array(floor)) * excess, stated * most_lost)
         # A contrast of exactly 1 would let one shot rule a phase out.
-        return np.minimum(stated - lost, 1 - 1e-6)
+        contrast: Floats = np.minimum(stated - lost, 1 - 1e-6)
+        return contrast
 
 
 @lru_cache(maxsize=64)

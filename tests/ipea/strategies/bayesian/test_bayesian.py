@@ -17,9 +17,9 @@ from ipea.core.amounts import exact
 from ipea.core.rounds import Circuit, Counts, Verdict
 from ipea.errors import InputError
 from ipea.planning.schedules import plan_schedule
-from ipea.strategies.bayesian import Bayesian, play
-from ipea.strategies.bayesian.play import decide
-from ipea.strategies.bayesian.steering import STEERING
+from ipea.strategies.bayesian import Bayesian
+from ipea.strategies.bayesian.posterior import CURRENT
+from ipea.strategies.bayesian.rounds import _updated, decide
 from ipea.strategies.bayesian.trials import simulate
 from tests.harness.schedules import make_task
 
@@ -64,7 +64,7 @@ class Job:
             assert self.spent <= budget
             assert 1 <= asked.shots <= task.limits.shots
             assert 0 <= asked.feedback < 1
-            assert len(self.rounds) <= STEERING.max_rounds(task.bits)
+            assert len(self.rounds) <= CURRENT.max_rounds(task.bits)
         assert len(asked.bits) == task.bits
         self.verdict = asked
 
@@ -175,7 +175,7 @@ def test_extremes_meet_their_target(task):
 def test_a_job_ends_at_the_round_limit_and_the_plan_says_so():
     task = make_task(doubling(3), 0.99, target=0.99, max_shots=1)
     assert "target_unreachable" in codes(forecast(task))
-    assert len(jobs(task, 1)[0].rounds) == STEERING.max_rounds(3)
+    assert len(jobs(task, 1)[0].rounds) == CURRENT.max_rounds(3)
 
 
 def test_a_tight_budget_gets_the_true_figure_and_a_warning():
@@ -198,7 +198,7 @@ def test_without_a_target_more_budget_buys_more_until_it_buys_nothing():
 
 def test_rare_overruns_are_counted_though_no_trial_shows_them():
     task = make_task(doubling(4), 0.04)
-    trials = simulate(task, leak=1e-4, threshold=0.01)
+    trials = simulate(task, truncation=1e-4, threshold=0.01)
     dearest = trials.spent.max()
     overrun = trials.overrun(0.01, trials.spent)
     assert overrun.seen == pytest.approx(0, abs=1e-9)
@@ -232,7 +232,7 @@ def test_a_replay_makes_the_same_choices_with_nothing_cached():
     (job,) = jobs(QUIET, 1)
     policy, remaining = forecast(QUIET).policy, QUIET.budget
     for count, done in enumerate(job.rounds):
-        play._after.cache_clear()
+        _updated.cache_clear()
         asked = decide(QUIET, policy, job.rounds[:count], remaining, job.seed)
         assert asked == Circuit.of_bit(done.k, done.feedback, done.shots)
         remaining -= QUIET.bit_price(done.k, done.shots)

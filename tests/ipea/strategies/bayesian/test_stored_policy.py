@@ -8,12 +8,37 @@ import pytest
 
 from ipea.core.rounds import Counts, Verdict
 from ipea.strategies.bayesian import Bayesian
-from ipea.strategies.bayesian.play import decide
-from ipea.strategies.bayesian.steering import FORMAT_0001, STEERING, Steering, steering_of
+from ipea.strategies.bayesian.posterior import CURRENT, FORMAT_0001, Hyperparameters
+from ipea.strategies.bayesian.rounds import decide
 from tests.harness.schedules import make_task
 
 TASK = make_task([1, 2, 4, 8, 16, 32], 0.1, budget=10_000, per_submission=20)
 POLICY_0001 = {"threshold": 0.001, "leak": 0.0001}
+# What the release of format 0002 stored beside those, spelling included.
+STORED_0002 = {
+    "prior": [0.65, 0.32, 0.03],
+    "excess_noise": [0.0, 0.25, 1.0],
+    "least_noise": [0.0, 0.01, 0.05],
+    "contrast_loss": [0.0, 0.2, 0.45],
+    "scepticism": 0.2,
+    "jitter": 0.1,
+    "least_variance": 0.3,
+    "cells": 128,
+    "last_window_bits": 3,
+    "stride": 8,
+    "log_floor": -60.0,
+    "top_octave": 4,
+    "sharpest": 1.5,
+    "grain": 0.3,
+    "tail_weights": [0.005, 0.2],
+    "pace": 0.03,
+    "quickenings": 6,
+    "least_signal": 0.1,
+    "most_signal": 600,
+    "spare_rounds": 100,
+    "rounds_per_bit": 25,
+    "sure": 0.99,
+}
 # What the release of format 0001 asked under that policy, with seed 1, and the ones it was given.
 RELEASED = [
     Counts(1, 0.59188, 18, 8),
@@ -32,8 +57,10 @@ def steps(policy):
     return [decide(TASK, policy, RELEASED[:n], Fraction(10_000), 1) for n in range(10)]
 
 
-def test_a_policy_of_format_0001_asks_what_its_release_did():
-    *asked, verdict = steps(POLICY_0001)
+@pytest.mark.parametrize("policy", [POLICY_0001, POLICY_0001 | {"steering": STORED_0002}])
+def test_a_stored_policy_asks_what_its_release_did(policy):
+    assert Hyperparameters.of(policy) == FORMAT_0001
+    *asked, verdict = steps(policy)
     assert [(c.power, c.shots) for c in asked] == [(c.power, c.shots) for c in RELEASED]
     assert [c.feedback for c in asked] == pytest.approx([c.feedback for c in RELEASED], abs=1e-4)
     assert verdict == Verdict("011000")
@@ -41,8 +68,9 @@ def test_a_policy_of_format_0001_asks_what_its_release_did():
 
 def test_a_plan_stores_every_constant():
     policy = json.loads(json.dumps(Bayesian().forecast(make_task([1, 2, 4], 0.2, 500, 0.9)).policy))
-    assert set(policy["steering"]) == {field.name for field in fields(Steering)}
-    assert steering_of(policy) == STEERING
+    assert len(policy["steering"]) == len(fields(Hyperparameters))
+    assert set(policy["steering"]) == set(STORED_0002)
+    assert Hyperparameters.of(policy) == CURRENT
 
 
 @pytest.mark.parametrize(
@@ -50,7 +78,7 @@ def test_a_plan_stores_every_constant():
     [
         {"prior": (0.1, 0.1, 0.8)},
         {"contrast_loss": (0.0, 0.01, 0.01)},
-        {"jitter": 0.5},
+        {"contrast_jitter": 0.5},
         {"cells": 256},
         {"last_window_bits": 5},
         {"tail_weights": (0.0, 0.0)},
