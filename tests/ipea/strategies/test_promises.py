@@ -15,8 +15,8 @@ from ipea.core.task import State
 from ipea.planning.failure import failure_of
 from ipea.strategies.auto import rivals
 from ipea.strategies.registry import strategy_named
-from ipea.strategies.sequential import outcome
-from ipea.strategies.sequential.rules import Playbook, Rule
+from ipea.strategies.sequential import probabilities
+from ipea.strategies.sequential.rounds import StoppingRule, VotingPlan
 
 ADAPTIVE = ("sequential", "bayesian")
 NAMES = ("optimal", "kkt", "rule_of_thumb", "uniform", "tolerance", *ADAPTIVE)
@@ -43,10 +43,10 @@ def test_a_mixture_lands_as_stated_with_a_narrow_interval(name, overlap, jobs, l
 @pytest.mark.parametrize("overlap", [0.7, 0.9, 0.99])
 def test_votes_of_one_round_fail_as_a_fixed_schedule_does(overlap):
     task, shots = task_at(overlap, bits=4, q=0.1), (9, 7, 15, 5)
-    book = Playbook.unshared(tuple(map(Rule.single, shots)))
+    plan = VotingPlan.unshared(tuple(map(StoppingRule.single, shots)))
     same = failure_of(shots, task.q, overlap)
-    assert outcome.outside_tolerance(task, book) == pytest.approx(same.outside_tolerance)
-    assert outcome.any_bit(task, book) == pytest.approx(same.any_bit)
+    assert probabilities.outside_tolerance(task, plan) == pytest.approx(same.outside_tolerance)
+    assert probabilities.any_bit(task, plan) == pytest.approx(same.any_bit)
 
 
 def test_a_tight_budget_fails_on_the_hard_problem_nearly_as_often_as_stated():
@@ -118,7 +118,7 @@ def test_a_job_ends_within_its_limits_whatever_shots_the_backend_runs(name, ran)
 
 def test_sequential_makes_up_a_round_that_ran_short():
     task = replace(task_at(1, bits=1, q=0), budget=Fraction(50))
-    policy = Playbook.unshared((Rule.single(9),)).as_policy()
+    policy = VotingPlan.unshared((StoppingRule.single(9),)).as_policy()
     rng = np.random.default_rng(0)
     verdict, counts = play("sequential", task, 0.5, lambda n: min(n, 4), rng, policy)
     assert ([each.shots for each in counts], verdict) == ([4, 4, 1], Verdict("1"))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from ipea.strategies.sequential.rules import Rule
-from ipea.strategies.sequential.walk import vote
+from ipea.strategies.sequential.probabilities import vote
+from ipea.strategies.sequential.rounds import StoppingRule
 
 
 def by_counting(rule, signal):
@@ -24,7 +24,13 @@ def by_counting(rule, signal):
 
 @pytest.mark.parametrize(
     "rule",
-    [Rule(1, 1, 21, 4), Rule(5, 4, 45, 6), Rule(3, 3, 12, 2), Rule.single(8), Rule.single(301)],
+    [
+        StoppingRule(1, 1, 21, 4),
+        StoppingRule(5, 4, 45, 6),
+        StoppingRule(3, 3, 12, 2),
+        StoppingRule.single(8),
+        StoppingRule.single(301),
+    ],
 )
 @pytest.mark.parametrize("signal", [0.0, 0.1, 0.7, 0.999, 1.0])
 def test_small_rounds_are_exact_even_in_the_far_tail(rule, signal):
@@ -35,9 +41,9 @@ def test_small_rounds_are_exact_even_in_the_far_tail(rule, signal):
 @pytest.mark.parametrize(
     ("rule", "signal"),
     [
-        (Rule.single(30_001), 0.04),
-        (Rule(5001, 5000, 25_001, 130), 0.02),
-        (Rule(1201, 1200, 25_201, 200), 0.015),
+        (StoppingRule.single(30_001), 0.04),
+        (StoppingRule(5001, 5000, 25_001, 130), 0.02),
+        (StoppingRule(1201, 1200, 25_201, 200), 0.015),
     ],
 )
 def test_large_rounds_are_right_to_a_thousandth(rule, signal):

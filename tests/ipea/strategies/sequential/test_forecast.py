@@ -11,9 +11,11 @@ import pytest
 from ipea.core.rounds import Counts, Verdict
 from ipea.errors import InputError
 from ipea.planning.schedules import plan_schedule
-from ipea.strategies.sequential.play import decide
-from ipea.strategies.sequential.promise import forecast
+from ipea.strategies.sequential import Sequential
+from ipea.strategies.sequential.rounds import decide
 from tests.harness.schedules import make_task
+
+forecast = Sequential().forecast
 
 DOUBLING = [2**k for k in range(8)]
 QUIET = [0.04] * 8

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ipea.core.rounds import Circuit, Counts, Verdict
 from ipea.core.task import Task
-from ipea.strategies.sequential.play import decide
+from ipea.strategies.sequential.rounds import decide
 
 # First rounds cost 5 and 11. The other 24 are six units, and a further round draws one or two.
 TASK = Task((Fraction(1), Fraction(3)), (0.1, 0.1), Fraction(40), per_submission=Fraction(2))
