@@ -23,7 +23,7 @@ def round_up(number: float | Fraction, places: int = 9) -> Fraction:
 
 
 def as_number(amount: Fraction) -> int | float:
-    """For JSON: whole amounts stay exact at any size."""
+    """The amount as a JSON number. Whole amounts stay exact at any size."""
     return amount.numerator if amount.denominator == 1 else float(amount)
 
 
@@ -39,7 +39,7 @@ def sufficient(amount: Fraction) -> int | float:
 
 
 def as_text(amount: Fraction) -> str:
-    """Every decimal digit of a sum or product of decimals."""
+    """The amount with every one of its decimal digits. Raises ValueError if they never end."""
     places, scaled = 0, abs(amount)
     while scaled.denominator != 1:
         if math.gcd(scaled.denominator, 10) == 1:
@@ -57,7 +57,7 @@ def apportion(amount: Fraction, weights: Sequence[Fraction | int]) -> list[Fract
         return [amount] if len(weights) == 1 else list(map(Fraction, weights))
     if not total:
         return apportion(amount, [1] * len(weights))
-    # Rounding the running total, not each share, keeps every share within one step of its due.
+    # Rounding the running total, not each share, keeps every share within one step of exact.
     step = Fraction(1, 10**9 * amount.denominator)
     marks = [amount * upto / total // step * step for upto in accumulate(weights, initial=0)]
     return [high - low for low, high in pairwise(marks)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 MAX_SHOTS = 10**7
-# Keeps a round's record, and a simulator's step, small.
+# This keeps a round's stored record small, and a simulator's step short.
 MAX_CIRCUITS = 2000
 
 

@@ -19,6 +19,7 @@ class Circuit:
 
     @classmethod
     def of_bit(cls, k: int, feedback: float, shots: int) -> "Circuit":
+        """The circuit that reads bit k, where bit 1 is the most significant."""
         return Circuit(1 << (k - 1), feedback, shots)
 
     @property
@@ -27,7 +28,7 @@ class Circuit:
         return self.power.bit_length()
 
     def counted(self, ones: int, shots: int | None = None) -> "Counts":
-        """Give `shots` if the backend ran another number than was asked for."""
+        """This circuit's counts. Give `shots` if the backend ran another number than was asked."""
         return Counts(self.power, self.feedback, self.shots if shots is None else shots, ones)
 
 
@@ -65,13 +66,13 @@ class History:
         return max(Fraction(0), self.remaining - self.surcharge * rounds)
 
     def spendable_by_bit(self, bits: int) -> Fraction:
-        """The same, for the next round and one for each of `bits` that is still unread."""
+        """`spendable`, for the next round and one more for each of `bits` that is still unread."""
         return self.spendable(1 + bits - len({counts.k for counts in self.counts}))
 
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
-    """A strategy's last word: the bits, most significant first.
+    """A strategy's answer: the bits, most significant first.
 
     `cut_short` means that the budget ended the job before the strategy's own rule did. `estimate`
     is the phase that the bits round, for a strategy that is not bound to whole bits.
@@ -96,7 +97,7 @@ class Verdict:
 
 
 def wrapped(turns: float) -> float:
-    """The same phase in [0, 1). A tiny negative number modulo 1 rounds to 1, so it takes two."""
+    """The same phase in [0, 1). A tiny negative number modulo 1 rounds to 1, hence the second."""
     return float(turns) % 1 % 1
 
 

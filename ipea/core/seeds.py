@@ -11,5 +11,5 @@ def derive_seed(seed: int, purpose: str, index: int) -> int:
 
 
 def fresh_seed() -> int:
-    """For a job that names none. Small enough to survive a spreadsheet or JavaScript."""
+    """A seed for a job that gives none, small enough for JavaScript or a spreadsheet to hold."""
     return secrets.randbits(48)

@@ -37,13 +37,23 @@ class State:
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    """Per-bit tuples run k = 1..L, for the powers 2^(k-1). Any power up to the last may be run.
+    """All that a strategy may know. It is hashable, so results may be cached on it.
 
-    `gates` are a shot's two-qubit gates, where a limit counts them. `shots` are the user's own.
-    `on_device` means that q is estimated from a calibration, so the fringe may be shifted too.
-    `composed` means that any other power runs as a product of the powers of two.
-    `lowest_at` is the phase at which energy is least; energy rises as the phase falls from there.
-    The value is hashable, so results may be cached on it.
+    Tuples run over the bits k = 1..L, for the powers 2^(k-1). Any power up to the last may be run.
+
+    Attributes:
+        per_shot: The price of one shot, by bit.
+        q: The depolarising probability, by bit. The fringe's contrast is 1 - q.
+        budget: The most that the job may cost, if that is limited.
+        target: The probability of success that is wanted, if any.
+        per_submission: The fee for each round.
+        limits: What the backend allows in one round.
+        state: What is known of the start state.
+        gates: A shot's two-qubit gates, by bit, where a limit counts them.
+        shots: The user's own shots, by bit.
+        on_device: Whether q comes from a calibration, so that the fringe may be shifted too.
+        composed: Whether any other power runs as a product of the powers of two.
+        lowest_at: The phase of least energy. Energy rises as the phase falls from there.
     """
 
     per_shot: tuple[Fraction, ...]
@@ -182,9 +192,9 @@ class Task:
         return [replace(circuit, shots=shots) for shots in [most] * full + [rest] * (rest > 0)]
 
     def _at(self, by_bit: Sequence[Fraction] | Sequence[int], power: int) -> Fraction | int:
-        """A size that is known at the powers of two, on a straight line between them.
+        """A quantity that is known at the powers of two, interpolated linearly between them.
 
-        A power of two can be cheap by luck, as when it is the identity, so the line joins the
+        A power of two can be unusually cheap, as when it is the identity, so the line joins the
         largest values so far.
         """
         k, share = _place(power)

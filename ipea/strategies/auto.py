@@ -45,11 +45,12 @@ class Auto(Strategy):
 
 
 def rivals(task: Task) -> list[Strategy]:
+    """The strategies that `auto` chooses among."""
     return [strategy for strategy in strategies() if strategy.competes(task)]
 
 
 def forecasts(among: Iterable[Strategy], task: Task) -> dict[Strategy, Forecast]:
-    """Of those that can run the task. If none can, raises the refusal that is easiest to mend."""
+    """The forecasts of those that can run the task. If none can, raises the mildest refusal."""
 
     def forecast(strategy: Strategy) -> Forecast:
         strategy.check(task)
@@ -59,6 +60,7 @@ def forecasts(among: Iterable[Strategy], task: Task) -> dict[Strategy, Forecast]
 
 
 def _each_able(among: Iterable[Strategy], ask: Callable[[Strategy], T]) -> dict[Strategy, T]:
+    """Each strategy's answer. If all refuse, raises the refusal that names the least budget."""
     answers, refusals = {}, [InputError("strategy", "none can run this job; ask for fewer bits")]
     for strategy in among:
         try:

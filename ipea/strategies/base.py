@@ -1,4 +1,4 @@
-"""What a strategy is: how it describes itself, what it promises, and how it is played."""
+"""What a strategy is: how it describes itself, what it promises, and how it is run."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -100,9 +100,9 @@ class Strategy(ABC):
         return self.aim != "every_bit" and task.state.wants_heaviest
 
     def insists(self, task: Task, *, reachable: bool) -> bool:
-        """Whether `auto` should take it whatever the others state, as their answers are no use.
+        """Whether `auto` should take this strategy because the others' answers would be useless.
 
-        `reachable` is whether any strategy reaches a target.
+        `reachable` is whether any strategy reaches the target.
         """
         return False
 
@@ -111,7 +111,7 @@ class Strategy(ABC):
         return shortfall.by_search(self.forecast, task)
 
     def curve(self, task: Task) -> tuple[str, list[CurvePoint]]:
-        """Failure against budget, and whose it is: this strategy's, or a stand-in's."""
+        """Failure against budget, with the name of the strategy that the curve was computed for."""
         least = schedules.minimum_budget(task)
         if task.budget is not None and task.budget < least:
             task = replace(task, budget=least)
@@ -122,7 +122,7 @@ class Strategy(ABC):
         return infer(task, counts, verdict.phase)
 
     def departures(self, task: Task, policy: Policy, counts: Measured) -> tuple[Notice, ...]:
-        """Where the run left its plan, and the plan's probabilities with it."""
+        """Warnings that the run left its plan, so that the plan's probabilities no longer hold."""
         return ()
 
     def info(self, task: Task | None = None) -> StrategyInfo:

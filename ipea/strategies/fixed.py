@@ -1,4 +1,10 @@
-"""The paper's algorithm on a schedule that is fixed beforehand: one round and one vote a bit."""
+"""Iterative phase estimation on a schedule that is fixed beforehand: one round and one vote a bit.
+
+The bits are read least significant first. Bit k is the majority of its shots at the power 2^(k-1),
+with the feedback angle 0.0b_(k+1)…b_L turns, which removes the bits already read (Dobšíček,
+Johansson, Shumeiko and Wendin, Physical Review A 76, 030306, 2007). The strategies here differ only
+in how `ipea.planning` shares the shots among the bits.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -19,6 +19,8 @@ _MOST_BITS_SEARCHED = 12
 
 
 def by_search(forecast: Callable[[Task], "Forecast"], task: Task) -> Shortfall:
+    """The budget that the strategy names when it has none, and the most bits within the task's."""
+
     def misses(bits: int) -> bool:
         try:
             return not forecast(task.leading(bits)).reached
