@@ -16,8 +16,8 @@ from ipea.documents.plan import Plan
 log = logging.getLogger(__name__)
 
 
-async def plan(caller: Caller, body: bytes, curve: bool) -> Plan:
-    return await caller.compute(reading.plan, await terms_of(caller), body, curve)
+async def plan(caller: Caller, body: bytes, curve: bool, wording: bool) -> Plan:
+    return await caller.compute(reading.plan, await terms_of(caller), body, curve, wording)
 
 
 async def admit_job(caller: Caller, body: bytes, key: str | None) -> str:

@@ -30,26 +30,38 @@ IdempotencyKey = Annotated[
 
 
 class BatchSpec(Spec):
+    """Jobs to queue together."""
+
     name: fields.Name | None = None
+    """A name for people to know the batch by."""
     # Checked one by one, so that every bad job is named.
     jobs: list[Any] = Field(
         min_length=1,
         max_length=MAX_BATCH_JOBS,
         json_schema_extra={"items": {"$ref": "#/components/schemas/JobSpec"}},
     )
+    """The jobs. If any is refused, none is queued."""
 
 
 class Resumption(Spec):
-    budget: fields.Cost | None = Field(None, description="The new total, spend so far included.")
+    """How a failed or cancelled job is to go on."""
+
+    budget: fields.Cost | None = None
+    """The new total, spend so far included."""
 
 
 class Resolution(Spec):
     """What a person found at the provider about a held job's open round."""
 
-    tag: fields.Tag = Field(description="The job's submission.tag: the round that was looked for.")
+    tag: fields.Tag
+    """The job's submission.tag: the round that was looked for."""
     outcome: Literal["not_submitted", "submitted", "charged"]
+    """Whether the provider's job was never made (`not_submitted`), was made (`submitted`), or is to
+    be settled at a stated cost (`charged`)."""
     provider_id: str | None = Field(None, pattern=r"^[A-Za-z0-9_,-]{1,500}$")
+    """The provider's id for its job, with the outcome `submitted`."""
     seconds: fields.Cost | None = None
+    """What the provider billed for the whole submission, with the outcome `charged`."""
 
     @model_validator(mode="after")
     def _check_outcome(self) -> Self:

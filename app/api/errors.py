@@ -8,7 +8,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, ConfigDict
+from pydantic import ConfigDict
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -16,6 +16,7 @@ from app.runners.runner import RunnerLost
 from app.store.database import OUTAGES
 from app.store.refusals import Conflict, Forbidden, NotFound
 from ipea.backends.base import ProviderError
+from ipea.documents.base import Described
 from ipea.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -23,26 +24,38 @@ log = logging.getLogger(__name__)
 MEDIA_TYPE = "application/problem+json"
 
 
-class Fault(BaseModel):
+class Fault(Described):
+    """One fault in a request. It may have further fields, such as `minimum_budget`."""
+
     model_config = ConfigDict(extra="allow")
 
     code: str
+    """What kind of fault it is. Codes are stable, so programs may test them."""
     field: str
+    """The dotted path of the field at fault."""
     detail: str
+    """What is wrong and what to change, for people."""
 
 
-class Problem(BaseModel):
-    """`code` is stable. `errors` lists every fault found, the first of which is also on top."""
+class Problem(Described):
+    """An error, as an RFC 9457 problem document."""
 
     model_config = ConfigDict(extra="allow")
 
     type: str = "about:blank"
+    """Always `about:blank`, as `code` tells errors apart."""
     title: str
+    """The phrase of the HTTP status."""
     status: int
+    """The HTTP status."""
     code: str
+    """What kind of error it is. Codes are stable, so programs may test them."""
     detail: str
+    """What is wrong and what to do about it, for people."""
     field: str | None = None
+    """The dotted path of the field at fault, if there is one."""
     errors: list[Fault] = []
+    """Every fault that was found. The fields above repeat the first."""
 
 
 class Unauthorized(InputError):

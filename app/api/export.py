@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
+from pydantic import Field
 
 from app.api.context import Caller, CallerOf
 from app.api.errors import documented
@@ -20,7 +21,7 @@ _PAGE = 500
 
 
 class Export(Filters):
-    format: Literal["csv", "json"] = "csv"
+    format: Literal["csv", "json"] = Field("csv", description="The format of the file.")
 
 
 @router.get(

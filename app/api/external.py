@@ -41,7 +41,9 @@ class Tally(Spec):
     """One circuit's counts. Qiskit's form, `{"0": zeros, "1": ones}`, is taken too."""
 
     shots: Annotated[int, BeforeValidator(fields.whole(1, MAX_SHOTS))]
+    """How many times the circuit ran, which may be fewer than were asked for."""
     ones: Annotated[int, BeforeValidator(_count)]
+    """How many of those shots read 1."""
 
     @model_validator(mode="after")
     def _check_ones(self) -> Self:
@@ -60,13 +62,14 @@ def _from_outcomes(given: Any) -> Any:
 
 
 class PostedCounts(Spec):
+    """The counts of one round of an `external` job."""
+
     round: Annotated[int, BeforeValidator(fields.whole(1, 2**31 - 1))]
-    counts: list[Annotated[Tally, BeforeValidator(_from_outcomes)]] = Field(
-        max_length=MAX_CIRCUITS, description="One for each circuit, in the order given."
-    )
-    cost: fields.Cost | None = Field(
-        None, description="What the round really cost. Default: the price of the shots that ran."
-    )
+    """The number that the round was offered under."""
+    counts: list[Annotated[Tally, BeforeValidator(_from_outcomes)]] = Field(max_length=MAX_CIRCUITS)
+    """One for each circuit, in the order given."""
+    cost: fields.Cost | None = None
+    """What the round really cost. Default: the price of the shots that ran."""
 
 
 @router.get("/jobs/{job_id}/round", response_model=OpenRound, responses=documented(404, 409))

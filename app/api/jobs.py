@@ -14,7 +14,7 @@ from app.api import admission, bodies
 from app.api.bodies import IdempotencyKey, Resolution, Resumption, takes
 from app.api.context import Caller, CallerOf, reply
 from app.api.errors import documented
-from app.api.parameters import MAX_WAIT_SECONDS, Id, JobListing
+from app.api.parameters import MAX_WAIT_SECONDS, Id, JobListing, Worded
 from app.store import leases, lifecycle, resolution, views
 from ipea.core.amounts import exact
 from ipea.documents.job import ENDED, Job, JobSummary, Ledger, Page
@@ -31,10 +31,11 @@ async def plan(
     caller: CallerOf,
     request: Request,
     curve: Annotated[bool, Query(description="Add failure against budget.")] = False,
+    wording: Worded = False,
 ) -> Response:
     """The plan for a job. Spends and stores nothing."""
     body = await bodies.receive(request)
-    return reply(await admission.plan(caller, body, curve))
+    return reply(await admission.plan(caller, body, curve, wording))
 
 
 @router.post(
@@ -71,6 +72,7 @@ async def get_job(
         float,
         Query(ge=0, description=f"Seconds to hold until it ends; at most {MAX_WAIT_SECONDS}."),
     ] = 0,
+    wording: Worded = False,
 ) -> Response:
     """The job. With If-None-Match, `wait` holds only until it changes."""
     known = request.headers.get("if-none-match")
@@ -86,7 +88,7 @@ async def get_job(
             break
         # Short jobs are seen to end at once; long ones are not asked after too often.
         await asyncio.sleep(min(wait - waited, 0.5, 0.01 + waited / 10))
-    return await job_reply(caller, job_id)
+    return await job_reply(caller, job_id, wording=wording)
 
 
 @router.get("/jobs/{job_id}/ledger", response_model=Ledger, responses=documented(404))
@@ -164,8 +166,11 @@ async def _change(
     return await job_reply(caller, job_id)
 
 
-async def job_reply(caller: Caller, job_id: str, status: int = 200, **headers: str) -> Response:
-    version, body = await caller.service.read(caller.service.jobs.read, caller.project, job_id)
+async def job_reply(
+    caller: Caller, job_id: str, status: int = 200, wording: bool = False, **headers: str
+) -> Response:
+    service = caller.service
+    version, body = await service.read(service.jobs.read, caller.project, job_id, wording)
     return Response(body, status, {"ETag": _etag(version), **headers}, "application/json")
 
 

@@ -12,6 +12,7 @@ from app.backends import hardware_names
 from app.store.refusals import Forbidden
 from ipea.backends.base import Backend
 from ipea.backends.catalogue import is_paid
+from ipea.display.wording import worded
 from ipea.documents.plan import Plan
 from ipea.engine.course import Course
 from ipea.engine.plan import chart, preview, screen
@@ -30,9 +31,10 @@ def digest(route: str, body: bytes) -> str:
     return hashlib.sha256(canonical.encode()).hexdigest()
 
 
-def plan(terms: Terms, body: bytes, curve: bool) -> Plan:
+def plan(terms: Terms, body: bytes, curve: bool, wording: bool) -> Plan:
     spec = PlanSpec.read(bodies.parse(body))
-    return preview(spec, terms.backend(spec.backend), curve=curve)
+    made = preview(spec, terms.backend(spec.backend), curve=curve)
+    return worded(made, spec.strategy) if wording else made
 
 
 def job(terms: Terms, body: bytes) -> tuple[JobSpec, Course]:

@@ -6,8 +6,8 @@ from typing import Any
 from app.cli import exits, live, terminal
 from app.cli.views import jobs as views
 from ipea.client import Client
-from ipea.documents.ids import Ids
 from ipea.documents.job import Batch, BatchSummary, Job, JobSummary, Page
+from ipea.documents.service import Ids
 from ipea.errors import InputError, ServiceError
 
 _ID_DIGITS = 20

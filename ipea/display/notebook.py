@@ -4,7 +4,7 @@ from base64 import b64encode
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
-from ipea.display import figures, machines, plans, results, words
+from ipea.display import figures, plans, results, words
 from ipea.display.plans import Columns
 from ipea.documents.base import Document, Notice
 from ipea.documents.job import BatchSummary, Job, JobSummary
@@ -63,10 +63,11 @@ def _answer(result: Result) -> list[str]:
 def _plan(plan: Plan) -> Iterator[str]:
     yield _title("Plan", plans.title(plan))
     yield _facts([*plans.summary(plan), *plans.start_state(plan.state)])
+    yield f"<p>{escape(plans.assumptions(plan))}</p>"
     yield _warnings(plan.warnings)
     yield _image(figures.of_plan(plan), "The shots for each bit")
     yield _table(plans.schedule(plan))
-    yield _table(machines.designs(plan.machine))
+    yield _table(plans.designs(plan.machine))
     if plan.problem:
         read = _facts(plans.problem(plan))
         yield f"<details><summary>The problem, as it was read</summary>{read}</details>"

@@ -1,13 +1,18 @@
-"""What there is to say of a plan: facts as (label, words), and tables as columns of words."""
+"""A plan in words, for the commands, notebooks and the dashboard alike.
+
+Facts are pairs of a label and its words, and a table is its columns of words.
+"""
 
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 
 from pydantic import JsonValue
 
-from ipea.display import machines, words
+from ipea.display import words
 from ipea.documents.job import Bill
-from ipea.documents.plan import Failure, Plan, StartState, StrategyInfo
+from ipea.documents.machine import MachinePlan
+from ipea.documents.plan import Expectation, Failure, Plan, PlannedCircuit, StartState, StrategyInfo
+from ipea.documents.wording import Fact
 
 Facts = Iterator[tuple[str, str]]
 Columns = dict[str, list[str]]
@@ -20,6 +25,11 @@ _BUILT = {
 }
 _LABELS = {"qubits_in_1": "qubits set to 1", "hartree_fock_energy": "Hartree-Fock energy"}
 _KNOWN_AS = {"kkt": "kkt (the paper)"}
+_DERIVATIONS = {
+    "bound": "a cautious bound",
+    "posterior": "from the posterior error probability at which it stops",
+    "calibrated": "from a formula fitted to simulated jobs",
+}
 
 
 def about(plan: Plan) -> StrategyInfo:
@@ -50,6 +60,48 @@ def success(plan: Plan) -> str:
     return words.percent(min(int(plan.expected.success * 1e4 + 1e-9) / 1e4, 0.9999))
 
 
+def derivation(expected: Expectation) -> str:
+    """How the chance of success was obtained."""
+    if expected.derivation is not None:
+        return _DERIVATIONS.get(expected.derivation, expected.derivation)
+    if expected.bound:
+        return _DERIVATIONS["bound"]
+    # Without a derivation, the method `simulated` may also stand for a formula.
+    return "exact" if expected.method == "exact" else "estimated"
+
+
+def zero_is_underflow(plan: Plan) -> bool:
+    """Under noise a calculated failure is never truly 0, but a count of simulated ones can be."""
+    return any(plan.q) and (plan.expected.derivation or plan.expected.method) in ("exact", "bound")
+
+
+def failure_kinds(plan: Plan) -> dict[str, tuple[str, str]]:
+    """The name of each failure that the plan states, and the phase that it assumes, by its key."""
+    step = f"2^-{plan.bits}"
+    missed = (f"Off by more than {step}", "for a uniformly drawn phase")
+    if about(plan).aim == "every_level":
+        missed = (f"A level missed by {step}", "for uniformly drawn phases")
+    kinds = {"outside_tolerance": missed}
+    if plan.failure.any_bit is not None:
+        kinds["any_bit"] = ("Some bit wrong", f"for a phase of exactly {plan.bits} bits")
+    return kinds
+
+
+def assumptions(plan: Plan) -> str:
+    """What the plan's probabilities rest on."""
+    least, most = f"{min(plan.q):.3g}", f"{max(plan.q):.3g}"
+    noise = f"q = {least}" if least == most else f"q from {least} to {most}"
+    state = "an eigenstate"
+    if plan.state and plan.state.overlap != 1:
+        state = f"an overlap of {_overlap(plan.state)}"
+    # A plan of release 0.1 has no `state`, and assumed an eigenstate whatever it had.
+    contradiction = "overlap_overstated" if plan.state else "not_eigenstate"
+    said = f"These chances assume {state} and noise {noise}."
+    if any(notice.code == contradiction for notice in plan.warnings):
+        said += " This state falls short of that, so they do not hold."
+    return said
+
+
 def problem(plan: Plan) -> Facts:
     """What was understood, so that a wrong bit order shows before anything is spent."""
     for name, value in (plan.problem or {}).items():
@@ -69,10 +121,14 @@ def problem(plan: Plan) -> Facts:
 def start_state(state: StartState | None) -> Facts:
     if state is None:
         return
-    bound = "at least " if state.source == "given" else ""
-    yield "overlap", f"{bound}{state.overlap:.4g} with the {state.level} level ({state.source})"
+    yield "overlap", f"{_overlap(state)} ({state.source})"
     if state.mean_energy is not None:
         yield "mean energy", f"{state.mean_energy:.8g}, of the start state"
+
+
+def _overlap(state: StartState) -> str:
+    bound = "at least " if state.source == "given" else ""
+    return f"{bound}{state.overlap:.4g} with the {state.level} level"
 
 
 def schedule(plan: Plan) -> Columns:
@@ -80,7 +136,7 @@ def schedule(plan: Plan) -> Columns:
     adaptive = about(plan).adaptive
     columns = {
         "bit": [str(k) for k in range(1, plan.bits + 1)],
-        **machines.choices(plan),
+        **_options(plan),
         "noise q": [f"{q:.4g}" for q in plan.q],
         "per shot": [words.short(price, plan.unit) for price in plan.per_shot],
         "mean shots" if adaptive else "shots": [f"{n:,}" for n in plan.shots],
@@ -95,12 +151,50 @@ def schedule(plan: Plan) -> Columns:
 
 
 def _sizes(plan: Plan, size: str) -> list[str]:
-    """For each bit, the largest of its circuits. A tilde marks an estimate."""
+    """For each bit, the largest of its circuits."""
     largest = {
         each.power.bit_length(): each for each in sorted(plan.circuits, key=attrgetter(size))
     }
     found = [largest.get(k) for k in range(1, plan.bits + 1)]
-    return [f"{'~' * each.estimated}{getattr(each, size):,}" if each else "" for each in found]
+    return [_size(each, size) if each else "" for each in found]
+
+
+def _size(circuit: PlannedCircuit, size: str) -> str:
+    """A tilde marks an estimate."""
+    return f"{'~' * circuit.estimated}{getattr(circuit, size):,}"
+
+
+def _options(plan: Plan) -> Columns:
+    """A column of each bit's choice among the job's own options. They count from 0."""
+    if plan.options is None or plan.machine:
+        return {}
+    names = plan.option_names or [None] * plan.bits
+    chosen = zip(plan.options, names, strict=True)
+    return {"option": [f"{name} ({index})" if name else str(index) for index, name in chosen]}
+
+
+def designs(machine: MachinePlan | None) -> Columns:
+    """A row for each bit, of how a fault-tolerant machine protects it."""
+    bits = machine.bits if machine else []
+    return {
+        "bit": [str(bit.k) for bit in bits],
+        "distance": [str(bit.distance) for bit in bits],
+        "rotations": [f"{bit.rotations:,}" for bit in bits],
+        "T a rotation": [str(bit.t_per_rotation) for bit in bits],
+        "factories": [f"{bit.factories:,}" for bit in bits],
+        "qubits": [f"{bit.qubits:,}" for bit in bits],
+        "a shot": [words.duration(bit.seconds) for bit in bits],
+    }
+
+
+def circuits(plan: Plan) -> Columns:
+    """A row for each power."""
+    return {
+        "power of U": [f"{each.power:,}" for each in plan.circuits],
+        "2q gates": [_size(each, "two_qubit_gates") for each in plan.circuits],
+        "depth": [_size(each, "depth") for each in plan.circuits],
+        "built": [_BUILT.get(each.built, each.built) for each in plan.circuits],
+    }
 
 
 def span(numbers: list[int]) -> str:
@@ -118,7 +212,10 @@ def comparison(plan: Plan) -> Columns:
     ]
 
     def chances(measure: str) -> list[str]:
-        return [words.chance(getattr(row[2], measure), noisy=any(plan.q)) for row in rows]
+        # The other schedules are fixed ones, whose chances are always calculated.
+        noisy = [zero_is_underflow(plan), *[any(plan.q)] * (len(rows) - 1)]
+        failures = [getattr(failure, measure) for _, _, failure in rows]
+        return [words.chance(p, noisy=n) for p, n in zip(failures, noisy, strict=True)]
 
     return {
         "within this budget": [_KNOWN_AS.get(name, name) for name, _, _ in rows],
@@ -129,37 +226,77 @@ def comparison(plan: Plan) -> Columns:
 
 
 def summary(plan: Plan) -> Facts:
+    """Every fact that is not of the problem or of one bit."""
+    yield from spending(plan)
+    if plan.machine:
+        yield from ((f.label, f"{f.value}, {f.note}") for f in machine_size(plan.machine))
+        yield "machine", machine_model(plan.machine)
+    yield from promise(plan)
+    if plan.cheapest:
+        yield "cheapest", f"for {common_goal(plan)}:"
+        for name, cost in ranked_costs(plan).items():
+            own = " (this plan)" if name == plan.strategy else ""
+            yield "", f"{name} {words.with_unit(cost, plan.unit)}{own}"
+    for place, said in enumerate(ways_built(plan)):
+        yield "" if place else "circuits", said
+    if plan.simulation:
+        yield "simulation", plan.simulation.description
+    yield "regime", plan.regime
+
+
+def spending(plan: Plan) -> Facts:
     unit, expected = plan.unit, plan.expected
     if about(plan).adaptive:
-        yield "spends", f"{spend(plan)} of {words.cost(plan.budget, unit)} on average"
+        how = expected.cost_derivation
+        said = f"{spend(plan)} of {words.cost(plan.budget, unit)} on average"
+        yield "spends", f"{said} ({_DERIVATIONS.get(how, how)})" if how else said
     else:
         yield "spends", words.spending(plan.cost, plan.budget, unit)
-    yield from machines.summary(plan.machine)
     yield "rounds", words.mean(expected.rounds)
     if plan.per_submission:
         yield "per round", f"{words.cost(plan.per_submission, unit)}, counted in the total"
+
+
+def promise(plan: Plan) -> Facts:
+    """What the job asked for, and how often it will get that."""
     if plan.precision is not None:
         yield "precision", f"{plan.precision:g} {'in energy' if plan.energy else 'turns'}"
     if plan.target is not None:
         yield "target", f"{words.percent(plan.target)} {goal(plan)}"
-    method = "a cautious bound" if expected.bound else expected.method
-    yield "success", f"{success(plan)} {goal(plan)} ({method})"
+    yield "success", f"{success(plan)} {goal(plan)} ({derivation(plan.expected)})"
     if short := plan.shortfall:
         needs = "no budget would reach the target"
         if short.budget_needed is not None:
-            needs = f"the target needs {words.cost(short.budget_needed, unit)}"
+            needs = f"the target needs {words.cost(short.budget_needed, plan.unit)}"
         buys = words.counted(short.bits_affordable, "bit")
         yield "shortfall", f"{needs}; this budget buys {buys}"
-    if advice := plan.cheapest:
-        ranked = sorted(advice.expected_cost.items(), key=lambda pair: pair[1])
-        yield "cheapest", f"for {words.percent(advice.success)} within 2^-{plan.bits}:"
-        for name, cost in ranked:
-            own = " (this plan)" if name == plan.strategy else ""
-            yield "", f"{name} {words.with_unit(words.mean(cost, unit), unit)}{own}"
-    yield from _circuits(plan)
-    if plan.simulation:
-        yield "simulation", plan.simulation.description
-    yield "regime", plan.regime
+
+
+def common_goal(plan: Plan) -> str:
+    """What the strategies of `plan.cheapest` are compared at."""
+    assert plan.cheapest is not None
+    return f"{words.percent(plan.cheapest.success)} within 2^-{plan.bits}"
+
+
+def ranked_costs(plan: Plan) -> dict[str, str]:
+    """Each strategy's mean cost for that goal, cheapest first, without the unit's name."""
+    costs = plan.cheapest.expected_cost if plan.cheapest else {}
+    ranked = sorted(costs.items(), key=lambda pair: pair[1])
+    return {name: words.mean(cost, plan.unit) for name, cost in ranked}
+
+
+def machine_size(machine: MachinePlan) -> list[Fact]:
+    qubits, logical = f"{machine.physical_qubits:,}", f"for {machine.logical_qubits:,} logical"
+    time = words.duration(machine.seconds)
+    return [
+        Fact(label="physical qubits", value=qubits, note=logical),
+        Fact(label="time", value=time, note="with shots run one after another"),
+    ]
+
+
+def machine_model(machine: MachinePlan) -> str:
+    cycle = words.duration(machine.cycle_time)
+    return f"error {machine.physical_error:g}, cycle {cycle}, margin {machine.margin:g}"
 
 
 def sharing(bills: Sequence[Bill]) -> Facts:
@@ -183,11 +320,11 @@ def built(ways: Sequence[str]) -> Facts:
         yield "circuits", "; ".join(_BUILT.get(way, way) for way in ways)
 
 
-def _circuits(plan: Plan) -> Facts:
-    for place, way in enumerate(dict.fromkeys(circuit.built for circuit in plan.circuits)):
+def ways_built(plan: Plan) -> Iterator[str]:
+    """For each way of building a circuit, which powers are built so."""
+    for way in dict.fromkeys(circuit.built for circuit in plan.circuits):
         powers = [circuit.power for circuit in plan.circuits if circuit.built == way]
-        said = f"{words.counted(len(powers), 'power')} ({span(powers)}): {_BUILT.get(way, way)}"
-        yield "" if place else "circuits", said
+        yield f"{words.counted(len(powers), 'power')} ({span(powers)}): {_BUILT.get(way, way)}"
 
 
 def _plainly(value: JsonValue) -> str:

@@ -65,6 +65,13 @@ def chance(probability: float | None, *, noisy: bool) -> str:
     return "-" if probability is None else f"{probability:.3g}"
 
 
+def risk(probability: float, *, noisy: bool) -> str:
+    """Like `chance`, but as a percentage where that is easier to read."""
+    if probability < 1e-4:
+        return chance(probability, noisy=noisy)
+    return "over 99.9%" if probability > 0.999 else f"{100 * probability:.3g}%"
+
+
 def percent(probability: float) -> str:
     """For a probability near 1: cut short, never rounded up to certainty."""
     kept = (Decimal(repr(probability)) * 100).quantize(Decimal("0.0001"), ROUND_FLOOR)

@@ -1,11 +1,55 @@
 """What all documents share."""
 
-from pydantic import BaseModel, ConfigDict
+import ast
+import functools
+import inspect
+from contextlib import suppress
+from itertools import pairwise
+from types import ModuleType
+
+from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema
 
 Amount = int | float
 
 
-class Document(BaseModel):
+class Described(BaseModel):
+    """A model whose JSON schema describes each field by the docstring below that field.
+
+    Pydantic's `use_attribute_docstrings` does the same, but reads the source at every import, which
+    doubles the time that the models take to load. This reads it only when a schema is asked for.
+    """
+
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> JsonSchemaValue:
+        schema = handler(core_schema)
+        for name, field in handler.resolve_ref_schema(schema).get("properties", {}).items():
+            for owner in cls.__mro__:
+                if text := _field_docstrings(inspect.getmodule(owner)).get((owner.__name__, name)):
+                    field.setdefault("description", text)
+        return schema
+
+
+@functools.cache
+def _field_docstrings(module: ModuleType | None) -> dict[tuple[str, str], str]:
+    """By the names of class and field. It is empty for a module that has no source."""
+    source = ""
+    with suppress(OSError, TypeError):
+        source = inspect.getsource(module) if module else ""
+    found = {}
+    for owner in ast.parse(source).body:
+        if isinstance(owner, ast.ClassDef):
+            for pair in pairwise(owner.body):
+                match pair:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                        found[owner.name, name] = " ".join(text.split())
+    return found
+
+
+class Document(Described):
     """Frozen, and tolerant of fields that a newer service adds."""
 
     model_config = ConfigDict(frozen=True, extra="ignore")
@@ -28,7 +72,9 @@ class Document(BaseModel):
 
 
 class Notice(Document):
-    """A warning. `code` is stable; `message` is for people."""
+    """A warning."""
 
     code: str
+    """What kind of warning it is. Codes are stable, so programs may test them."""
     message: str
+    """What is wrong and what to do about it, for people."""

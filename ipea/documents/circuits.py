@@ -5,29 +5,36 @@ from ipea.documents.job import Status
 
 
 class CircuitText(Document):
-    """A whole OpenQASM 3 program, before routing for a device. It measures one qubit into `c[0]`.
-
-    For a plan, there is one for each power, with `feedback` 0 and no `round` or `shots`.
-    """
+    """One circuit as text. A plan has one for each power."""
 
     power: int
+    """The power of U that the ancilla controls."""
     feedback: float
+    """The angle taken off the ancilla's phase, in turns. It is 0 in a plan's circuits."""
     round: int | None = None
+    """The round that the circuit belongs to, counted from 1. Null in a plan's circuits."""
     shots: int | None = None
+    """How many times to run it. Null in a plan's circuits."""
     qasm: str
+    """A whole OpenQASM 3 program, before routing for a device. It measures one qubit into
+    `c[0]`."""
 
 
 class Circuits(Document):
+    """The circuits of a plan or of a job."""
+
     items: list[CircuitText]
+    """The circuits, in order."""
 
 
 class OpenRound(Document):
-    """What an `external` job is waiting for. Post the counts under this `round`.
-
-    `round` is null, and there are no `circuits`, while the job has ended or has none ready.
-    """
+    """What an `external` job is waiting for."""
 
     job: str
+    """The job's id."""
     status: Status
+    """The job's status."""
     round: int | None
+    """The number to post the counts under. Null while the job has ended or has no round ready."""
     circuits: list[CircuitText]
+    """The circuits to run. Empty while `round` is null."""

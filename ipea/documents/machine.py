@@ -4,52 +4,74 @@ from ipea.documents.base import Document
 
 
 class Factory(Document):
-    """On `qubits`, it yields `states` T states every `cycles` code cycles, each with `error`."""
+    """A factory of T states."""
 
     qubits: int
+    """The physical qubits that it occupies."""
     cycles: float
+    """The code cycles that one run of it takes."""
     states: int
+    """The T states that one run yields."""
     error: float
+    """The chance that one of those states is faulty."""
 
 
 class BitDesign(Document):
-    """How one bit is run. `rotations`, `t_gates` and `seconds` are those of one shot."""
+    """How one bit's circuit is protected."""
 
     k: int
+    """The bit, where 1 is the most significant."""
     rotations: int
+    """The rotations by arbitrary angles in one shot."""
     t_gates: int
+    """The T gates in one shot."""
     distance: int
+    """The distance of the surface code."""
     t_per_rotation: int
+    """The T gates from which each rotation is synthesised."""
     factory: Factory
+    """The kind of factory that supplies the T states."""
     factories: int
+    """How many such factories run at once."""
     qubits: int
+    """The physical qubits that this bit uses."""
     seconds: float
+    """The time of one shot."""
 
 
 class FrontierPoint(Document):
     """A machine of this size can do the job in this time."""
 
     physical_qubits: int
+    """The size of the machine."""
     seconds: float
+    """The running time of the whole job."""
     qubit_seconds: float
+    """The sum over bits of qubits times running time."""
 
 
 class MachinePlan(Document):
-    """Computed from a model, and never measured. Shots run one after another.
-
-    `physical_qubits` is the most that any bit uses. `qubit_seconds` counts each bit's own qubits,
-    so it can be less than `physical_qubits` times `seconds`. `frontier` comes with a plan's
-    `curve`: by rising size, the fastest schedules of the strategy `frontier_of` that succeed as
-    often as this plan was asked to, or does.
-    """
+    """A fault-tolerant machine for the job, computed from a model and never measured."""
 
     physical_qubits: int
+    """The most physical qubits that any bit uses."""
     seconds: float
+    """The running time of the whole job, with shots run one after another."""
     qubit_seconds: float
+    """The sum over bits of qubits times running time. Each bit counts its own qubits, so this can
+    be less than `physical_qubits` times `seconds`."""
     logical_qubits: int
+    """The logical qubits that the circuits need."""
     physical_error: float
+    """The assumed error of one physical gate or measurement."""
     cycle_time: float
+    """The assumed seconds for a code cycle."""
     margin: float
+    """The assumed margin on faults, in q = 1 - exp(-margin·faults)."""
     bits: list[BitDesign]
+    """The design of each bit, most significant first."""
     frontier: list[FrontierPoint] | None = None
+    """By rising size, the fastest schedules that succeed as often as this plan was asked to, or
+    does. It comes with a plan's `curve`."""
     frontier_of: str | None = None
+    """The strategy of the schedules in `frontier`."""

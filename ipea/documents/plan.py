@@ -2,99 +2,113 @@
 
 from typing import Literal
 
-from pydantic import JsonValue
+from pydantic import Field, JsonValue
 
 from ipea.documents.base import Amount, Document, Notice
 from ipea.documents.machine import MachinePlan
+from ipea.documents.wording import Wording
 
 Aim = Literal["every_bit", "tolerance", "every_level"]
 Built = Literal["repeated", "scaled", "synthesised", "given"]
 
 
 class StrategyInfo(Document):
-    """A strategy in its own words.
-
-    `aim` is what `target` is the chance of: `every_bit` right, landing within 2^-bits
-    (`tolerance`), or `every_level` doing so. One that `votes` reads the bits one by one, least
-    significant first. An `adaptive` one lets the counts steer it, so its plan gives means.
-    """
+    """A strategy in its own words."""
 
     name: str
+    """The name that a job gives as `strategy`."""
     summary: str
+    """What it does, in a sentence."""
     aim: Aim
+    """What `target` is the chance of: `every_bit` right, landing within 2^-bits (`tolerance`), or
+    `every_level` doing so."""
     votes: bool
+    """Whether it reads the bits one by one by majority vote, least significant first."""
     adaptive: bool
+    """Whether the counts steer it, so that its plan gives means."""
     takes_shots: bool
+    """Whether the job gives its `shots`."""
     max_bits: int
+    """The most bits that it can read."""
 
 
 class StartState(Document):
-    """The wanted level's weight in the start state, as the plan's probabilities count it.
-
-    `source` is `given` for `problem.overlap`, `computed`, or `presumed` where there is neither.
-    """
+    """The wanted level's weight in the start state, as the plan's probabilities count it."""
 
     overlap: float
+    """The weight |⟨level|state⟩|². If it was given, it is a lower bound."""
     source: str
+    """`given` for `problem.overlap`, `computed`, or `presumed` where there is neither."""
     level: str
+    """The level that is wanted, as in `problem.level`."""
     mean_energy: float | None = None
+    """The start state's mean energy ⟨H⟩, where it is known."""
 
 
 class PlannedCircuit(Document):
-    """One power's circuit. Where it was not compiled, its sizes are `estimated`, and rough.
-
-    It is `built` by U `repeated`, with its angles `scaled`, from the powers `given`, or
-    `synthesised` from a classical diagonalisation of U, which no large problem allows.
-    """
+    """One power's circuit."""
 
     power: int
+    """The power of U that the ancilla controls."""
     built: Built
+    """How the power is built: by U `repeated`, with its angles `scaled`, from the powers `given`,
+    or `synthesised` from a classical diagonalisation of U, which no large problem allows."""
     two_qubit_gates: int
+    """The circuit's two-qubit gates."""
     depth: int
+    """The circuit's depth."""
     estimated: bool = False
+    """Whether the two sizes are rough estimates, because the circuit was not compiled."""
 
 
 class Simulation(Document):
-    """How a simulator works the circuits out, and up to which power that is exact, if not all."""
+    """How a simulator works the circuits out."""
 
     method: str
+    """The method's name, such as `gates`, `noisy_gates`, `diagonalised` or `lanczos`."""
     description: str
+    """The same, for people."""
     exact_to_power: int | None = None
+    """The highest power for which the method is exact. Null if it is exact for all."""
 
 
 class Failure(Document):
     """Failure probabilities, under the plan's `q` and `state`.
 
-    `any_bit`: some bit is wrong, given a phase of exactly `bits` bits (null without votes).
-    `outside_tolerance`: the answer is more than 2^-bits from a uniformly drawn phase.
     For votes on a state that is no eigenstate, both are bounds: the worst phase and other levels.
     """
 
     any_bit: float | None
+    """The chance that some bit is wrong, for a phase of exactly `bits` bits. Null without votes."""
     outside_tolerance: float
+    """The chance that the answer is more than 2^-bits from a uniformly drawn phase."""
 
 
 class Alternative(Document):
     """Another fixed schedule for the same money."""
 
     shots: list[int]
+    """Its shots for each bit, most significant first."""
     cost: Amount
+    """What it costs."""
     failure: Failure
+    """How often it fails."""
 
 
 class Expectation(Document):
-    """Mean spend and rounds, and success by the strategy's own measure.
-
-    With `bound`, that is worked out for a worst case, and jobs usually do better.
-    """
+    """What a job spends on average, and how often it succeeds."""
 
     cost: float
+    """The mean spend, in the plan's unit."""
     rounds: float
+    """The mean number of rounds."""
     success: float
+    """The chance of success, by the strategy's own `aim`."""
     method: Literal["exact", "simulated"]
     """Superseded by `derivation`, and kept for released clients, which allow only these two
     values. Here `simulated` stands for every derivation that is not a closed calculation."""
     bound: bool = False
+    """Whether `success` is worked out for a worst case, so that jobs usually do better."""
     derivation: str | None = None
     """How `success` was obtained: `exact` (a sum over all outcomes), `bound` (calculated for a
     worst case), `simulated` (seeded simulated jobs), `posterior` (the job stops only when its
@@ -106,83 +120,130 @@ class Expectation(Document):
 
 
 class Shortfall(Document):
-    """The budget misses the target: what would reach it, and how many bits this budget buys.
-
-    `budget_needed` is null where no budget would, within the limit on shots.
-    """
+    """What can be done about a budget that misses the target."""
 
     budget_needed: Amount | None
+    """The budget that would reach the target. Null where none would, within the limit on shots."""
     bits_affordable: int
+    """How many bits this budget buys at the target."""
 
 
 class Advice(Document):
-    """The strategy with the least mean spend for landing within 2^-bits with chance `success`."""
+    """What each strategy would spend for the same success."""
 
     strategy: str
+    """The strategy with the least mean spend."""
     success: float
+    """The chance of landing within 2^-bits at which they are compared."""
     expected_cost: dict[str, float]
+    """The mean spend of each strategy that can reach that chance."""
 
 
 class CurvePoint(Document):
+    """One point of failure against budget."""
+
     budget: Amount
+    """The budget, in the plan's unit."""
     failure: Failure
+    """How often a job with that budget fails."""
 
 
 class EnergyScale(Document):
-    """How a phase becomes an energy: the one in `window` with φ = -(E - offset)·time/2π mod 1.
-
-    `bias` bounds the shift from Trotterisation; `resolution` is the energy of one last bit.
-    `qubits_removed` are the problem's qubits that symmetry fixes, and the circuits leave out.
-    """
+    """How a phase becomes an energy: the one in `window` with φ = -(E - offset)·time/2π mod 1."""
 
     time: float
+    """The evolution time of U."""
     offset: float
+    """The energy whose phase is 0."""
     window: tuple[float, float]
+    """The lowest and highest energies that can be told apart. Those outside it alias into it."""
     resolution: float
+    """The energy of one last bit."""
     bias: float
+    """A bound on the shift in energy from Trotterisation."""
     trotter_order: int | None = None
+    """The order of the product formula, if there is one."""
     trotter_steps: int | None = None
+    """The Trotter steps in one U, if there is a product formula."""
     qubits_removed: int = 0
+    """How many of the problem's qubits are fixed by symmetry, and left out of the circuits."""
 
 
 class Plan(Document):
-    """Per-bit lists run k = 1..L, most significant bit first.
+    """What a job will cost and how often it will be right.
 
-    Where `about.adaptive`, `shots` are rounded means and `cost` is the mean spend. A power between
-    two powers of two has its shots counted with the lower. `curve_of` is the strategy of `curve`.
-    `options` holds each bit's choice, as a place in its list, counted from 0.
+    Per-bit lists run k = 1..L, most significant bit first. Bit k has the power 2^(k-1).
     """
 
     strategy: str
+    """How the shots are chosen. For a job that asks for `auto`, it is the strategy chosen."""
     backend: str
+    """Where the circuits run."""
     bits: int
+    """How many bits of the phase are read."""
     unit: str
+    """The unit of every amount here."""
     budget: Amount
+    """The most that the job may spend, as given or as its target needs."""
     precision: float | None = None
+    """The precision that the job asked for, in energy where there is one and else in turns."""
     target: float | None = None
+    """The chance of success that the job asked for."""
     shots: list[int]
+    """The shots for each bit, which are rounded means where `about.adaptive`. A power between two
+    powers of two has its shots counted with the lower."""
     cost: Amount
+    """What the job spends, which is a mean where `about.adaptive`."""
     per_shot: list[Amount]
+    """The price of one shot of each bit."""
     per_submission: Amount
+    """The price of a round, besides its shots."""
     q: list[float]
+    """For each bit, the chance that a shot is replaced by a coin toss."""
     failure: Failure
+    """How often the job fails."""
     expected: Expectation
+    """The mean spend and rounds, the chance of success, and how they were obtained."""
     regime: Literal["abundant", "scarce"]
+    """`abundant` if the budget exceeds W·ln(W/w), where W is the sum of the prices of a shot and w
+    the least of them. Otherwise `scarce`."""
     warnings: list[Notice] = []
+    """What to know before running the job."""
     continuous: list[float] | None = None
+    """The optimal shots for each bit before rounding, where the strategy has such a solution."""
     gap: float | None = None
+    """The share by which the schedule's failure may exceed the least possible, where that is
+    certified. It is 0 if the schedule is proved optimal."""
     comparison: dict[str, Alternative] = {}
+    """Other fixed schedules for the same budget, by the name of their strategy."""
     shortfall: Shortfall | None = None
+    """What can be done, if the budget misses the target."""
     reachable_bits: int | None = None
+    """How many leading bits the noise lets a vote read 99% of the time, within the limit on
+    shots."""
     cheapest: Advice | None = None
+    """What each strategy would spend for the same success."""
     curve: list[CurvePoint] | None = None
+    """Failure against budget, if it was asked for."""
     curve_of: str | None = None
+    """The strategy that `curve` is of, which need not be the plan's."""
     about: StrategyInfo | None = None
+    """The plan's strategy in its own words."""
     state: StartState | None = None
+    """What the probabilities assume of the start state."""
     circuits: list[PlannedCircuit] = []
+    """The circuit of each power that may be run."""
     simulation: Simulation | None = None
+    """How a simulator works the circuits out."""
     options: list[int] | None = None
+    """Each bit's choice among its options, as a place in its list, counted from 0."""
     option_names: list[str | None] | None = None
+    """The name of each bit's chosen option, where it has one."""
     machine: MachinePlan | None = None
+    """The fault-tolerant machine that was sized, on the `surface_code` backend."""
     problem: dict[str, JsonValue] | None = None
+    """The problem as it was understood, so that a misreading shows before anything is spent."""
     energy: EnergyScale | None = None
+    """How a phase becomes an energy, for a Hamiltonian or a molecule."""
+    wording: Wording | None = Field(None, exclude_if=lambda wording: wording is None)
+    """The plan in words. It is present only if the request asked for it, and is never stored."""

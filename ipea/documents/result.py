@@ -5,77 +5,102 @@ from ipea.documents.plan import Plan, StartState
 
 
 class Iteration(Document):
-    """One circuit that has run. `round` numbers its submission; `feedback` is in turns.
-
-    `k` is the bit that `power` reads, or between two powers of two that of the lower. `bit` is the
-    vote on bit k so far, and null for a strategy that casts none. `cost` is the circuit's share of
-    its round, by the price of its shots.
-    """
+    """One circuit that has run, and its counts."""
 
     k: int
+    """The bit that `power` reads or, between two powers of two, that of the lower."""
     shots: int
+    """How many times it ran."""
     ones: int
+    """How many of those shots read 1."""
     feedback: float
+    """The angle taken off the ancilla's phase, in turns."""
     bit: int | None
+    """The vote on bit k so far. Null for a strategy that casts none."""
     cost: Amount
+    """The circuit's share of its round's cost, by the price of its shots."""
     power: int | None = None
+    """The power of U that the ancilla controlled."""
     round: int | None = None
+    """The round that it was sent in, counted from 1."""
 
 
 class Energy(Document):
-    """`interval` includes the Trotter bias. Energies that differ by the window's width alias."""
+    """An estimate of an energy, in the Hamiltonian's own unit. A molecule's is the hartree."""
 
     value: float
+    """The estimate."""
     interval: tuple[float, float]
+    """The range that holds the energy with the result's `confidence`. It includes the Trotter
+    bias."""
     window: tuple[float, float]
+    """The range of energies that was searched. Energies that differ by its width alias."""
 
 
 class Posterior(Document):
-    """The posterior near the answer, for plotting: density, scaled to a peak of 1, by phase.
-
-    `phase` rises evenly and is not wrapped, so it may pass below 0 or above 1.
-    """
+    """The posterior near the answer, for plotting."""
 
     phase: list[float]
+    """Phases in turns. They rise evenly and are not wrapped, so they may pass below 0 or above
+    1."""
     density: list[float]
+    """The density at each phase, scaled to a peak of 1."""
 
 
 class Level(Document):
-    """An eigenphase of the start state, and its weight there."""
+    """An eigenphase that is present in the start state."""
 
     phase: float
+    """The estimate of the eigenphase, in turns."""
     interval: tuple[float, float]
+    """The range that holds it with the result's `confidence`. If low > high, it wraps through 0."""
     weight: float
+    """The estimate of its weight in the start state."""
     energy: Energy | None = None
+    """The same level as an energy, for a Hamiltonian or a molecule."""
 
 
 class Result(Document):
-    """`bits` is most significant first. An interval with low > high wraps through 0.
-
-    `phase` is the bits as a fraction or, where the strategy can tell more, what they round.
-    `levels` are heaviest first, from a strategy that looks for several. `built` lists the ways in
-    which the plan's circuits were built.
-    """
+    """The answer of a job or of an analysis."""
 
     bits: str
+    """The phase in binary, most significant bit first."""
     phase: float
+    """The phase in turns: the bits as a fraction or, where the strategy can tell more, the estimate
+    that they round."""
     interval: tuple[float, float]
+    """The range that holds the phase with chance `confidence`. If low > high, it wraps through
+    0."""
     confidence: float
+    """The chance that an interval here holds the true value."""
     energy: Energy | None = None
+    """The answer as an energy, for a Hamiltonian or a molecule."""
     levels: list[Level] | None = None
+    """The levels found, heaviest first, where several were looked for."""
     state: StartState | None = None
+    """What the answer assumes of the start state."""
     built: list[str] = []
+    """The ways in which the plan's circuits were built."""
     posterior: Posterior | None = None
+    """The posterior near the answer, for plotting."""
     warnings: list[Notice] = []
+    """What to know before relying on the answer."""
 
 
 class Run(Document):
     """A job run in this process by `ipea.run`."""
 
     seed: int
+    """The seed of its simulated counts and tie-breaks, as given or as drawn."""
     name: str | None = None
+    """The job's name."""
     metadata: dict[str, int | float | str] = {}
+    """The job's own numbers and text."""
     plan: Plan
+    """The plan that it followed."""
     spent: Amount
+    """What it spent, in the plan's unit."""
     iterations: list[Iteration]
+    """The circuits that ran, with their counts, in order."""
     result: Result
+    """Its answer."""

@@ -5,19 +5,19 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from pydantic import (
-    BaseModel,
     ConfigDict,
     ValidationError,
     model_validator,
 )
 from pydantic_core import ErrorDetails
 
+from ipea.documents.base import Described
 from ipea.errors import InputError
 
 KINDS = ("phase", "circuit", "matrix", "hamiltonian", "molecule")
 
 
-class Spec(BaseModel):
+class Spec(Described):
     """A request, in which an unknown field is an error."""
 
     # NaN must stay NaN through JSON, for a problem's reader to name it.

@@ -30,12 +30,17 @@ TIME_UNIT: Unit = "qpu_seconds"
 
 
 class CostLaw(Spec):
-    """w_k = scale·k^exponent (polynomial) or scale·base^(exponent·(k-1)) (exponential)."""
+    """The price w_k of a shot of bit k, as a formula."""
 
     law: Literal["polynomial", "exponential"]
+    """`polynomial` for w_k = scale·k^exponent, or `exponential` for w_k =
+    scale·base^(exponent·(k-1))."""
     exponent: fields.Cost = 1
+    """The exponent of either law."""
     base: fields.Price = 2
+    """The base of the exponential law."""
     scale: fields.Price = 1
+    """The price of a shot of bit 1."""
 
 
 def _prices_or_law(value: Any) -> Any:
@@ -48,15 +53,21 @@ PerShot = Annotated[int | float | list[int | float] | CostLaw, BeforeValidator(_
 
 
 class CostSpec(Spec):
+    """What a job's spending is counted in, and at what prices."""
+
     unit: Unit = "oracle_calls"
-    per_shot: PerShot | None = Field(None, description="Your own prices, in place of the unit's.")
-    per_submission: fields.Cost | None = Field(
-        None, description="Charged once a round. Default: 0, or a device's own in qpu_seconds."
-    )
+    """The unit of the budget and of every price. In `oracle_calls`, a shot of U^r costs r."""
+    per_shot: PerShot | None = None
+    """Your own prices, in place of the unit's."""
+    per_submission: fields.Cost | None = None
+    """Charged once a round. Default: 0, or a device's own in qpu_seconds."""
 
 
 class NoiseSpec(Spec):
-    q: fields.Noise = Field(description="The chance that a shot is replaced by a coin toss.")
+    """The noise to plan for. The `model` and `aer` backends also apply it."""
+
+    q: fields.Noise
+    """The chance that a shot is replaced by a coin toss."""
 
 
 class PlanSpec(Spec):
@@ -71,40 +82,43 @@ class PlanSpec(Spec):
     )
 
     name: fields.Name | None = None
+    """A name for people to know the job by."""
     tags: list[fields.Tag] = Field([], max_length=16)
-    metadata: fields.Metadata = Field(
-        {}, description="Your own numbers and text, kept with the job."
-    )
+    """Labels by which jobs can be listed and exported."""
+    metadata: fields.Metadata = {}
+    """Your own numbers and text, kept with the job."""
     problem: ProblemSpec | None = None
-    bits: fields.Bits | None = Field(None, description="How many bits of the phase to read.")
-    precision: fields.Price | None = Field(
-        None,
-        description="In place of bits: the most that the answer may be off, in energy where there "
-        "is one and else in turns. With it, target defaults to 0.99 and strategy to auto.",
-    )
-    budget: fields.Cost | None = Field(
-        None, description="The most to spend, in cost.unit. With a target, a simulator needs none."
-    )
-    target: fields.Chance | None = Field(
-        None, description="Spend the least that reaches this success probability."
-    )
+    """The unitary and its start state. A plan needs none unless prices or noise come from
+    circuits."""
+    bits: fields.Bits | None = None
+    """How many bits of the phase to read."""
+    precision: fields.Price | None = None
+    """In place of bits: the most that the answer may be off, in energy where there is one and else
+    in turns. With it, target defaults to 0.99 and strategy to auto."""
+    budget: fields.Cost | None = None
+    """The most to spend, in cost.unit. With a target, a simulator needs none."""
+    target: fields.Chance | None = None
+    """Spend the least that reaches this success probability."""
     strategy: Annotated[str, BeforeValidator(registry.known)] = Field(
-        "optimal",
-        description="How the shots are chosen.",
-        json_schema_extra=lambda schema: schema.update(enum=list(registry.REGISTRY)),
+        "optimal", json_schema_extra=lambda schema: schema.update(enum=list(registry.REGISTRY))
     )
-    shots: fields.Shots | None = Field(None, description="For the manual strategy.")
-    backend: fields.Tag = Field(
-        "aer", description="model, aer, surface_code, external, fake_<device> or ibm_<device>."
-    )
+    """How the shots are chosen."""
+    shots: fields.Shots | None = None
+    """For the manual strategy."""
+    backend: fields.Tag = "aer"
+    """model, aer, surface_code, external, fake_<device> or ibm_<device>."""
     cost: CostSpec = CostSpec()
+    """What spending is counted in, and at what prices."""
     noise: NoiseSpec | None = None
-    options: Options | None = Field(
-        None, description="For each bit, ways to run it, in place of cost.per_shot and noise.q."
-    )
-    max_qubits: Qubits | None = Field(None, description="Removes the options that need more.")
-    machine: MachineSpec | None = Field(None, description="For the surface_code backend.")
-    seed: fields.Seed | None = Field(None, description="Fixes simulated counts and tie-breaks.")
+    """The noise to plan for. Default: none, or on a device its calibration's estimate."""
+    options: Options | None = None
+    """For each bit, ways to run it, in place of cost.per_shot and noise.q."""
+    max_qubits: Qubits | None = None
+    """Removes the options that need more."""
+    machine: MachineSpec | None = None
+    """For the surface_code backend."""
+    seed: fields.Seed | None = None
+    """Fixes simulated counts and tie-breaks."""
 
     @property
     def least_bits(self) -> int:
@@ -169,3 +183,4 @@ class JobSpec(PlanSpec):
     """A job to run."""
 
     problem: ProblemSpec
+    """The unitary and its start state."""

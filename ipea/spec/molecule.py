@@ -15,41 +15,47 @@ Spin = Annotated[int, Field(ge=0), BeforeValidator(fields.whole(0, 100))]
 
 
 class ActiveSpace(Spec):
-    """The highest `electrons` electrons, in `orbitals` spatial orbitals. The rest are frozen."""
+    """The electrons and orbitals that are put on qubits. The rest are frozen."""
 
     electrons: Count
+    """How many of the highest electrons are active."""
     orbitals: Count
+    """How many spatial orbitals they move in."""
 
 
 class StoredHamiltonian(Spec):
     """A molecule on qubits. Qubit 0 is rightmost in `terms` and `state`."""
 
-    source: fields.Tag = Field(description="A digest of the fields that this was made from.")
+    source: fields.Tag
+    """A digest of the fields that this was made from."""
     terms: fields.TextOrList
-    state: StrictStr | None = Field(None, description="Null where the job's own is used as it is.")
+    """The Hamiltonian as a sum of Pauli strings."""
+    state: StrictStr | None = None
+    """Null where the job's own is used as it is."""
     summary: dict[str, JsonValue] = {}
+    """What the plan's `problem` says of the molecule."""
     warnings: list[Notice] = []
+    """The warnings that arose while it was made."""
 
 
 class Molecule(Spec):
-    geometry: fields.Source | None = Field(
-        None, description='xyz text, or "H 0 0 0; H 0 0 0.74", in ångströms.'
-    )
-    basis: fields.Tag | None = Field(None, description="Such as cc-pvdz. Default: sto-3g.")
-    charge: Charge | None = Field(None, description="Default: 0.")
-    spin: Spin | None = Field(
-        None, description="2S, the number of unpaired electrons. Default: the fewest possible."
-    )
-    active: ActiveSpace | None = Field(None, description="Default: every electron and orbital.")
-    fcidump: fields.Source | None = Field(None, description="Integrals, in place of a geometry.")
-    state: fields.TextOrList = Field(
-        None,
-        description="A bit for each active spin orbital: up, down, up, down from the right. Or "
-        "amplitudes or OpenQASM on those qubits. Default: Hartree-Fock.",
-    )
-    hamiltonian: StoredHamiltonian | None = Field(
-        None, description="Filled in when the job is accepted, and remade if the molecule changes."
-    )
+    geometry: fields.Source | None = None
+    """xyz text, or "H 0 0 0; H 0 0 0.74", in ångströms."""
+    basis: fields.Tag | None = None
+    """Such as cc-pvdz. Default: sto-3g."""
+    charge: Charge | None = None
+    """Default: 0."""
+    spin: Spin | None = None
+    """2S, the number of unpaired electrons. Default: the fewest possible."""
+    active: ActiveSpace | None = None
+    """Default: every electron and orbital."""
+    fcidump: fields.Source | None = None
+    """Integrals, in place of a geometry."""
+    state: fields.TextOrList = None
+    """A bit for each active spin orbital: up, down, up, down from the right. Or amplitudes or
+    OpenQASM on those qubits. Default: Hartree-Fock."""
+    hamiltonian: StoredHamiltonian | None = None
+    """Filled in when the job is accepted, and remade if the molecule changes."""
 
     @model_validator(mode="after")
     def _check_one_source(self) -> Self:

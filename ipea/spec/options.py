@@ -31,9 +31,13 @@ class OptionSpec(Spec):
     """One way to run a bit's circuit, such as a code distance or a mitigation."""
 
     per_shot: fields.Price
+    """The price of one shot, in `cost.unit`."""
     q: fields.Q
+    """The chance that a shot is replaced by a coin toss."""
     qubits: Qubits | None = None
+    """The qubits that it needs, for `max_qubits` to compare."""
     name: fields.Name | None = None
+    """A name for the plan to show."""
 
 
 def _one_list_a_bit(menus: Any) -> Any:
@@ -52,12 +56,16 @@ Options = Annotated[list[list[OptionSpec]], BeforeValidator(_one_list_a_bit)]
 
 
 class FactorySpec(Spec):
-    """On `qubits`, it yields `states` T states every `cycles` code cycles, each with `error`."""
+    """A factory of T states."""
 
     qubits: Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 10**9))]
+    """The physical qubits that it occupies."""
     cycles: Annotated[float, _between(1, 1e6, 42.6)]
+    """The code cycles that one run of it takes."""
     states: Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 1000))] = 1
+    """The T states that one run yields."""
     error: Annotated[float, _between(0, 0.1, 4.5e-8)]
+    """The chance that one of those states is faulty."""
 
 
 def _family_or_list(value: Any) -> Any:
@@ -80,32 +88,28 @@ def _family_or_list(value: Any) -> Any:
 class MachineSpec(Spec):
     """A surface-code machine. Defaults are those of Beverland et al., arXiv:2211.07629."""
 
-    physical_error: Annotated[float, _between(1e-9, 0.1, 1e-3)] = Field(
-        1e-3, description="Of one physical gate or measurement."
-    )
-    cycle_time: Annotated[float, _between(1e-12, 1e3, 4e-7)] = Field(
-        4e-7, description="Seconds for a code cycle. Default: four 50 ns gates, two 100 ns reads."
-    )
-    qubits: Qubits | None = Field(None, description="Its physical qubits. Default: any number.")
-    margin: Annotated[float, _between(0.1, 1000, 2)] = Field(
-        2.0, description="q = 1 - exp(-margin·faults). At 2, every fault flips the shot."
-    )
+    physical_error: Annotated[float, _between(1e-9, 0.1, 1e-3)] = 1e-3
+    """Of one physical gate or measurement."""
+    cycle_time: Annotated[float, _between(1e-12, 1e3, 4e-7)] = 4e-7
+    """Seconds for a code cycle. Default: four 50 ns gates, two 100 ns reads."""
+    qubits: Qubits | None = None
+    """Its physical qubits. Default: any number."""
+    margin: Annotated[float, _between(0.1, 1000, 2)] = 2.0
+    """q = 1 - exp(-margin·faults). At 2, every fault flips the shot."""
     factories: Annotated[
         Literal["distillation", "cultivation"] | tuple[FactorySpec, ...],
         BeforeValidator(_family_or_list),
-    ] = Field(
-        "distillation",
-        description="Of T states: Litinski's (arXiv:1905.06903), Gidney, Shutty and Jones's "
-        "(arXiv:2409.17595), or your own.",
-    )
-    threshold: Annotated[float, _between(1e-6, 0.5, 0.01)] = Field(
-        0.01, description="A tile errs in a step with prefactor·(error/threshold)^((d+1)/2)."
-    )
+    ] = "distillation"
+    """Of T states: Litinski's (arXiv:1905.06903), Gidney, Shutty and Jones's (arXiv:2409.17595), or
+    your own."""
+    threshold: Annotated[float, _between(1e-6, 0.5, 0.01)] = 0.01
+    """A tile errs in a step with prefactor·(error/threshold)^((d+1)/2)."""
     prefactor: Annotated[float, _between(1e-6, 1000, 0.03)] = 0.03
-    t_slope: Annotated[float, _between(0.1, 4, 0.53)] = Field(
-        0.53, description="A rotation with error ε takes t_slope·log2(1/ε) + t_offset T states."
-    )
+    """The prefactor in the formula of `threshold`."""
+    t_slope: Annotated[float, _between(0.1, 4, 0.53)] = 0.53
+    """A rotation with error ε takes t_slope·log2(1/ε) + t_offset T states."""
     t_offset: Annotated[float, _between(0, 100, 4.86)] = 4.86
+    """The offset in the formula of `t_slope`."""
 
 
 def with_machine_defaults(given: Any) -> Any:

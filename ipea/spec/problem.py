@@ -12,7 +12,6 @@ from ipea.spec.molecule import Molecule
 
 _weight = fields.number("a weight above 0 and at most 1, such as 0.5", lambda w: 0 < w <= 1)
 Weight = Annotated[float, Field(gt=0, le=1), BeforeValidator(_weight)]
-_OVERLAP = "A lower bound on the wanted eigenstate's weight. Default: computed where possible."
 
 
 def _as_pairs(terms: Any) -> Any:
@@ -35,23 +34,24 @@ class PhaseProblem(Spec):
     """A known phase, for trying out plans and devices."""
 
     kind: Literal["phase"]
+    """The kind of problem."""
     phase: fields.Turns
-    overlap: Weight | None = Field(None, description=_OVERLAP)
+    """The eigenphase of U, in turns."""
+    overlap: Weight | None = None
+    """A lower bound on the wanted eigenstate's weight. Default: computed where possible."""
 
 
 class UnitaryProblem(Spec):
     has_energies: ClassVar[bool] = False
 
-    state: fields.TextOrList = Field(
-        None, description="Bits with qubit 0 rightmost, amplitudes, or OpenQASM. Default: zeros."
-    )
-    synthesis: StrictBool = Field(
-        True, description="Allow a small power to be synthesised directly where that is shallower."
-    )
-    overlap: Weight | None = Field(None, description=_OVERLAP)
-    level: Literal["heaviest", "lowest"] = Field(
-        "heaviest", description="The level to report: of most weight, or of least energy."
-    )
+    state: fields.TextOrList = None
+    """Bits with qubit 0 rightmost, amplitudes, or OpenQASM. Default: zeros."""
+    synthesis: StrictBool = True
+    """Allow a small power to be synthesised directly where that is shallower."""
+    overlap: Weight | None = None
+    """A lower bound on the wanted eigenstate's weight. Default: computed where possible."""
+    level: Literal["heaviest", "lowest"] = "heaviest"
+    """The level to report: of most weight, or of least energy."""
 
     @field_validator("level")
     @classmethod
@@ -65,33 +65,42 @@ class UnitaryProblem(Spec):
 
 
 class CircuitProblem(UnitaryProblem):
-    """U as OpenQASM 2 or 3. `powers[k-1]`, if given, is U^(2^(k-1))."""
+    """U as a circuit."""
 
     kind: Literal["circuit"]
+    """The kind of problem."""
     unitary: fields.Source
-    global_phase: fields.Finite = Field(0.0, description="Radians.")
+    """U as OpenQASM 2 or 3."""
+    global_phase: fields.Finite = 0.0
+    """Radians."""
     powers: list[fields.Source] | None = None
+    """A circuit for each bit, where `powers[k-1]` is U^(2^(k-1)). Default: built from U."""
 
 
 class MatrixProblem(UnitaryProblem):
-    """U as rows of numbers, [re, im] pairs or strings such as "0.5+0.5j"."""
+    """U as a matrix."""
 
     kind: Literal["matrix"]
+    """The kind of problem."""
     matrix: fields.TextOrList
+    """Rows of numbers, [re, im] pairs or strings such as "0.5+0.5j"."""
 
 
 class HamiltonianProblem(UnitaryProblem):
-    """U = exp(-iHt), with H as text, [label, coefficient] pairs, a mapping, or a matrix."""
+    """U = exp(-iHt) for a Hamiltonian on qubits."""
 
     has_energies = True
 
     kind: Literal["hamiltonian"]
+    """The kind of problem."""
     terms: Terms
+    """H as text, [label, coefficient] pairs, a mapping, or a matrix."""
     time: fields.Price | None = None
+    """The evolution time t. Default: one that fits the spectrum in the energy window."""
     trotter_steps: fields.Steps | None = None
-    qubit_order: Literal["qiskit", "left_to_right"] | None = Field(
-        None, description="In a label such as XZ, qubit 0 is rightmost (qiskit) or leftmost."
-    )
+    """The second-order Trotter steps in one U. Default: chosen for the resolution."""
+    qubit_order: Literal["qiskit", "left_to_right"] | None = None
+    """In a label such as XZ, qubit 0 is rightmost (qiskit) or leftmost."""
 
 
 # Molecule comes first, for its own `state` to stand.
@@ -101,8 +110,11 @@ class MoleculeProblem(Molecule, UnitaryProblem):
     has_energies = True
 
     kind: Literal["molecule"]
+    """The kind of problem."""
     time: fields.Price | None = None
+    """The evolution time t. Default: one that fits the spectrum in the energy window."""
     trotter_steps: fields.Steps | None = None
+    """The second-order Trotter steps in one U. Default: chosen for the resolution."""
 
 
 ProblemSpec = Annotated[

@@ -4,7 +4,7 @@ from rich.console import RenderableType
 
 from app.cli.terminal import columns, facts, sections, text
 from app.cli.views import marks
-from ipea.display import machines, plans
+from ipea.display import plans
 from ipea.documents.plan import Plan
 
 
@@ -16,7 +16,7 @@ def plan(plan: Plan) -> RenderableType:
         text((plans.title(plan), "bold")),
         facts(plans.problem(plan)),
         columns({**plans.schedule(plan), "": marks.bars(plan.shots)}, left=["", "option"]),
-        columns(machines.designs(plan.machine)),
+        columns(plans.designs(plan.machine)),
         comparison,
         facts(plans.summary(plan)),
         marks.warnings(plan.warnings),

@@ -1,4 +1,4 @@
-"""Schemathesis against the running service and its own OpenAPI document."""
+"""The OpenAPI document describes everything, and Schemathesis finds the service true to it."""
 
 import subprocess
 import sys
@@ -7,6 +7,7 @@ from pathlib import Path
 from tests.harness.deployment import Deployment
 from tests.harness.jobs import phase_job
 
+NOT_YET_DESCRIBED = ("CountsSpec", "AnalysisSpec")
 # Not positive_data_acceptance: a job can fit the schema and still be impossible, such as one whose
 # budget is below a shot a bit.
 CHECKS = (
@@ -14,6 +15,33 @@ CHECKS = (
     "response_headers_conformance,response_schema_conformance,negative_data_rejection,"
     "unsupported_method"
 )
+
+
+def test_every_field_and_parameter_is_described(embedded):
+    document = embedded.http.get("/openapi.json").json()
+    schemas = document["components"]["schemas"]
+    assert {"Plan", "JobSpec", "Problem", "Page_JobSummary_"} <= schemas.keys()
+    undescribed = [
+        f"{name}.{field}"
+        for name, schema in schemas.items()
+        if name not in NOT_YET_DESCRIBED
+        for field, own in schema.get("properties", {}).items()
+        if not own.get("description")
+    ]
+    undescribed += [
+        f"{operation['operationId']}?{parameter['name']}"
+        for operations in document["paths"].values()
+        for operation in operations.values()
+        for parameter in operation.get("parameters", [])
+        if not parameter.get("description")
+    ]
+    assert undescribed == []
+
+
+def test_a_field_is_described_by_the_nearest_class_that_declares_it(embedded):
+    schemas = embedded.http.get("/openapi.json").json()["components"]["schemas"]
+    assert "Hartree-Fock" in schemas["MoleculeProblem"]["properties"]["state"]["description"]
+    assert "Default: zeros" in schemas["MatrixProblem"]["properties"]["state"]["description"]
 
 
 def test_no_server_error_and_no_mismatch(tmp_path, postgres):

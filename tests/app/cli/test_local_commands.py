@@ -182,7 +182,7 @@ def test_a_plan_shows_each_bits_option_and_its_machine(command, job_file):
 
     job = h2_job(bits=3, backend="surface_code", noise=None, budget=None, target=0.9)
     machine, rows = ipea.plan(job).machine, command("plan", job_file(job)).rows
-    assert any(row.startswith(f"qubits {machine.physical_qubits:,} physical") for row in rows)
+    assert any(row.startswith(f"physical qubits {machine.physical_qubits:,}, for") for row in rows)
     assert any(row.startswith("spends") and row.endswith("qubit-seconds") for row in rows)
     for bit in machine.bits:
         assert any(row.startswith(f"{bit.k} {bit.distance} {bit.rotations} ") for row in rows)

@@ -34,8 +34,10 @@ def test_the_first_example_is_a_molecule_to_a_precision(embedded, page):
     page.get_by_text("More options").click()
     fill(page, {"Seed": "1"})
     planned(page)
-    expect(page.get_by_role("region", name="Plan")).to_contain_text("0.9872 (computed)")
-    costs = page.get_by_role("table", name="Costs").locator("tbody tr")
+    expect(page.get_by_role("region", name="Plan")).to_contain_text(
+        "0.9872 with the heaviest level (computed)"
+    )
+    costs = page.get_by_role("table", name="For the same success").locator("tbody tr")
     chosen = costs.first.inner_text()
     page.get_by_role("heading", name="Circuits").click()
     planned_circuits = saved(page, "Save circuits")["items"]
@@ -104,7 +106,7 @@ def test_options_are_chosen_and_dollars_are_shown_as_money(embedded, page):
     assert job["metadata"] == {"r": 0.74, "sample": "b"}
     expect(figure(page, "Spent, in US dollars")).to_have_text("$0.30")
     chosen = page.get_by_role("table", name="Options chosen").locator("tbody tr")
-    expect(chosen).to_contain_text(["<b>coded (1)$0.025"] * 4)
+    expect(chosen).to_contain_text(["<b>coded (1)0.01$0.025"] * 4)
     page.get_by_role("link", name="Jobs", exact=True).click()
     expect(page.locator("td.spend").first).to_contain_text("$0.30 of $0.30")
 

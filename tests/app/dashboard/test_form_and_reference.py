@@ -34,7 +34,7 @@ def test_every_kind_starts_from_a_valid_example(embedded, page):
     for kind in ("molecule", "hamiltonian", "circuit", "matrix", "phase"):
         page.get_by_label("Kind").select_option(kind)
         planned(page)
-        expect(page.locator(".facts dt:text-is('kind') + dd")).to_have_text(kind)
+        expect(page.locator(".facts dt:text-is('Kind') + dd")).to_have_text(kind)
 
 
 def test_a_refusal_stands_at_its_field_and_blocks_submitting(embedded, page):
@@ -152,3 +152,14 @@ def test_the_reference_has_every_route_and_no_broken_link(embedded, page):
     assert set(targets) <= set(ids)
     page.locator("#submit_job").get_by_role("link", name="JobSpec").click()
     expect(page.get_by_role("table", name="Fields of JobSpec")).to_be_in_viewport()
+
+
+def test_the_reference_shows_each_fields_description(embedded, page):
+    schemas = embedded.http.get("/openapi.json").json()["components"]["schemas"]
+    page.goto(f"{embedded.url}/docs")
+    for name in ("Plan", "Expectation", "LedgerEntry", "JobSpec", "MoleculeProblem"):
+        notes = page.get_by_role("table", name=f"Fields of {name}", exact=True)
+        fields = schemas[name]["properties"].values()
+        expect(notes.locator("td:last-child")).to_contain_text(
+            [field["description"].replace("`", "") for field in fields]
+        )

@@ -121,8 +121,9 @@ def test_warnings_are_shown_and_users_text_stays_text(embedded, page):
 
 def test_thousands_of_rounds_make_no_larger_a_page(embedded, page):
     job = finished(embedded, phase_job())
+    job = embedded.http.get(f"/v1/jobs/{job['id']}?wording=true").json()
     job["iterations"] = [round_ for round_ in job["iterations"] for _ in range(1500)]
-    page.route(f"**/v1/jobs/{job['id']}", lambda route: route.fulfill(json=job))
+    page.route(re.compile(rf"/v1/jobs/{job['id']}\?"), lambda route: route.fulfill(json=job))
     page.goto(f"{embedded.url}/#/jobs/{job['id']}")
     page.get_by_role("heading", name="Rounds").click()
     page.get_by_role("button", name="Last").click()
@@ -132,11 +133,22 @@ def test_thousands_of_rounds_make_no_larger_a_page(embedded, page):
     assert page.locator("main *").count() < 1000
 
 
+def test_a_plan_is_shown_in_the_services_own_words(embedded, page):
+    job = finished(embedded, phase_job(strategy="sequential"))
+    worded = embedded.http.get(f"/v1/jobs/{job['id']}?wording=true").json()
+    summary = worded["plan"]["wording"]["summary"]
+    page.goto(f"{embedded.url}/#/jobs/{job['id']}")
+    card = page.get_by_role("region", name="Plan", exact=True)
+    said = [fact["value"].replace("2^-4", "2⁻⁴") for fact in summary["figures"] + summary["facts"]]
+    expect(card.locator("dd.value, .facts dd")).to_have_text(said)
+    expect(card.locator(".caption")).to_have_text(summary["caption"])
+
+
 def test_an_unchanged_job_is_not_sent_again(embedded, page, poll_now):
     job = finished(embedded, phase_job())
     page.goto(f"{embedded.url}/#/jobs/{job['id']}")
     expect(page.locator(".status")).to_have_text("succeeded")
-    with page.expect_response(f"**/v1/jobs/{job['id']}") as answer:
+    with page.expect_response(re.compile(rf"/v1/jobs/{job['id']}\?")) as answer:
         poll_now()
     assert answer.value.status == 304
 

@@ -76,6 +76,9 @@ def test_a_released_database_opens_whole(database_url, path):
         lab.http.headers["X-API-Key"] = snapshot["key"]
         for url, document in documents.items():
             assert holds(lab.http.get(url).json(), document), url
+            if url.startswith("/v1/jobs/") and document.get("plan"):
+                wording = lab.http.get(f"{url}?wording=true").json()["plan"]["wording"]
+                assert wording["summary"]["caption"].startswith("These chances assume"), url
 
         unfinished = [
             j["id"] for j in lab.http.get("/v1/jobs").json()["items"] if not j["ended_at"]

@@ -7,28 +7,26 @@ import { costChart, votesChart } from "../charts/per-bit.js";
 import { h } from "../dom.js";
 import { arcLength, chance, duration, estimate, plural, sum, unitName } from "../format.js";
 import { price } from "../money.js";
-import { circuitsCard, circuitsRun } from "../parts/circuits.js";
+import { circuitsRun } from "../parts/circuits.js";
 import { jobActions } from "../parts/job-actions.js";
 import { jobName, tagLinks } from "../parts/job-list.js";
 import { jobRecords } from "../parts/job-records.js";
 import { labNotice } from "../parts/lab-round.js";
 import { machineCards } from "../parts/machine.js";
 import { metadataDetail } from "../parts/metadata.js";
-import { costText, isAdaptive, planFacts, problemFacts } from "../parts/plan.js";
 import { sharedWith } from "../parts/sharing.js";
 import { spectrumCards } from "../parts/spectrum.js";
-import { strategyCosts } from "../parts/strategies.js";
 import {
   card,
   empty,
   figure,
-  foldedCard,
   heading,
   meter,
   notice,
   time,
   warnings,
 } from "../parts/widgets.js";
+import { foldedSection, sectionCard } from "../parts/wording.js";
 
 const REASONS = {
   held: ["warn", "Held until someone decides."],
@@ -37,7 +35,7 @@ const REASONS = {
 };
 
 export function jobPage({ id, show, poll }) {
-  const read = watch(`v1/jobs/${id}`);
+  const read = watch(`v1/jobs/${id}?wording=true`);
   const records = jobRecords(id, draw);
   let job;
 
@@ -86,7 +84,7 @@ function view(job, refresh) {
         ),
         card(
           "Cost per bit",
-          legend(["planned", isAdaptive(plan) ? "mean plan" : "planned"], ["spent", "spent"]),
+          legend(["planned", plan.about.adaptive ? "mean plan" : "planned"], ["spent", "spent"]),
           costChart(tallies, job.unit),
           lostRounds(job, tallies),
         ),
@@ -107,12 +105,12 @@ function view(job, refresh) {
                     : "Drawn when the last bit is in.",
               ),
             ),
-        card("Plan", null, planFacts(plan)),
+        sectionCard(plan.wording.summary),
       ),
       machineCards(plan),
-      strategyCosts(plan, job.strategy),
-      circuitsCard(plan),
-      foldedCard("Problem", "as the service read it", problemFacts(plan)),
+      sectionCard(plan.wording.costs),
+      foldedSection(plan.wording.circuits),
+      foldedSection(plan.wording.problem),
     ],
   ];
 }
@@ -198,7 +196,7 @@ function answer({ result, plan, ended_at: ended }) {
 function spending({ spent, reserved, budget, unit, plan }) {
   const parts = [
     reserved > 0 && `${price(reserved, unit)} reserved`,
-    plan && `${costText(plan)} ${isAdaptive(plan) ? "expected" : "planned"}`,
+    plan?.wording.spend,
     budget > 0 && `budget ${price(budget, unit)}`,
   ];
   const bar = meter(

@@ -48,7 +48,7 @@ function form({ show, poll, signal }) {
       planning = new AbortController();
       const unwanted = AbortSignal.any([planning.signal, signal]);
       try {
-        preview = { of, plan: await post("v1/plans?curve=true", specOf(of), {}, unwanted) };
+        preview = { of, plan: await post("v1/plans?curve=true&wording=true", specOf(of), {}, unwanted) };
       } catch (error) {
         if (unwanted.aborted) return 60;
         if (error.passing || error.status === 401) throw error;

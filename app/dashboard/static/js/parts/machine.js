@@ -1,86 +1,15 @@
 // Each bit's option, and the fault-tolerant machine that a plan sized.
 
 import { chart, dots, extent, legend, line, logAxis } from "../charts/frame.js";
-import { h } from "../dom.js";
-import { amount, compact } from "../format.js";
-import { meanPrice, price } from "../money.js";
-import { card, figure, table } from "./widgets.js";
+import { compact } from "../format.js";
+import { card } from "./widgets.js";
+import { sectionCard } from "./wording.js";
 
-const TIMES = [
-  ["years", 31_557_600],
-  ["days", 86_400],
-  ["h", 3600],
-  ["min", 60],
-  ["s", 1],
-  ["ms", 1e-3],
-  ["µs", 1e-6],
+export const machineCards = ({ machine, wording }) => [
+  sectionCard(wording.machine),
+  machine?.frontier?.length > 0 && frontierCard(machine),
+  sectionCard(wording.choices),
 ];
-
-function timeText(seconds) {
-  const [name, length] = TIMES.find(([, each]) => seconds >= each) ?? TIMES.at(-1);
-  return `${amount(Number((seconds / length).toPrecision(3)))} ${name}`;
-}
-
-export function machineCards(plan) {
-  const { machine, options } = plan;
-  if (!machine) return options && optionsCard(plan);
-  const model = `Computed for a physical error of ${amount(machine.physical_error)}, a code cycle of ${timeText(machine.cycle_time)} and a margin of ${amount(machine.margin)} on faults.`;
-  return [
-    card(
-      "Machine",
-      null,
-      h(
-        "dl.figures",
-        figure(
-          "Physical qubits",
-          amount(machine.physical_qubits),
-          `for ${amount(machine.logical_qubits)} logical`,
-        ),
-        figure("Running time", timeText(machine.seconds), "one shot after another"),
-        figure("Qubit-seconds", meanPrice(machine.qubit_seconds), "of each bit's own qubits"),
-      ),
-      h("p.caption", model),
-    ),
-    machine.frontier?.length > 0 && frontierCard(machine),
-    designsCard(plan),
-  ];
-}
-
-const number = (title, text) => [title, text, "number"];
-
-function perBit({ q, shots, bits }, title, own) {
-  const columns = [
-    number("Bit", (index) => index + 1),
-    ...own,
-    number("Noise q", (index) => amount(q[index])),
-    number("Shots", (index) => amount(shots[index])),
-  ];
-  return card(title, null, table(title, columns, [...Array(bits).keys()]));
-}
-
-function optionsCard(plan) {
-  const chosen = (index) => {
-    const name = plan.option_names?.[index];
-    return name ? `${name} (${plan.options[index]})` : plan.options[index];
-  };
-  return perBit(plan, "Options chosen", [
-    ["Option, counting from 0", chosen],
-    number("Per shot", (index) => price(plan.per_shot[index], plan.unit)),
-  ]);
-}
-
-function designsCard(plan) {
-  const of = (title, name, text = amount) =>
-    number(title, (index) => text(plan.machine.bits[index][name]));
-  return perBit(plan, "Each bit's protection", [
-    of("Distance", "distance"),
-    of("Rotations", "rotations"),
-    of("T a rotation", "t_per_rotation"),
-    of("Factories", "factories"),
-    of("Qubits", "qubits"),
-    of("A shot", "seconds", timeText),
-  ]);
-}
 
 function frontierCard(machine) {
   const axis = (name, label) => {
