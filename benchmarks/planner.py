@@ -45,13 +45,13 @@ def problem(bits: int, shots_a_bit: float) -> tuple[list[float], list[float], fl
 def by_milp(prices: list[float], q: list[float], budget: float, scale: float) -> list[int]:
     """The same knapsack, with a binary variable for each further pair of shots of each bit.
 
-    It is told the optimum's failure, `scale`, so that its absolute tolerances cost no accuracy
-    and pairs that gain under a billionth of that can be left out.
+    Hazards are divided by `scale`, the optimum's failure. The solver's absolute tolerances then
+    cost no accuracy, and pairs that gain under a billionth of that failure can be left out.
     """
     shots = np.arange(1, 2001, 2)
     hazard = -np.log1p(-binom.sf(shots // 2, shots, np.array(q)[:, None] / 2)) / scale
     gain = -np.diff(hazard)
-    # No schedule near the optimum stops where one bit alone fails more often than it does.
+    # A bit that alone fails twice as often as the optimum must get its next pair of shots.
     certain = hazard[:, :-1] > 2
     bit, pair = np.nonzero((gain > 1e-9) & ~certain)
     least = 1 + 2 * certain.sum(axis=1)
@@ -125,7 +125,7 @@ def extreme_task(rng: random.Random) -> Task:
     return replace(task, budget=schedules.minimum_budget(task) * round(10 ** rng.uniform(0, 7)))
 
 
-def at_its_worst(tasks: int) -> None:
+def on_extreme_tasks(tasks: int) -> None:
     print(
         f"\n{tasks} random extreme tasks: a schedule, its shortfall and comparison, then its curve"
     )
@@ -156,7 +156,7 @@ def main() -> None:
     tasks = parser.parse_args().tasks
     against_milp()
     against_budget()
-    at_its_worst(tasks)
+    on_extreme_tasks(tasks)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _BLUE, _ORANGE, _GREY = "#2563a8", "#d9772b", "#a3abb5"
-# Past this ratio between bars, the short ones vanish on a linear axis.
+# Above this ratio of the tallest bar to the shortest, a linear axis would hide the short ones.
 _LINEAR_RANGE = 50
 
 
@@ -102,7 +102,7 @@ def _draw_machine(axes: "Axes", plan: Plan) -> None:
 
 
 def _label_plainly(axis: "Axis") -> None:
-    """Over few decades, a logarithmic axis's default labels run into each other."""
+    """Label a logarithmic axis of few decades at 1, 2 and 5, as the default labels overlap."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
     low, high = axis.get_view_interval()

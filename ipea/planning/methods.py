@@ -1,4 +1,12 @@
-"""What each method of planning a schedule does with a budget, a target or both."""
+"""Which solver each method of planning uses, and what it does with a budget and a target.
+
+    optimal                                `optimal`: the most often right in every bit
+    tolerance                              `tolerance`: the most often within 2^-L
+    kkt, rule_of_thumb, uniform, manual    `rounding`: a formula, rounded down
+
+If no bit is noisy, every method aims at landing within 2^-L, and all but `uniform` and `manual` use
+the `tolerance` solver for that.
+"""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -6,145 +14,158 @@ from typing import Literal
 
 import numpy as np
 
-from ipea.planning import leads, mixture, optimal, tolerance
-from ipea.planning.allocation import Allocation, Choice
-from ipea.planning.binomial import Ints, decay_rates, quorum_of
-from ipea.planning.families import Family, kkt_shape, proportional_shape
-from ipea.planning.greedy import greedy
+from ipea.planning import mixture, optimal, tolerance
+from ipea.planning.allocation import Allocation, ShotChoice
+from ipea.planning.rounding import RoundedRule, kkt_rule, proportional_rule
+from ipea.planning.votes import Ints, decay_rates, majority_threshold
 
 Method = Literal["optimal", "kkt", "rule_of_thumb", "uniform", "manual", "tolerance"]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Outcome:
-    """Where the target is not `reached`, `needed` is the cheapest schedule that would, if any."""
+class MethodResult:
+    """A method's choice. If that misses the target, `needed` holds shots that reach it, if any."""
 
-    choice: Choice
+    choice: ShotChoice
     reached: bool = True
     needed: Ints | None = None
 
 
 def choose(
-    allocation: Allocation, strategy: Method, budget: Fraction | None, target: float | None
-) -> Outcome:
+    allocation: Allocation, method: Method, budget: Fraction | None, target: float | None
+) -> MethodResult:
     """The cheapest schedule that reaches `target` within `budget`, or else the best within it."""
-    measure = (
-        allocation.outside_tolerance if _aims_to_land(allocation, strategy) else allocation.any_bit
-    )
-    if outvoted(allocation, strategy):
-        hoped = replace(allocation, overlap=mixture.HOPED_FOR, hurried=True)
-        choice = choose(hoped, strategy, budget, target).choice
-        return Outcome(choice, target is None or measure(quorum_of(choice.shots)) <= 1 - target)
+    landing = _aims_to_land(allocation, method)
+    failure = allocation.outside_tolerance if landing else allocation.any_bit
+
+    def reaches(choice: ShotChoice) -> bool:
+        return target is None or failure(majority_threshold(choice.shots)) <= 1 - target
+
+    if overlap_too_low(allocation, method):
+        fallback = replace(allocation, overlap=mixture.FALLBACK_OVERLAP, approximate=True)
+        choice = choose(fallback, method, budget, target).choice
+        return MethodResult(choice, reaches(choice))
     money = allocation.money(budget)
-    needed = None if target is None else _cheapest(allocation, strategy, target)
+    needed = None if target is None else _cheapest(allocation, method, target)
     if needed and allocation.cost(needed.shots) <= money:
-        return Outcome(_as_reported(needed, allocation, strategy))
-    best = _as_reported(_best_within(allocation, strategy, money), allocation, strategy)
-    # A search that stops short of proof can miss a schedule that only just fits.
-    if target is None or measure(quorum_of(best.shots)) <= 1 - target:
-        return Outcome(best)
-    return Outcome(best, reached=False, needed=needed.shots if needed else None)
+        return MethodResult(_as_reported(needed, allocation, method))
+    best = _as_reported(_best_within(allocation, method, money), allocation, method)
+    # The search for the least cost is not always exact, so this one may still reach the target.
+    if reaches(best):
+        return MethodResult(best)
+    return MethodResult(best, reached=False, needed=needed.shots if needed else None)
 
 
 def can_reach(
-    allocation: Allocation, strategy: Method, budget: Fraction | None, target: float
+    allocation: Allocation, method: Method, budget: Fraction | None, target: float
 ) -> bool:
-    """As `choose(...).reached`, stopping as soon as that is known."""
+    """Whether `choose` would reach the target. It stops as soon as that is known."""
     money = allocation.money(budget)
-    if money < allocation.cost(allocation.low) or outvoted(allocation, strategy):
+    if money < allocation.cost(allocation.low) or overlap_too_low(allocation, method):
         return False
-    if _searches_to_land(allocation, strategy):
+    if _searches_to_land(allocation, method):
         return tolerance.can_reach(allocation, money, target)
-    if strategy == "optimal":
+    if method == "optimal":
         return optimal.can_reach(allocation, money, target)
-    needed = _family(allocation, strategy).cheapest(target)
+    needed = _rounded_rule(allocation, method).cheapest(target)
     return needed is not None and allocation.cost(needed.shots) <= money
 
 
-def outvoted(allocation: Allocation, strategy: Method) -> bool:
-    """Whether the state's other levels can defeat the strategy's aim, however many the shots."""
-    landing = _aims_to_land(allocation, strategy)
-    return allocation.overlap <= (mixture.OUTVOTED if landing else mixture.OUTVOTED_IF_EXACT)
+def overlap_too_low(allocation: Allocation, method: Method) -> bool:
+    """Whether the state's other levels can defeat the method's aim, however many shots are run."""
+    if _aims_to_land(allocation, method):
+        return allocation.overlap <= mixture.MIN_OVERLAP
+    return allocation.overlap <= mixture.MIN_OVERLAP_EXACT_PHASE
 
 
-def _aims_to_land(allocation: Allocation, strategy: Method) -> bool:
+def _aims_to_land(allocation: Allocation, method: Method) -> bool:
     """Without noise one shot gets every bit right, so the aim becomes landing within 2^-L."""
-    return strategy == "tolerance" or allocation.noiseless
+    return method == "tolerance" or allocation.noiseless
 
 
-def _searches_to_land(allocation: Allocation, strategy: Method) -> bool:
-    return _aims_to_land(allocation, strategy) and strategy not in ("uniform", "manual")
+def _searches_to_land(allocation: Allocation, method: Method) -> bool:
+    return _aims_to_land(allocation, method) and method not in ("uniform", "manual")
 
 
-def _cheapest(allocation: Allocation, strategy: Method, target: float) -> Choice | None:
-    """For a mixture, with the leading bits as sure as its interval needs, where limits allow."""
-    found = _reaching(allocation, strategy, target)
+def _cheapest(allocation: Allocation, method: Method, target: float) -> ShotChoice | None:
+    """The cheapest schedule that reaches `target`, if any does.
+
+    For a mixture, it must also make close votes rare (see `mixture`), if the limit on shots allows.
+    """
+    found = _reaching(allocation, method, target)
     if found is None or allocation.overlap == 1:
         return found
-    every_bit_too = allocation.noiseless and strategy != "tolerance"
+    # Without noise the search aimed at landing. But a mixture's bits can still be wrong, and for
+    # every method except `tolerance` the target also bounds that.
+    every_bit_too = allocation.noiseless and method != "tolerance"
 
-    def sure(quorum: Ints) -> bool:
-        clear = leads.close_votes(quorum, allocation.noise, allocation.overlap) <= leads.MOST_CLOSE
-        return clear and not (every_bit_too and allocation.any_bit(quorum) > 1 - target)
+    def decisive(threshold: Ints) -> bool:
+        close = mixture.close_votes(threshold, allocation.noise, allocation.overlap)
+        if close > mixture.MAX_CLOSE_VOTES:
+            return False
+        return not (every_bit_too and allocation.any_bit(threshold) > 1 - target)
 
-    quorum, low, high = map(quorum_of, (found.shots, allocation.low, allocation.high))
-    if sure(quorum) or not sure(high):
+    threshold, low, high = map(majority_threshold, (found.shots, allocation.low, allocation.high))
+    if decisive(threshold) or not decisive(high):
         return found
-    if strategy != "optimal" and not _searches_to_land(allocation, strategy):
-        family = _family(allocation, strategy)
-        return family.first(lambda more: bool((more >= quorum).all()) and sure(more)) or found
+    if method != "optimal" and not _searches_to_land(allocation, method):
+        rule = _rounded_rule(allocation, method)
+        return rule.first(lambda more: bool((more >= threshold).all()) and decisive(more)) or found
     if not every_bit_too:
         high[-2:] = low[-2:]
-    _, least = greedy(np.log(allocation.price.astype(float)), allocation.q, low, high, sure)
-    return _reaching(allocation.at_least(2 * least - 1), strategy, target) or found
+    log_price = np.log(allocation.price.astype(float))
+    _, least = optimal.greedy(log_price, allocation.q, low, high, decisive)
+    return _reaching(allocation.at_least(2 * least - 1), method, target) or found
 
 
-def _reaching(allocation: Allocation, strategy: Method, target: float) -> Choice | None:
-    if _searches_to_land(allocation, strategy):
+def _reaching(allocation: Allocation, method: Method, target: float) -> ShotChoice | None:
+    if _searches_to_land(allocation, method):
         return tolerance.cheapest(allocation, target)
-    if strategy == "optimal":
+    if method == "optimal":
         return optimal.cheapest(allocation, target)
-    return _family(allocation, strategy).cheapest(target)
+    return _rounded_rule(allocation, method).cheapest(target)
 
 
-def _best_within(allocation: Allocation, strategy: Method, money: int) -> Choice:
-    if _searches_to_land(allocation, strategy):
+def _best_within(allocation: Allocation, method: Method, money: int) -> ShotChoice:
+    if _searches_to_land(allocation, method):
         return tolerance.best_within(allocation, money)
-    if strategy == "manual" and money >= allocation.cost(allocation.high):
-        return Choice(allocation.high)
-    if strategy == "optimal":
+    if method == "manual" and money >= allocation.cost(allocation.high):
+        return ShotChoice(allocation.high)
+    if method == "optimal":
         choice = optimal.best_within(allocation, money)
     else:
-        choice = _family(allocation, strategy).best_within(money)
-    if allocation.q.all() or strategy in ("uniform", "manual"):
+        choice = _rounded_rule(allocation, method).best_within(money)
+    if allocation.q.all() or method in ("uniform", "manual"):
         return choice
-    # What is left buys nothing more by the paper's measure; it can still help a real phase.
+    # More shots of a noiseless bit cannot make an exact phase's bits more often right. They do
+    # help any other phase to land within 2^-L, so those bits get the money that is left.
     noisy = {k: int(n) for k, n in enumerate(choice.shots, 1) if allocation.q[k - 1]}
-    return replace(choice, shots=tolerance.best_within(allocation.pinning(noisy), money).shots)
+    rest = tolerance.best_within(allocation.with_fixed_shots(noisy), money)
+    return replace(choice, shots=rest.shots)
 
 
-def _family(allocation: Allocation, strategy: Method) -> Family:
-    match strategy:
+def _rounded_rule(allocation: Allocation, method: Method) -> RoundedRule:
+    match method:
         case "kkt":
-            shape = kkt_shape(allocation.price.astype(float), allocation.q)
+            rule = kkt_rule(allocation.price.astype(float), allocation.q)
         case "rule_of_thumb":
-            shape = proportional_shape(1 / decay_rates(allocation.q))
+            rule = proportional_rule(1 / decay_rates(allocation.q))
         case "manual":
-            shape = proportional_shape(allocation.high.astype(float))
+            rule = proportional_rule(allocation.high.astype(float))
         case _:
-            shape = proportional_shape(np.ones(len(allocation.q)))
-    return Family(allocation, shape)
+            rule = proportional_rule(np.ones(len(allocation.q)))
+    return RoundedRule(allocation, rule)
 
 
-def _as_reported(choice: Choice, allocation: Allocation, strategy: Method) -> Choice:
+def _as_reported(choice: ShotChoice, allocation: Allocation, method: Method) -> ShotChoice:
     """Only `optimal` has a gap, and only `kkt` a continuous solution.
 
     Without noise every schedule is optimal, and the KKT solution is no shots at all.
     """
-    if strategy == "optimal":
-        return Choice(choice.shots, choice.gap or 0.0)
-    if strategy != "kkt":
-        return Choice(choice.shots)
-    return (
-        replace(choice, continuous=np.zeros(len(choice.shots))) if allocation.noiseless else choice
-    )
+    if method == "optimal":
+        return ShotChoice(choice.shots, choice.gap or 0.0)
+    if method != "kkt":
+        return ShotChoice(choice.shots)
+    if allocation.noiseless:
+        return replace(choice, continuous=np.zeros(len(choice.shots)))
+    return choice

@@ -1,134 +1,162 @@
-"""The integer schedule that most often gets every bit right, by branch and bound.
+"""The whole-number schedule that most often gets every bit right, by branch and bound.
 
-The greedy schedule prices money in hazard. At that price, few quorums of each bit can be part
-of anything better, and a Pareto sweep over those finds the best or bounds what it missed.
+With h_k(m) the hazard of bit k at majority threshold m (see `votes`), the problem is to
+
+    minimise Σ_k h_k(m_k)  subject to  Σ_k w_k·(2m_k - 1) ≤ W,
+
+or to minimise the cost subject to Σ_k h_k(m_k) ≤ -ln(target). A *box* is a range of thresholds for
+each bit, and each box is searched in three steps.
+
+    1. `greedy` buys pairs of shots in order of gain per cost. Each h_k is convex, so the result
+       minimises hazard + λ·cost, where λ is the gain per cost of the last pair.
+    2. That Lagrangian bound leaves each bit few thresholds that could be part of anything better.
+    3. `knapsack.beam_search` searches those. A bit with too many to list is deferred: it enters
+       only the bound, and is decided in a smaller box once the others are fixed.
+
+Source: this is the problem of the paper's section "Optimization Problem Formulation", with the
+exact success and whole shots in place of its bounds and real numbers. Step 1 is marginal analysis
+(Fox, "Discrete Optimization via Marginal Analysis", Management Science 13, 1966).
 """
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipea.planning.allocation import Allocation, Choice, Quorums, allowed_hazard
-from ipea.planning.binomial import Floats, Ints, log_gain, log_hazard
-from ipea.planning.greedy import greedy
-from ipea.planning.knapsack import Menu, Reaching, Within, sweep
-from ipea.planning.menus import MAX_OPTIONS, list_menus, shares
+from ipea.planning.allocation import Allocation, ShotChoice, Thresholds, allowed_hazard
+from ipea.planning.knapsack import ROUNDING, BudgetGoal, Goal, ItemClass, TargetGoal, beam_search
+from ipea.planning.votes import Floats, Ints, log_gain, log_hazard
 
+# A search that runs out of work still proves its answer to within this relative gap.
 MAX_GAP = 1e-3
-_ROUNDING = 1e-12
-# Effort is counted in states tried, not in seconds, so that a plan is the same everywhere.
-_EFFORT = 600_000
-_EFFORT_PER_BIT = 900
-_FIRST_WIDTH = 128
-_FIRST_SWEEP = 150_000
-# A bit this much cheaper than the dearest is decided later, as is one with too many options.
-_PRICE_RANGE = 10**6
+# Work is counted in states tried, not in seconds, so that a plan is the same on every machine.
+_MAX_WORK, _WORK_PER_BIT = 600_000, 900
+# The first beam is at most this wide, and tries at most about this many states.
+_FIRST_WIDTH, _FIRST_STATES = 128, 150_000
+# A bit is deferred if it has this many thresholds, or is this many times cheaper than another.
+_MAX_ITEMS, _PRICE_RANGE = 1024, 10**6
+# A bit's range is narrowed by testing thresholds at these distances from the greedy schedule.
 _PROBES = np.concatenate([[0], 2 ** np.arange(24)])
+# `greedy` cuts a range into this many segments. A deferred bit has this many tangents a side.
+_SEGMENTS, _TANGENTS = 32, 128
 
 
-def best_within(allocation: Allocation, money: int) -> Choice:
+def best_within(allocation: Allocation, money: int) -> ShotChoice:
     """The least failure for at most `money`. Some bit must be noisy; the others gain no shots."""
-    return _BestWithin(allocation, money).solve()
+    return _BudgetSearch(allocation, money).solve()
 
 
-def cheapest(allocation: Allocation, target: float) -> Choice | None:
+def cheapest(allocation: Allocation, target: float) -> ShotChoice | None:
     """The least cost that reaches `target`, if the limit on shots allows it."""
-    search = _Cheapest(allocation, target)
+    search = _TargetSearch(allocation, target)
     return search.solve() if search.passed(search.high) else None
 
 
 def can_reach(allocation: Allocation, money: int, target: float) -> bool:
-    search = _Cheapest(allocation, target, deciding=money)
+    """Whether `money` is enough for `target`. The search stops as soon as that is known."""
+    search = _TargetSearch(allocation, target, budget=money)
     return search.passed(search.high) and allocation.cost(search.solve().shots) <= money
 
 
-class _Search(Quorums, ABC):
-    """Searches boxes of quorums of the noisy bits, dearest first. Scores are logarithms."""
+class _BranchAndBound(Thresholds, ABC):
+    """A search over the noisy bits, most expensive first.
+
+    A score is the logarithm of the hazard or cost to be minimised. `bound` is the least score that
+    any abandoned branch could have had, and so gives the gap.
+    """
 
     def __init__(self, allocation: Allocation) -> None:
-        # Ties go to the bits just before the last, where a real phase gains most from them.
+        # Ties favour the bits just before the last. Their shots matter most for a phase that has
+        # more than L bits.
         order = np.roll(np.arange(len(allocation.q))[::-1], -1)
         order = order[np.argsort(-allocation.price[order], kind="stable")]
         super().__init__(allocation, order[allocation.q[order] > 0])
         self.log_price = np.log(self.price.astype(float))
         self.best, self.best_score = self.low, math.inf
-        self.bound, self.work = math.inf, _EFFORT if allocation.hurried else 0
+        self.bound, self.work = math.inf, _MAX_WORK if allocation.approximate else 0
 
     @abstractmethod
-    def passed(self, quorum: Ints) -> bool:
-        """Whether the greedy buyer must have stopped by now."""
+    def passed(self, threshold: Ints) -> bool:
+        """Whether these thresholds exceed the budget, or reach the target. `greedy` stops there."""
 
     @abstractmethod
-    def score(self, quorum: Ints) -> float:
-        """What is to be made small; infinite where the goal is missed."""
+    def score(self, threshold: Ints) -> float:
+        """The quantity to minimise, which is infinite where the constraint is broken."""
 
     @abstractmethod
     def limits(self) -> tuple[int, float]:
         """The cost and log hazard that no improvement exceeds."""
 
     @abstractmethod
-    def goal(self, low: Ints) -> tuple[Within | Reaching, float, float]:
-        """A sweep's goal, for costs above `low` and hazards as shares of their limit, and the
-        offset and log scale that turn its bounds into scores."""
+    def goal(self, low: Ints) -> tuple[Goal, float, float]:
+        """The knapsack's goal, and the offset and log scale that turn its bounds into scores.
 
-    def log_hazard(self, quorum: Ints) -> float:
-        return float(np.logaddexp.reduce(log_hazard(quorum, self.q)))
+        The knapsack counts costs from `low`, and hazards as fractions of their limit.
+        """
 
-    def solve(self) -> Choice:
+    def log_hazard(self, threshold: Ints) -> float:
+        return float(np.logaddexp.reduce(log_hazard(threshold, self.q)))
+
+    def solve(self) -> ShotChoice:
         self.explore(self.low, self.high)
         shots = self.shots(self.finish())
         gap = -math.expm1(min(self.bound - self.best_score, 0))
-        return Choice(shots, gap if gap > 2 * _ROUNDING else 0.0)
+        return ShotChoice(shots, gap if gap > 2 * ROUNDING else 0.0)
 
     def finish(self) -> Ints:
         return self.best
 
     def decided(self, before: Ints) -> bool:
-        """Whether a box whose greedy schedule this is can be skipped unsearched."""
+        """Whether the box with this greedy schedule need not be searched."""
         return False
 
-    def offer(self, quorum: Ints) -> None:
-        if (score := self.score(quorum)) <= self.best_score:
-            self.best, self.best_score = quorum, score
+    def consider(self, threshold: Ints) -> None:
+        if (score := self.score(threshold)) <= self.best_score:
+            self.best, self.best_score = threshold, score
 
-    def leave(self, bound: float) -> bool:
-        """Whether to give up, and record, a branch that can score no less than `bound`."""
-        gap = _ROUNDING if self.work < _EFFORT else 0.95 * MAX_GAP
+    def prune(self, bound: float) -> bool:
+        """Whether to abandon a branch that can score no less than `bound`, which is recorded."""
+        gap = ROUNDING if self.work < _MAX_WORK else 0.95 * MAX_GAP
         if bound < self.best_score - gap:
             return False
         self.bound = min(self.bound, bound)
         return True
 
     def explore(self, low: Ints, high: Ints, lost: float = 0) -> None:
-        """Search a box. Merging states on the way here may have cost `lost` of the score."""
+        """Search a box with ever wider beams, until nothing that they drop could be better.
+
+        `lost` is how much worse the score may be because states were merged on the way here.
+        """
         breadth, floor = 1, -math.inf
         while box := self.narrowed(low, high):
             low, high, base = box
-            # Once proof is out of reach, merging near-equal states bounds their number.
-            blur = 0.7 * (0.9 * MAX_GAP - lost) if breadth > 1 and self.work >= _EFFORT else 0
-            floor = self.branch(low, high, base, breadth, lost, blur, floor)
-            if self.leave(min(floor, self.best_score) - lost - blur):
+            # Once the work is used up, nearly equal states are merged to keep their number down.
+            merging = breadth > 1 and self.work >= _MAX_WORK
+            merge_loss = 0.7 * (0.9 * MAX_GAP - lost) if merging else 0
+            floor = self.branch(low, high, base, breadth, lost, merge_loss, floor)
+            if self.prune(min(floor, self.best_score) - lost - merge_loss):
                 return
             breadth *= 4
 
     def narrowed(self, low: Ints, high: Ints) -> tuple[Ints, Ints, Ints] | None:
         """The part of a box that could hold an improvement, if any, and its greedy schedule."""
         if self.passed(low) or not self.passed(high):
-            self.offer(high)
-            self.offer(low)
+            self.consider(high)
+            self.consider(low)
             return None
-        self.work += _EFFORT_PER_BIT * (8 + len(low))
+        self.work += _WORK_PER_BIT * (8 + len(low))
         before, after = greedy(self.log_price, self.q, low, high, self.passed)
-        self.offer(before)
-        self.offer(after)
+        self.consider(before)
+        self.consider(after)
         if self.decided(before):
             return None
-        windows = self.windows(low, high, before, int(np.argmax(after - before)))
-        if windows is None or self.cost(windows[0]) > self.limits()[0]:
+        ranges = self.reduced_ranges(low, high, before, int(np.argmax(after - before)))
+        if ranges is None or self.cost(ranges[0]) > self.limits()[0]:
             return None
-        return *windows, before
+        return *ranges, before
 
     def branch(
         self,
@@ -137,26 +165,31 @@ class _Search(Quorums, ABC):
         base: Ints,
         breadth: int,
         lost: float,
-        blur: float,
+        merge_loss: float,
         floor: float,
     ) -> float:
-        """Sweep the bits that can be listed and explore each outcome, given that nothing new
-        scores below `floor`. Returns a bound on what the beam dropped."""
-        menus = list_menus(self, low, high, base, self.limits()[1])
-        listed = (high > low) & (high - low < MAX_OPTIONS)
+        """Search the bits that can be listed, and explore the box that each result leaves.
+
+        Nothing new can score below `floor`. Returns a bound on the states that the beam dropped.
+        """
+        classes = _item_classes(self, low, high, base, self.limits()[1])
+        listed = (high > low) & (high - low < _MAX_ITEMS)
         if listed.any():
             listed &= self.price >= self.price[listed].max() // _PRICE_RANGE
         goal, offset, log_scale = self.goal(low)
-        lost += blur
-        options = int((high - low)[listed].sum()) + 1
-        width = min(_FIRST_SWEEP // options, _FIRST_WIDTH) // (8 if self.allocation.hurried else 1)
-        result = sweep(
-            [menus[i] for i in np.flatnonzero(listed)] or [Menu(self.price[:1] * 0, np.zeros(1))],
+        lost += merge_loss
+        items = int((high - low)[listed].sum()) + 1
+        width = min(_FIRST_STATES // items, _FIRST_WIDTH)
+        if self.allocation.approximate:
+            width //= 8
+        no_choice = ItemClass(self.price[:1] * 0, np.zeros(1))
+        result = beam_search(
+            [classes[i] for i in np.flatnonzero(listed)] or [no_choice],
             goal,
             breadth * max(width, 1),
-            cutoff=math.exp(self.best_score - _ROUNDING - log_scale) - offset,
-            deferred=[menus[i] for i in np.flatnonzero(~listed)],
-            blur=blur * math.exp(max(floor - log_scale, -50)),
+            cutoff=math.exp(self.best_score - ROUNDING - log_scale) - offset,
+            deferred=[classes[i] for i in np.flatnonzero(~listed)],
+            merge_loss=merge_loss * math.exp(max(floor - log_scale, -50)),
         )
         self.work += result.work
 
@@ -165,9 +198,10 @@ class _Search(Quorums, ABC):
 
         for choice, bound in zip(result.choices, result.bounds, strict=True):
             if not listed.any() and (high > low).any():
-                # Every step left is minute, so the greedy schedule is as near as its bound.
+                # Only bits with very many thresholds remain. Their steps are so small that the
+                # greedy schedule nearly meets the bound, which is recorded in the gap.
                 self.bound = min(self.bound, scored(bound) - lost)
-            elif self.leave(scored(bound) - lost):
+            elif self.prune(scored(bound) - lost):
                 break
             else:
                 chosen = low.copy()
@@ -175,28 +209,31 @@ class _Search(Quorums, ABC):
                 self.explore(chosen, np.where(listed, chosen, high), lost)
         return scored(result.dropped)
 
-    def windows(self, low: Ints, high: Ints, base: Ints, last: int) -> tuple[Ints, Ints] | None:
-        """The quorums that an improvement could hold, or None if there is none.
+    def reduced_ranges(
+        self, low: Ints, high: Ints, base: Ints, last: int
+    ) -> tuple[Ints, Ints] | None:
+        """The range of each bit's threshold in any better schedule, or None if there is none.
 
-        `base` minimises hazard + rate·cost, bit by bit, at the rate of the purchase of bit `last`.
-        No bit of an improvement can exceed its minimum by more than the whole does.
+        `base` minimises hazard + λ·cost in every bit, where the `multiplier` λ is the gain per cost
+        of bit `last`'s next pair of shots. In a better schedule, this sum exceeds its minimum by at
+        most `slack`, and so does each bit's own term.
         """
         money, log_limit = self.limits()
         log_base = log_hazard(base, self.q)
         scale = max(float(log_base.max()), log_limit)
-        rate = math.exp(log_gain(base, self.q)[last] - self.log_price[last] - scale)
+        multiplier = math.exp(log_gain(base, self.q)[last] - self.log_price[last] - scale)
         at_base = np.exp(log_base - scale)[:, None]
-        slack = math.exp(log_limit - scale) - at_base.sum() + rate * (money - self.cost(base))
+        slack = math.exp(log_limit - scale) - at_base.sum() + multiplier * (money - self.cost(base))
         slack += 1e-13 + 1e-15 * abs(scale)
         if slack < 0:
             return None
-        step_cost = rate * self.price.astype(float)[:, None]
-        # A hazard this small is outweighed by the cheapest step of any other bit.
-        negligible = log_limit + math.log(_ROUNDING / len(low)) - np.ptp(self.log_price)
+        step_cost = multiplier * self.price.astype(float)[:, None]
+        # Below this hazard, a bit's further shots cannot change the score beyond rounding.
+        negligible = log_limit + math.log(ROUNDING / len(low)) - np.ptp(self.log_price)
 
-        def probe(quorum: Ints) -> tuple[Floats, NDArray[np.bool_]]:
-            logs = log_hazard(quorum, self.q[:, None])
-            excess = shares(logs, scale) - at_base + step_cost * (quorum - base[:, None])
+        def probe(threshold: Ints) -> tuple[Floats, NDArray[np.bool_]]:
+            logs = log_hazard(threshold, self.q[:, None])
+            excess = _relative(logs, scale) - at_base + step_cost * (threshold - base[:, None])
             return logs, excess > slack
 
         probes = _PROBES[: int((high - low).max()).bit_length() + 2]
@@ -209,54 +246,132 @@ class _Search(Quorums, ABC):
         return (low, high) if (low <= high).all() else None
 
 
-class _BestWithin(_Search):
+class _BudgetSearch(_BranchAndBound):
     def __init__(self, allocation: Allocation, money: int) -> None:
         super().__init__(allocation)
         self.money = money
         self.high = self.affordable(self.low, money)
 
-    def passed(self, quorum: Ints) -> bool:
-        return self.cost(quorum) > self.money
+    def passed(self, threshold: Ints) -> bool:
+        return self.cost(threshold) > self.money
 
-    def score(self, quorum: Ints) -> float:
-        return math.inf if self.passed(quorum) else self.log_hazard(quorum)
+    def score(self, threshold: Ints) -> float:
+        return math.inf if self.passed(threshold) else self.log_hazard(threshold)
 
     def limits(self) -> tuple[int, float]:
         return self.money, self.best_score
 
-    def goal(self, low: Ints) -> tuple[Within, float, float]:
-        return Within(self.money - self.cost(low)), 0.0, self.best_score
+    def goal(self, low: Ints) -> tuple[BudgetGoal, float, float]:
+        return BudgetGoal(self.money - self.cost(low)), 0.0, self.best_score
 
     def finish(self) -> Ints:
         """Spend what is left, on gains too small for the search to see."""
-        quorum = self.best
-        while self.passed(most := self.affordable(quorum, self.money)):
-            quorum, _ = greedy(self.log_price, self.q, quorum, most, self.passed)
-        self.offer(most)
+        threshold = self.best
+        while self.passed(most := self.affordable(threshold, self.money)):
+            threshold, _ = greedy(self.log_price, self.q, threshold, most, self.passed)
+        self.consider(most)
         return most
 
 
-class _Cheapest(_Search):
-    """With `deciding`, it only finds out whether that much money is enough."""
+class _TargetSearch(_BranchAndBound):
+    """The least cost for a target. Given a `budget`, it only finds out whether that is enough."""
 
-    def __init__(self, allocation: Allocation, target: float, deciding: int | None = None) -> None:
+    def __init__(self, allocation: Allocation, target: float, budget: int | None = None) -> None:
         super().__init__(allocation)
-        self.deciding = deciding
+        self.budget = budget
         self.log_allowed = math.log(allowed_hazard(target))
 
-    def passed(self, quorum: Ints) -> bool:
-        return self.log_hazard(quorum) <= self.log_allowed
+    def passed(self, threshold: Ints) -> bool:
+        return self.log_hazard(threshold) <= self.log_allowed
 
-    def score(self, quorum: Ints) -> float:
-        return math.log(self.cost(quorum)) if self.passed(quorum) else math.inf
+    def score(self, threshold: Ints) -> float:
+        return math.log(self.cost(threshold)) if self.passed(threshold) else math.inf
 
     def decided(self, before: Ints) -> bool:
         # Nothing that reaches the target costs less than the greedy schedule that just misses it.
-        money = self.deciding
+        money = self.budget
         return money is not None and not self.cost(before) < money < self.cost(self.best)
 
     def limits(self) -> tuple[int, float]:
         return self.cost(self.best), self.log_allowed
 
-    def goal(self, low: Ints) -> tuple[Reaching, float, float]:
-        return Reaching(1.0), float(self.cost(low)), 0.0
+    def goal(self, low: Ints) -> tuple[TargetGoal, float, float]:
+        return TargetGoal(1.0), float(self.cost(low)), 0.0
+
+
+def greedy(
+    log_price: Floats, q: Floats, low: Ints, high: Ints, passed: Callable[[Ints], bool]
+) -> tuple[Ints, Ints]:
+    """Buy pairs of shots in order of gain per cost, until `passed` becomes true.
+
+    Returns the thresholds just before and just after the last purchase. `passed` must be false at
+    `low`, true at `high`, and stay true as shots are added. Pairs are bought by whole segments, so
+    the time grows only with the logarithm of their number.
+    """
+    while (high - low).sum() > 1:
+        low, high = _narrow_greedy(log_price, q, low, high, passed)
+    return low, high
+
+
+def _narrow_greedy(
+    log_price: Floats, q: Floats, low: Ints, high: Ints, passed: Callable[[Ints], bool]
+) -> tuple[Ints, Ints]:
+    """A narrower range around the purchase at which `passed` becomes true.
+
+    Each bit's range is cut into segments, which are ranked by their first and best pair. When the
+    greedy order reaches a segment, it has bought at least the first pair, and at most the whole, of
+    every segment ranked higher. Those two extremes bracket the answer.
+    """
+    bits = np.arange(len(q))
+    segments = min(_SEGMENTS, int((high - low).max()))
+    edges = low[:, None] + (high - low)[:, None] * np.arange(segments + 1) // segments
+    value = log_gain(edges[:, :-1], q[:, None]) - log_price[:, None]
+    owners = np.argsort(-value, axis=None, kind="stable") // segments
+    started = np.minimum(np.column_stack([low, edges[:, :-1] + 1]), edges)
+
+    def bought(table: Ints, opened: int) -> Ints:
+        return np.asarray(table[bits, np.bincount(owners[:opened], minlength=len(bits))])
+
+    counts = range(len(owners))
+    maybe = bisect_left(counts, True, lo=1, key=lambda n: passed(bought(edges, n)))
+    surely = bisect_left(counts, True, lo=maybe, key=lambda n: passed(bought(started, n)))
+    return bought(started, maybe - 1), bought(edges, surely)
+
+
+def _item_classes(
+    bits: Thresholds, low: Ints, high: Ints, base: Ints, log_scale: float
+) -> list[ItemClass]:
+    """Each bit's thresholds as knapsack items or, where there are too many, a lower bound."""
+    sizes = np.where(high - low < _MAX_ITEMS, high - low + 1, 0)
+    ends = sizes.cumsum()
+    steps = np.arange(ends[-1]) - np.repeat(ends - sizes, sizes)
+    logs = log_hazard(np.repeat(low, sizes) + steps, np.repeat(bits.q, sizes))
+    hazard, cost = _relative(logs, log_scale), np.repeat(bits.price, sizes) * steps
+    return [
+        ItemClass(cost[end - size : end], hazard[end - size : end])
+        if size
+        else _tangents(low[i], high[i], base[i], bits.q[i], float(bits.price[i]), log_scale)
+        for i, (size, end) in enumerate(zip(sizes.tolist(), ends.tolist(), strict=True))
+    ]
+
+
+def _relative(logs: Floats, log_scale: float) -> Floats:
+    """Hazards as multiples of e^`log_scale`, from their logarithms, capped to avoid overflow."""
+    return np.exp(np.minimum(logs - log_scale, 400))
+
+
+def _tangents(
+    low: int, high: int, base: int, q: float, price: float, log_scale: float
+) -> ItemClass:
+    """A piecewise linear lower bound on a bit's hazard, from tangents densest at `base`."""
+    offsets = np.geomspace(1, high - low, _TANGENTS).round().astype(np.int64)
+    centre = min(max(base, low), high)
+    points = np.unique(np.clip(centre + np.concatenate([-offsets, [0], offsets]), low, high))
+    hazard = _relative(log_hazard(points, np.array(q)), log_scale)
+    slope = _relative(log_gain(points, np.array(q)), log_scale)
+    span = np.diff(points)
+    bend = np.maximum(-np.diff(slope), 1e-300)
+    reach = np.clip(-np.diff(hazard) - slope[1:] * span, 0, bend * span) / bend
+    corners = np.concatenate([[low], points[:-1] + reach, [high]])
+    heights = np.concatenate([hazard[:1], hazard[1:] + slope[1:] * (span - reach), hazard[-1:]])
+    return ItemClass((corners - low) * price, heights)

@@ -1,8 +1,12 @@
-"""From a task and a strategy to a schedule, and what else a plan says about it."""
+"""From a task and a method to a schedule, with its cost, failure, shortfall and warnings.
 
-import math
+This is where a job's planning enters the package. It also gives the other parts of a plan that come
+from fixed schedules: the comparison, the curve of failure against budget, and a new schedule for
+the bits that remain when prices change during a job.
+"""
+
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -16,20 +20,42 @@ from ipea.documents.base import Notice
 from ipea.documents.plan import Alternative, CurvePoint, Failure, Shortfall
 from ipea.errors import InputError
 from ipea.planning import methods
-from ipea.planning.allocation import Allocation, Choice, allowed_hazard
+from ipea.planning.allocation import Allocation, ShotChoice, allowed_failure
 from ipea.planning.failure import failure_of
-from ipea.planning.families import whole_shots
 from ipea.planning.methods import Method
 from ipea.planning.paper import regime_for
+from ipea.planning.rounding import whole_shots
 
-# Beyond this, the affordable bits are found in a hurry, to keep a plan under a second.
-_HURRY_ABOVE_BITS = 12
+# Above this, a shortfall's affordable bits come from approximate searches, to keep planning quick.
+_APPROXIMATE_ABOVE_BITS = 12
 
 
 @dataclass(frozen=True, slots=True)
 class Schedule:
-    """`gap` is the most by which `optimal` may exceed the least failure, or with a target that
-    it reaches the least cost, as a share of its own. `continuous` is `kkt` before rounding."""
+    """The whole number of shots of each bit, with its cost and its probabilities of failure.
+
+    `plan_shots` returns one. Tuples run k = 1..L, most significant bit first.
+
+    Attributes:
+        shots: N_k for each bit.
+        cost: Σ_k (w_k·N_k + per_submission), as an exact fraction.
+        failure: Its `any_bit` is as `any_bit_failure`, and its `outside_tolerance` as
+            `tolerance_failure`.
+        continuous: For `kkt`, the real-valued shots before rounding. Otherwise None.
+        gap: For `optimal`, the most by which another schedule could be better, as a fraction of
+            this one's failure, or of its cost if it reaches a target. It is 0 if the schedule is
+            proved optimal, and None for the other methods.
+        shortfall: If the target is missed, the `budget_needed` to reach it and the
+            `bits_affordable` within this budget. Otherwise None.
+        warnings: Notices, each with a stable `code` and a `message`.
+
+    Example:
+        >>> schedule = plan_shots([1, 2], q=0.2, budget=9, target=0.99)
+        >>> schedule.shots, schedule.cost, round(schedule.failure.any_bit, 4)
+        ((3, 3), Fraction(9, 1), 0.0552)
+        >>> schedule.shortfall
+        Shortfall(budget_needed=19, bits_affordable=1)
+    """
 
     shots: tuple[int, ...]
     cost: Fraction
@@ -46,25 +72,20 @@ def minimum_budget(task: Task) -> Fraction:
 
 
 def require_minimum_budget(task: Task) -> None:
-    _require_budget(task, minimum_budget(task), f"one shot for each of {task.bits} bits", "bits")
+    problem = f"does not cover one shot for each of {task.bits} bits"
+    _require_budget(task, minimum_budget(task), problem, "bits")
 
 
 def require_useful_budget(task: Task, least: Fraction) -> None:
-    """For a strategy whose `least` is its own, as it can do without a shot for each bit."""
-    if task.budget is not None and task.budget < least:
-        minimum = sufficient(least)
-        message = (
-            f"{as_number(task.budget)} is too little for a useful answer of {task.bits} bits; "
-            f"the minimum is {minimum}. Raise the budget or ask for fewer bits"
-        )
-        raise InputError("budget", message, code="budget_too_small", minimum_budget=minimum)
+    """Refuse a budget below `least`, for a strategy that does not need a shot for every bit."""
+    _require_budget(task, least, f"is too little for a useful answer of {task.bits} bits", "bits")
 
 
-def _require_budget(task: Task, needed: Fraction, what: str, fewer: str) -> None:
+def _require_budget(task: Task, needed: Fraction, problem: str, fewer: str) -> None:
     if task.budget is not None and task.budget < needed:
         raise InputError(
             "budget",
-            f"{as_number(task.budget)} does not cover {what}; "
+            f"{as_number(task.budget)} {problem}; "
             f"the minimum is {sufficient(needed)}. Raise the budget or ask for fewer {fewer}",
             code="budget_too_small",
             minimum_budget=sufficient(needed),
@@ -86,10 +107,10 @@ def _manual(task: Task, shots: tuple[int, ...]) -> Schedule:
         if count > (most := task.most_shots(1 << (k - 1))):
             message = f"this backend runs at most {most} shots a round of bit {k}; ask for no more"
             raise InputError("shots", message, max_shots=most)
-    _require_budget(task, task.cost(shots), "these shots", "shots")
-    schedule = _schedule(task, Choice(np.array(shots)))
+    _require_budget(task, task.cost(shots), "does not cover these shots", "shots")
+    schedule = _schedule(task, ShotChoice(np.array(shots)))
     missed = schedule.failure.any_bit or 0.0
-    if task.target is None or missed <= -math.expm1(-allowed_hazard(task.target)):
+    if task.target is None or missed <= allowed_failure(task.target):
         return schedule
     message = (
         f"These shots get every bit right with probability {1 - missed:.6g}, short of the target "
@@ -102,19 +123,19 @@ def _manual(task: Task, shots: tuple[int, ...]) -> Schedule:
 def _planned(task: Task, strategy: Method) -> Schedule:
     require_minimum_budget(task)
     allocation = Allocation.of(task)
-    outcome = methods.choose(allocation, strategy, task.budget, task.target)
-    schedule = _schedule(task, outcome.choice)
-    if outcome.reached or task.target is None:
+    result = methods.choose(allocation, strategy, task.budget, task.target)
+    schedule = _schedule(task, result.choice)
+    if result.reached or task.target is None:
         return schedule
-    needed = None if outcome.needed is None else sufficient(task.cost(outcome.needed.tolist()))
+    needed = None if result.needed is None else sufficient(task.cost(result.needed.tolist()))
     bits = _bits_affordable(task, strategy, task.target)
     shortfall = Shortfall(budget_needed=needed, bits_affordable=bits)
-    outvoted = methods.outvoted(allocation, strategy)
-    warning = out_of_reach(task) if outvoted else unreachable(task, shortfall)
+    too_low = methods.overlap_too_low(allocation, strategy)
+    warning = _overlap_too_low(task) if too_low else unreachable(task, shortfall)
     return replace(schedule, shortfall=shortfall, warnings=(*schedule.warnings, warning))
 
 
-def _schedule(task: Task, choice: Choice) -> Schedule:
+def _schedule(task: Task, choice: ShotChoice) -> Schedule:
     shots = tuple(choice.shots.tolist())
     repaired = choice.continuous is not None and not whole_shots(choice.continuous).all()
     repair = Notice(
@@ -133,31 +154,35 @@ def _schedule(task: Task, choice: Choice) -> Schedule:
 
 
 def _bits_affordable(task: Task, strategy: Method, target: float) -> int:
-    """The most leading bits, fewer than were asked for, that reach the target."""
+    def reaches(bits: int) -> bool:
+        allocation = Allocation.of(task.leading(bits), task.bits > _APPROXIMATE_ABOVE_BITS)
+        return methods.can_reach(allocation, strategy, task.budget, target)
 
-    def out_of_reach(bits: int) -> bool:
-        allocation = Allocation.of(task.leading(bits), hurried=task.bits > _HURRY_ABOVE_BITS)
-        return not methods.can_reach(allocation, strategy, task.budget, target)
+    return most_bits(task, reaches)
 
-    return bisect_left(range(1, task.bits), True, key=out_of_reach)
+
+def most_bits(task: Task, reaches: Callable[[int], bool]) -> int:
+    """The most leading bits, fewer than the task has, for which `reaches` holds. It may be 0."""
+    return bisect_left(range(1, task.bits), True, key=lambda bits: not reaches(bits))
 
 
 def unreachable(task: Task, shortfall: Shortfall) -> Notice:
+    """The warning that the target is missed, and what would reach it."""
     if shortfall.budget_needed is None:
-        cure = f"No budget reaches it with at most {task.most_shots(1)} shots a bit"
+        remedy = f"No budget reaches it with at most {task.most_shots(1)} shots a bit"
     else:
-        cure = f"A budget of {shortfall.budget_needed} would reach it"
+        remedy = f"A budget of {shortfall.budget_needed} would reach it"
     bits = shortfall.bits_affordable
     fewer = f"Asking for {bits} bit{'s' * (bits != 1)}" if bits else "No number of bits"
     goal = "" if any(task.q) else f" of landing within 2^-{task.bits}"
     return Notice(
         code="target_unreachable",
-        message=f"This plan misses the target {task.target}{goal}. {cure}. "
+        message=f"This plan misses the target {task.target}{goal}. {remedy}. "
         f"{fewer} would reach it as things stand.",
     )
 
 
-def out_of_reach(task: Task) -> Notice:
+def _overlap_too_low(task: Task) -> Notice:
     return Notice(
         code="target_unreachable",
         message=f"No number of votes can promise the target {task.target} from a state of overlap "
@@ -166,7 +191,7 @@ def out_of_reach(task: Task) -> Notice:
 
 
 def comparison(task: Task, budget: Fraction) -> dict[str, Alternative]:
-    """What equal shots and the paper's schedule make of `budget`."""
+    """The `uniform` and `kkt` schedules for `budget`, which a plan shows beside its own."""
     if budget < minimum_budget(task):
         # `bayesian` can run on less than one shot a bit; no fixed schedule can.
         return {}
@@ -182,8 +207,11 @@ def comparison(task: Task, budget: Fraction) -> dict[str, Alternative]:
 
 
 def curve(task: Task, strategy: Method, points: int = 12) -> list[CurvePoint]:
-    """Failure against budget: the plan itself, and from a quarter to four times its cost, or on
-    to the budget that its target needs. `manual` has no other schedules, so shows `optimal`."""
+    """Failure against budget, at the plan's own cost and at about `points` other budgets.
+
+    They run from a quarter of that cost to four times it, or on to the budget that the target
+    needs. `manual` has no other schedules, so it shows those of `optimal`.
+    """
     return list(_curve(task, "optimal" if strategy == "manual" else strategy, points))
 
 
@@ -195,10 +223,10 @@ def _curve(task: Task, strategy: Method, points: int) -> tuple[CurvePoint, ...]:
     plan = _planned(task, strategy)
     needed = (plan.shortfall and plan.shortfall.budget_needed) or 0
     ends = float(max(plan.cost / 4, least)), max(4 * float(plan.cost), 1.25 * needed)
-    allocation = Allocation.of(task, hurried=True)
+    allocation = Allocation.of(task, approximate=True)
     failures = {plan.cost: plan.failure}
-    for spot in np.geomspace(*ends, max(points // (1 + task.bits // 24), 2)):
-        if (budget := max(exact(f"{spot:.3g}"), least)) not in failures:
+    for point in np.geomspace(*ends, max(points // (1 + task.bits // 24), 2)):
+        if (budget := max(exact(f"{point:.3g}"), least)) not in failures:
             shots = methods.choose(allocation, strategy, budget, None).choice.shots
             failures[budget] = failure_of(shots.tolist(), task.q, task.state.overlap)
     return tuple(
@@ -227,7 +255,7 @@ def replan(
     allocation = Allocation.of(task)
     if strategy == "manual":
         allocation = replace(allocation, high=np.array(planned_shots))
-    allocation = allocation.pinning(settled_shots)
+    allocation = allocation.with_fixed_shots(settled_shots)
     budget = remaining + sum(task.bit_price(k, shots) for k, shots in settled_shots.items())
     if len(settled_shots) == task.bits:
         return tuple(allocation.low.tolist())

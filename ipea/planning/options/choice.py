@@ -1,7 +1,9 @@
-"""From each bit's options and a goal to the option that each bit takes."""
+"""From each bit's options and a task's goal to the option that each bit takes.
+
+The result is the same task with the chosen prices and noise, which any strategy can then plan.
+"""
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -17,26 +19,26 @@ from ipea.documents.plan import Shortfall
 from ipea.errors import InputError
 from ipea.planning import mixture, schedules
 from ipea.planning.allocation import allowed_hazard
-from ipea.planning.binomial import quorum_of, vote_failure
-from ipea.planning.options import every_bit, landing
-from ipea.planning.options.offers import offers_of
+from ipea.planning.options.candidates import affordable_options
+from ipea.planning.options.search import AnyBitSearch, ToleranceSearch
+from ipea.planning.votes import majority_threshold, vote_failure
 from ipea.spec.options import OptionSpec
 
-# The two methods that search: for every bit right, and for landing within 2^-L.
+# Options are chosen as for one of these methods: every bit right, or landing within 2^-L.
 Search = Literal["optimal", "tolerance"]
 _BELOW_ONE = math.nextafter(1, 0)
 
 
 @dataclass(frozen=True, slots=True)
 class Option:
-    """`index` is its place in the bit's list as that was given."""
+    """A price and a noise. `index` is the option's place in the list that the user gave."""
 
     index: int
     per_shot: Fraction
     q: float
 
 
-Menus: TypeAlias = tuple[tuple[Option, ...], ...]
+OptionLists: TypeAlias = tuple[tuple[Option, ...], ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,25 +53,25 @@ class Selection:
     gap: float = 0.0
 
 
-def menus_of(listed: Sequence[Sequence[OptionSpec]], max_qubits: int | None) -> Menus:
-    """An option that states no qubits fits any machine."""
+def option_lists(listed: Sequence[Sequence[OptionSpec]], max_qubits: int | None) -> OptionLists:
+    """Each bit's options that fit in `max_qubits`. An option that states no qubits always fits."""
     if max_qubits is not None:
-        if not any(option.qubits for menu in listed for option in menu):
+        if not any(option.qubits for row in listed for option in row):
             message = "has nothing to remove, as no option states its qubits; add those or drop it"
             raise InputError("max_qubits", message)
-        require_qubits([min(o.qubits or 0 for o in menu) for menu in listed], max_qubits)
+        require_qubits([min(o.qubits or 0 for o in row) for row in listed], max_qubits)
     return tuple(
         tuple(
             Option(index, exact(option.per_shot), option.q)
-            for index, option in enumerate(menu)
+            for index, option in enumerate(row)
             if max_qubits is None or (option.qubits or 0) <= max_qubits
         )
-        for menu in listed
+        for row in listed
     )
 
 
 def require_qubits(fewest: Sequence[int], most: int, field: str = "max_qubits") -> None:
-    """`fewest` are the qubits of each bit's smallest option."""
+    """Refuse a limit of `most` qubits if some bit's smallest option, in `fewest`, needs more."""
     for k, needed in enumerate(fewest, 1):
         if needed > most:
             fewer = f", or ask for {k - 1} bits or fewer" if k > 1 else ""
@@ -79,28 +81,28 @@ def require_qubits(fewest: Sequence[int], most: int, field: str = "max_qubits") 
             )
 
 
-def cheapest_options(menus: Menus, task: Task) -> Selection:
-    return _selection(task, [min(menu, key=lambda o: (o.per_shot, o.q)) for menu in menus])
+def cheapest_options(lists: OptionLists, task: Task) -> Selection:
+    return _selection(task, [min(row, key=lambda o: (o.per_shot, o.q)) for row in lists])
 
 
 @lru_cache(maxsize=64)
-def choose_options(menus: Menus, task: Task, search: Search) -> Selection:
+def choose_options(lists: OptionLists, task: Task, search: Search) -> Selection:
     """The options of the cheapest schedule that reaches the target, or of the best in the budget.
 
     The task's own prices and noise are not read; its `shots`, if any, are kept.
     """
-    menus, least = menus[: task.bits], cheapest_options(menus[: task.bits], task)
+    lists, least = lists[: task.bits], cheapest_options(lists[: task.bits], task)
     ones = (1,) * task.bits
     if task.budget is not None and task.budget < least.task.cost(task.shots or ones):
         return least
     if task.target is not None:
-        found = _search(menus, replace(task, budget=None), search)
+        found = _search(lists, replace(task, budget=None), search)
         if task.budget is None:
-            quietest = [min(menu, key=lambda o: (o.q, o.per_shot)) for menu in menus]
+            quietest = [min(row, key=lambda o: (o.q, o.per_shot)) for row in lists]
             return found or _selection(task, quietest)
         if found is not None and _cost(found.task, search) <= task.budget:
             return replace(found, task=replace(found.task, budget=task.budget))
-    found = _search(menus, task, search)
+    found = _search(lists, task, search)
     assert found is not None
     return found
 
@@ -110,38 +112,42 @@ def _cost(task: Task, search: Search) -> Fraction:
 
 
 @lru_cache(maxsize=64)
-def _search(menus: Menus, task: Task, search: Search) -> Selection | None:
-    """Within the budget if there is one, and otherwise for the target."""
-    prices = [[option.per_shot for option in menu] for menu in menus]
-    noises = [_felt([option.q for option in menu], task.state.overlap, search) for menu in menus]
+def _search(lists: OptionLists, task: Task, search: Search) -> Selection | None:
+    """The best options within the budget if there is one, or else the cheapest for the target."""
+    prices = [[option.per_shot for option in row] for row in lists]
+    noises = [
+        _effective_noise([option.q for option in row], task.state.overlap, search) for row in lists
+    ]
     most = min(task.limits.shots, task.limits.executions)
     if task.shots:
-        # A whole vote is then the one shot to be bought.
+        # The shots are given, so each vote counts as one shot with the vote's price and failure.
         prices = [[w * n for w in row] for row, n in zip(prices, task.shots, strict=True)]
         noises = [
-            (2 * vote_failure(quorum_of(n), np.array(row) / 2)).tolist()
+            (2 * vote_failure(majority_threshold(n), np.array(row) / 2)).tolist()
             for row, n in zip(noises, task.shots, strict=True)
         ]
         most = 1
     budget = None if task.budget is None else task.budget - task.per_submission * task.bits
-    offers, money = offers_of(prices, noises, most, budget)
-    solver = every_bit if search == "optimal" else landing
+    bits, money = affordable_options(prices, noises, most, budget)
+    solver = AnyBitSearch(bits) if search == "optimal" else ToleranceSearch(bits)
     if money is None:
         assert task.target is not None
-        found = solver.cheapest(offers, allowed_hazard(task.target))
+        found = solver.cheapest(allowed_hazard(task.target))
     else:
-        found = solver.best_within(offers, money)
+        found = solver.best_within(money)
     if found is None:
         return None
-    picks = zip(menus, offers, found.options, strict=True)
-    return _selection(task, [menu[offer.listed[i]] for menu, offer, i in picks], found.gap)
+    picks = zip(lists, bits, found.options, strict=True)
+    return _selection(task, [row[bit.listed[i]] for row, bit, i in picks], found.gap)
 
 
-def _felt(q: list[float], overlap: float, search: Search) -> list[float]:
-    """The noise that a vote is up against, the start state's other levels included."""
-    outvoted = mixture.OUTVOTED if search == "tolerance" else mixture.OUTVOTED_IF_EXACT
-    felt = mixture.vote_noise(np.array(q), overlap if overlap > outvoted else mixture.HOPED_FOR)
-    return [min(float(each), _BELOW_ONE) for each in felt]
+def _effective_noise(q: list[float], overlap: float, search: Search) -> list[float]:
+    """Each option's noise with the start state's other levels included, kept below 1."""
+    least = mixture.MIN_OVERLAP if search == "tolerance" else mixture.MIN_OVERLAP_EXACT_PHASE
+    effective = mixture.vote_noise(
+        np.array(q), overlap if overlap > least else mixture.FALLBACK_OVERLAP
+    )
+    return [min(float(each), _BELOW_ONE) for each in effective]
 
 
 def _selection(task: Task, options: Sequence[Option], gap: float = 0.0) -> Selection:
@@ -154,29 +160,34 @@ def _selection(task: Task, options: Sequence[Option], gap: float = 0.0) -> Selec
 
 
 def joint_shortfall(
-    menus: Menus, task: Task, search: Search, needed: Callable[[Task], Fraction | None]
+    lists: OptionLists, task: Task, search: Search, needed: Callable[[Task], Fraction | None]
 ) -> Shortfall:
-    """With the options chosen afresh for more money or fewer bits.
+    """The shortfall when the options are chosen afresh for each budget and number of bits.
 
     `needed` gives the budget that reaches a task's target at its own prices, if any does.
     """
 
     def budget_for(bits: int) -> Fraction | None:
-        open_ended = replace(task.leading(bits), budget=None)
-        return needed(choose_options(menus, open_ended, search).task)
+        unlimited = replace(task.leading(bits), budget=None)
+        return needed(choose_options(lists, unlimited, search).task)
 
-    def out_of_reach(bits: int) -> bool:
+    def reaches(bits: int) -> bool:
         budget = budget_for(bits)
-        return budget is None or (task.budget is not None and budget > task.budget)
+        return budget is not None and (task.budget is None or budget <= task.budget)
 
     whole = budget_for(task.bits)
     return Shortfall(
         budget_needed=None if whole is None else sufficient(whole),
-        bits_affordable=bisect_left(range(1, task.bits), True, key=out_of_reach),
+        bits_affordable=schedules.most_bits(task, reaches),
     )
 
 
 def restated(warnings: Sequence[Notice], task: Task, shortfall: Shortfall) -> tuple[Notice, ...]:
-    """The warnings, with the one about a missed target in this shortfall's figures."""
+    """The warnings, with the one about a missed target rewritten for this shortfall."""
     missed = schedules.unreachable(task, shortfall)
     return tuple(missed if each.code == missed.code else each for each in warnings)
+
+
+# `ipea.engine` still uses these earlier names.
+Menus: TypeAlias = OptionLists
+menus_of = option_lists

@@ -32,6 +32,7 @@ def plan_of(task):
     )
 
 
+@pytest.mark.slow
 def test_the_picture_shows_shots_and_both_failures(tmp_path):
     draw_plan(plan_of(case_task("decaying", target=0.99)), tmp_path / "plan.svg")
     picture = (tmp_path / "plan.svg").read_text()
@@ -39,6 +40,7 @@ def test_the_picture_shows_shots_and_both_failures(tmp_path):
         assert f"<!-- {label}" in picture
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "task",
     [

@@ -91,7 +91,7 @@ def test_a_target_still_means_every_bit_right(method, overlap, q):
 @pytest.mark.parametrize("bits", [8, 11])
 def test_a_good_state_costs_little_more_than_an_eigenstate(method, bits):
     good, pure = (plan_schedule(task_at(a, bits=bits, target=0.99), method) for a in (0.98, 1))
-    # A rule with one dial moves in large steps, as from 3 shots a bit to 5.
+    # A rule with one parameter moves in large steps, as from 3 shots a bit to 5.
     most = 1.3 if method in ("optimal", "tolerance") else 5 / 3
     assert 1 <= good.cost / pure.cost <= most + 1e-9
 

@@ -33,6 +33,7 @@ def small_tasks(draw):
     return replace(task, budget=minimum_budget(task) + draw(st.integers(0, 40 // bits)))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(small_tasks())
 def test_no_affordable_schedule_fails_less_often(task):
@@ -44,6 +45,7 @@ def test_no_affordable_schedule_fails_less_often(task):
     assert schedule.gap == 0
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(small_tasks(), st.floats(0.05, 0.999))
 def test_no_cheaper_schedule_reaches_the_target(task, target):
@@ -85,7 +87,10 @@ def random_problem(seed, bits, dearest):
     return prices.astype(int).tolist(), rng.uniform(0.01, 0.995, bits).tolist()
 
 
-@pytest.mark.parametrize(("bits", "dearest"), [(3, 2000), (6, 700), (12, 50), (32, 30), (64, 9)])
+@pytest.mark.parametrize(
+    ("bits", "dearest"),
+    [(3, 2000), (6, 700), (12, 50), (32, 30), pytest.param(64, 9, marks=pytest.mark.slow)],
+)
 @pytest.mark.parametrize("seed", range(3))
 def test_larger_problems_match_dynamic_programming(seed, bits, dearest):
     prices, q = random_problem(seed, bits, dearest)
@@ -107,7 +112,9 @@ def test_a_search_cut_short_certifies_its_gap(seed, monkeypatch):
     task, least = make_task(prices, q), least_failures(prices, q, 9000)
     gaps = []
     for budget in range(7000, 9001, 250):
-        choice = methods.choose(Allocation.of(task, hurried=True), "optimal", budget, None).choice
+        choice = methods.choose(
+            Allocation.of(task, approximate=True), "optimal", budget, None
+        ).choice
         found = math.exp(log_any_bit_failure(choice.shots, q))
         assert found * (1 - choice.gap) <= least[budget] * (1 + 1e-10)
         gaps.append(choice.gap)
@@ -125,7 +132,7 @@ def test_bits_of_nearly_equal_worth_are_merged_within_the_gap(seed):
     best = plan_shots(prices, q, budget, max_shots=5)
     assert best.failure.any_bit * (1 - best.gap) <= least[budget] * (1 + 1e-10)
 
-    allocation = Allocation.of(make_task(prices, q, max_shots=5), hurried=True)
+    allocation = Allocation.of(make_task(prices, q, max_shots=5), approximate=True)
     rough = methods.choose(allocation, "optimal", budget, None).choice
     assert some_vote_wrong(rough.shots.tolist(), q) * (1 - rough.gap) <= least[budget]
     allowed = least[budget] * 1.001

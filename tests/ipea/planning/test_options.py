@@ -10,7 +10,7 @@ from scipy.stats import binom
 from ipea import InputError
 from ipea.planning import plan_options, plan_shots
 
-MENUS = json.loads(Path(__file__).with_name("menus.json").read_text())["menus"]
+PROBLEMS = json.loads(Path(__file__).with_name("menus.json").read_text())["menus"]
 STRATEGIES = {"any_bit": "optimal", "outside_tolerance": "tolerance"}
 SLACK = {"any_bit": 1e-9, "outside_tolerance": 0.01}
 TWO_BITS = [[(1, 0.6, 10), (3, 0.2, 30)], [(2, 0.5, 20), (5, 0.1, 50)]]
@@ -21,8 +21,8 @@ def every_schedule(options, max_shots):
     nodes, weights = np.polynomial.legendre.leggauss(60)
     distance, counts = (nodes + 1) / 2, np.arange(1, max_shots + 1, 2)
     cost, exact, landed = np.zeros(1), np.ones(1), np.ones((1, len(nodes)))
-    for k, menu in enumerate(options, 1):
-        price, q, shots = np.array([(w, q, n) for w, q in menu for n in counts]).T[..., None]
+    for k, bit in enumerate(options, 1):
+        price, q, shots = np.array([(w, q, n) for w, q in bit for n in counts]).T[..., None]
         angle = np.pi * distance * 0.5 ** (len(options) - k)
         right = binom.cdf(shots // 2, shots, (1 - (1 - q) * np.cos(angle)) / 2)
         cost = np.add.outer(cost, price * shots).ravel()
@@ -32,9 +32,9 @@ def every_schedule(options, max_shots):
     return cost, {"any_bit": 1 - exact, "outside_tolerance": 1 - (landed @ (right * weights).T)}
 
 
-@pytest.mark.parametrize(("menu", "case"), [(m, case) for m in MENUS for case in m["cases"]])
-def test_recorded_optima_are_matched(menu, case):
-    options = [[(o["w"], o["q"], o["qubits"]) for o in bit] for bit in menu["bits"]]
+@pytest.mark.parametrize(("problem", "case"), [(m, case) for m in PROBLEMS for case in m["cases"]])
+def test_recorded_optima_are_matched(problem, case):
+    options = [[(o["w"], o["q"], o["qubits"]) for o in bit] for bit in problem["bits"]]
     measure, optimum = case["measure"], case["optimum"]
     found = plan_options(
         options,
@@ -42,7 +42,7 @@ def test_recorded_optima_are_matched(menu, case):
         target=case.get("target"),
         strategy=STRATEGIES[measure],
         max_qubits=case["max_qubits"],
-        max_shots=menu["max_shots"],
+        max_shots=problem["max_shots"],
     )
     taken = [bit[i] for bit, i in zip(options, found.options, strict=True)]
     failure = getattr(found.failure, measure)

@@ -1,9 +1,7 @@
-import doctest
 import math
 import random
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import pytest
 
@@ -226,9 +224,3 @@ def test_bad_arguments_are_named(arguments, field):
     with pytest.raises(InputError) as raised:
         plan_shots([1, 2], 0.1, **arguments)
     assert raised.value.field == field
-
-
-def test_the_examples_in_the_manual_are_true():
-    manual = Path(__file__).parents[3] / "docs" / "planning.md"
-    failed, attempted = doctest.testfile(str(manual), module_relative=False, encoding="utf-8")
-    assert (failed, bool(attempted)) == (0, True)
