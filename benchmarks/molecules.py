@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 import ipea
-from ipea.circuits.oracle import oracle_of
+from ipea.encodings.registry import encode
 from ipea.problems import read_problem
 from ipea.spec.job import JobSpec
 from tests.harness.molecules import GROUND, H2, ising
@@ -45,14 +45,13 @@ def problems() -> dict[str, tuple[Job, float]]:
 
 
 def aer_seconds(job: Job, plan: ipea.Plan) -> float:
-    from ipea.backends import aer_calls
-    from ipea.circuits.iteration import iteration
+    from ipea.backends.statevector import qubit_state
 
     problem = read_problem(JobSpec.read(job).problem, plan.bits)
-    circuits = iteration(oracle_of(problem, plan.bits, plan.energy), 2 ** (plan.bits - 1))
+    circuits = encode(problem, plan.bits, plan.energy).circuit(2 ** (plan.bits - 1))
     for _ in range(2):  # The first run also loads Aer.
         start = time.process_time()
-        aer_calls.qubit_state(circuits.head.compose(circuits.block), 0, "statevector")
+        qubit_state(circuits.head.circuit.compose(circuits.block.circuit), 0, "statevector")
     blocks = 2 * circuits.repeats if circuits.repeats > 1 else plan.bits
     return (time.process_time() - start) * blocks
 

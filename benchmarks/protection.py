@@ -15,9 +15,8 @@ import numpy as np
 
 import ipea
 from ipea.backends.catalogue import simulator
-from ipea.backends.surface_code.designs import Design, Designs
-from ipea.backends.surface_code.factories import factories_of
-from ipea.backends.surface_code.logical import logical_counts
+from ipea.backends.surface_code.backend import logical_counts
+from ipea.backends.surface_code.designs import Design, Designs, factories_of
 from ipea.backends.surface_code.shot import LogicalCounts, noise_of, shot_of, t_per_rotation_for
 from ipea.engine.prepare import Experiment
 from ipea.planning import plan_options, plan_shots, tolerance_failure
@@ -51,7 +50,7 @@ def job_of(name: str, bits: int, physical_error: float = 1e-3) -> dict[str, obje
 @cache
 def counts_of(name: str, bits: int) -> list[LogicalCounts]:
     spec = PlanSpec.read(job_of(name, bits))
-    oracle = Experiment.of(spec, simulator(spec.backend)).oracle
+    oracle = Experiment.of(spec, simulator(spec.backend)).encoding
     return [logical_counts(oracle, 1 << digit) for digit in range(bits)]
 
 

@@ -24,8 +24,9 @@ from qiskit_ibm_runtime.fake_provider import FakeTorino
 import ipea
 from ipea.backends.catalogue import simulator
 from ipea.backends.fake import Fake
-from ipea.circuits.oracle import Oracle, oracle_of
 from ipea.core.rounds import Circuit
+from ipea.encodings.base import Encoding
+from ipea.encodings.registry import encode
 from ipea.problems import read_problem
 from ipea.problems.objects import to_plain
 from ipea.spec.job import JobSpec
@@ -53,9 +54,9 @@ def unseen_job(bits: int = BITS, *, synthesis: bool = True) -> dict[str, Any]:
     return to_plain({"problem": problem, "bits": bits, "backend": "aer", "seed": 1, **manual})
 
 
-def oracle_for(job: dict[str, Any]) -> Oracle:
+def oracle_for(job: dict[str, Any]) -> Encoding:
     spec = JobSpec.read(job)
-    return oracle_of(read_problem(spec.problem, spec.bits), spec.bits)
+    return encode(read_problem(spec.problem, spec.bits), spec.bits)
 
 
 def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
@@ -114,7 +115,7 @@ def against_stock_aer(k: int = 5, shots: int = 100_000) -> None:
     assert isinstance(fake, Fake)
     asked = Circuit.of_bit(k, 0.1, SHOTS)
 
-    def iterations(oracle: Oracle) -> list[int]:
+    def iterations(oracle: Encoding) -> list[int]:
         return [
             fake.sample(oracle, Circuit.of_bit(j, 0.1, SHOTS), 0, 1) for j in range(1, BITS + 1)
         ]
@@ -125,7 +126,7 @@ def against_stock_aer(k: int = 5, shots: int = 100_000) -> None:
     theirs, _ = timed(lambda: stock.run(circuit, shots=SHOTS).result())
     print(f"An iteration on fake_torino ({circuit.num_nonlocal_gates()} CZ at k = {k})")
     print(f"  AerSimulator.from_backend, given the transpiled circuit: {theirs:.2f} s")
-    trials: dict[str, Callable[[Oracle], float]] = {
+    trials: dict[str, Callable[[Encoding], float]] = {
         "the first of a job, which also chooses the qubits": lambda fresh: timed(
             fake.sample, fresh, asked, 0, 1
         )[0],

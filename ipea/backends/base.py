@@ -1,10 +1,13 @@
 """The two kinds of backend, and what they are given."""
 
+import cmath
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from ipea.core.limits import Limits
 from ipea.core.rounds import Circuit, Round
@@ -12,7 +15,10 @@ from ipea.documents.plan import Built, Simulation
 from ipea.errors import IpeaError
 
 if TYPE_CHECKING:
-    from ipea.circuits.oracle import Oracle
+    from ipea.encodings.base import Encoding
+
+# A q of 1 would leave the planner nothing to divide by.
+MAX_Q = 1 - 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,22 +87,42 @@ class Backend(ABC):
     overhead_seconds: Fraction = Fraction(0)
 
     @abstractmethod
-    def check(self, oracle: "Oracle") -> None:
+    def check(self, encoding: "Encoding") -> None:
         """Raise InputError, quickly and without compiling, if the problem cannot run here."""
 
     @abstractmethod
-    def compile(self, oracle: "Oracle", power: int) -> Compiled:
-        """Transpile a power, once for each oracle. The same inputs give the same circuit."""
+    def compile(self, encoding: "Encoding", power: int) -> Compiled:
+        """Transpile a power, once for each encoding. The same inputs give the same circuit."""
 
-    def simulation(self, oracle: "Oracle") -> Simulation | None:
+    def simulation(self, encoding: "Encoding") -> Simulation | None:
         return None
+
+
+@dataclass(frozen=True, slots=True)
+class Fringe:
+    """A shot reads 1 with probability `mean` - Re(`signal`·exp(-2πi·feedback))/2.
+
+    That form is exact for any state and noise, as the feedback is one rotation of one qubit. So a
+    power is simulated once, whatever the number of rounds and shots.
+    """
+
+    signal: complex
+    mean: float = 0.5
+
+    def chance(self, feedback: float) -> float:
+        return self.mean - (self.signal * cmath.exp(-2j * cmath.pi * feedback)).real / 2
+
+    def sample(self, asked: Circuit, seed: int) -> int:
+        # Rounded, so that the last digits of one machine's linear algebra cannot change the draw.
+        chance = min(max(round(self.chance(asked.feedback), 10), 0.0), 1.0)
+        return int(np.random.default_rng(seed).binomial(asked.shots, chance))
 
 
 class Simulator(Backend):
     """A backend whose rounds are free to repeat: the same seed gives the same counts."""
 
     @abstractmethod
-    def sample(self, oracle: "Oracle", asked: Circuit, q: float, seed: int) -> int:
+    def sample(self, encoding: "Encoding", asked: Circuit, q: float, seed: int) -> int:
         """How many shots read 1. A calibrated device has its own noise and ignores `q`."""
 
 
@@ -179,7 +205,7 @@ class Provider(Backend):
     instance: str
 
     @abstractmethod
-    def build(self, oracle: "Oracle", asked: Round) -> list[Any]:
+    def build(self, encoding: "Encoding", asked: Round) -> list[Any]:
         """A round's circuits as they will be sent. Raises ProviderRefused if they cannot run."""
 
     @abstractmethod

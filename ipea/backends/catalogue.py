@@ -4,10 +4,9 @@ import difflib
 import threading
 
 from ipea.backends import ibm
-from ipea.backends.aer import MAX_QUBITS, Aer
 from ipea.backends.base import Backend, Simulator
 from ipea.backends.external import External
-from ipea.backends.model import Model
+from ipea.backends.ideal import MAX_AER_QUBITS, Aer, Model
 from ipea.backends.surface_code.backend import SurfaceCode
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.documents.service import BackendInfo
@@ -25,7 +24,7 @@ _DEVICES = {
 }
 _SIMULATORS: dict[str, tuple[str, int | None, str]] = {
     "model": ("simulator", None, "The paper's noise model, sampled in closed form."),
-    "aer": ("simulator", MAX_QUBITS, "Qiskit circuits on Aer, with the paper's noise."),
+    "aer": ("simulator", MAX_AER_QUBITS, "Qiskit circuits on Aer, with the paper's noise."),
     "surface_code": ("simulator", None, "Sizes a fault-tolerant machine, and simulates its q."),
     **{
         f"fake_{device}": ("fake", qubits, f"Aer with a calibration of ibm_{device} ({family}).")

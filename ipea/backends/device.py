@@ -7,23 +7,21 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
 from qiskit.transpiler import Target
 
-from ipea.backends.base import Compiled
-from ipea.backends.fidelity import MAX_Q
-from ipea.backends.fringe import Fringe
-from ipea.backends.noise import NoisyCircuit, estimated_contrast, feedback_gates, simulation_work
-from ipea.backends.patches import Chip, Patch
-from ipea.backends.refusals import check_depth, check_width
-from ipea.backends.routing import Routed, route_repeatable, route_whole
-from ipea.circuits.iteration import (
-    CLOSING_DEPTH,
-    IterationCircuit,
-    iteration,
-    lowered,
-    two_qubit_gates,
+from ipea.backends.base import MAX_Q, Compiled, Fringe
+from ipea.backends.calibration_simulation import (
+    NoisyCircuit,
+    estimated_contrast,
+    feedback_gates,
+    simulation_work,
 )
-from ipea.circuits.oracle import Oracle
-from ipea.circuits.recipes import Recipe, preparation_size, recipes
+from ipea.backends.refusals import check_depth, check_width
+from ipea.backends.routing import Chip, Patch, Routed, route_repeatable, route_whole
+from ipea.circuits.hadamard_test import (
+    CLOSING_DEPTH,
+    HadamardTest,
+)
 from ipea.core.rounds import Circuit
+from ipea.encodings.base import Construction, Encoding
 
 # Limits on two-qubit gates before routing: in what is transpiled, and with repeats written out.
 MAX_ROUTED_GATES = 20_000
@@ -46,63 +44,69 @@ class Device:
         self._qubits = target.num_qubits
         resets = [reset.duration or 0 for reset in target.get("reset", {}).values() if reset]
         self._between_shots = rep_delay + max(resets, default=0)
-        # Oracles cache under this, so that they do not keep an outdated device alive.
+        # Encodings cache under this, so that they do not keep an outdated device alive.
         self._key = object()
 
-    def check(self, oracle: Oracle) -> None:
+    def check(self, encoding: Encoding) -> None:
         """Raise InputError if the problem is too wide or too deep to be sent to this device."""
-        self.check_width(oracle)
+        self.check_width(encoding)
 
-        def fits(recipe: Recipe) -> bool:
-            return routable(oracle, recipe) and recipe.total <= MAX_SENT_GATES
+        def fits(construction: Construction) -> bool:
+            return routable(encoding, construction) and construction.total <= MAX_SENT_GATES
 
-        check_depth(oracle, fits, "a device")
+        check_depth(encoding, fits, "a device")
 
-    def check_width(self, oracle: Oracle) -> None:
+    def check_width(self, encoding: Encoding) -> None:
         where = "this device's largest set of working, connected qubits"
-        check_width(oracle, self._chip.widest, where)
+        check_width(encoding, self._chip.widest, where)
 
-    def compile(self, oracle: Oracle, power: int) -> Compiled:
-        return oracle.cached((self._key, "compiled", power), lambda: self._compile(oracle, power))
+    def compile(self, encoding: Encoding, power: int) -> Compiled:
+        return encoding.cached(
+            (self._key, "compiled", power), lambda: self._compile(encoding, power)
+        )
 
-    def circuit(self, oracle: Oracle, asked: Circuit) -> QuantumCircuit:
+    def circuit(self, encoding: Encoding, asked: Circuit) -> QuantumCircuit:
         """The circuit in the device's own gates, measuring into the one-bit register c."""
-        return self.template(oracle, asked.power).assign_parameters([2 * math.pi * asked.feedback])
+        return self.template(encoding, asked.power).assign_parameters(
+            [2 * math.pi * asked.feedback]
+        )
 
-    def template(self, oracle: Oracle, power: int) -> QuantumCircuit:
+    def template(self, encoding: Encoding, power: int) -> QuantumCircuit:
         """As `circuit`, with the feedback in radians left as its one parameter."""
-        return oracle.cached((self._key, "circuit", power), lambda: self._template(oracle, power))
+        return encoding.cached(
+            (self._key, "circuit", power), lambda: self._template(encoding, power)
+        )
 
-    def fringe(self, oracle: Oracle, power: int) -> Fringe:
+    def fringe(self, encoding: Encoding, power: int) -> Fringe:
         """What `circuit` reads under this calibration, by simulating the qubits it uses."""
 
         def simulate() -> Fringe:
-            routed, repeats = self._routed(oracle, power)
-            return oracle.cached(routed, lambda: NoisyCircuit(routed)).fringe(repeats)
+            routed, repeats = self._routed(encoding, power)
+            return encoding.cached(routed, lambda: NoisyCircuit(routed)).fringe(repeats)
 
-        return oracle.cached((self._key, "fringe", power), simulate)
+        return encoding.cached((self._key, "fringe", power), simulate)
 
-    def _routed(self, oracle: Oracle, power: int) -> tuple[Routed, int]:
+    def _routed(self, encoding: Encoding, power: int) -> tuple[Routed, int]:
         """The routed iteration, and how often its block runs."""
-        patch = oracle.cached((self._key, "patch"), lambda: self._best_patch(oracle))
-        circuits = iteration(oracle, power)
-        return _route(oracle, circuits, patch), circuits.repeats if circuits.repeats > 1 else 0
+        patch = encoding.cached((self._key, "patch"), lambda: self._best_patch(encoding))
+        test = encoding.circuit(power)
+        return _route(encoding, test, patch), test.repeats if test.repeats > 1 else 0
 
-    def _best_patch(self, oracle: Oracle) -> Patch:
+    def _best_patch(self, encoding: Encoding) -> Patch:
         """Where the deepest iteration keeps the most contrast. All the others run there too."""
-        powers = (1 << digit for digit in range(oracle.bits))
-        deepest = max(powers, key=lambda power: recipes(oracle, power)[0].total)
-        circuits = iteration(oracle, deepest)
-        repeats = min(circuits.repeats, _TYPICAL_REPEATS)
-        gates = max(two_qubit_gates(oracle, replace(circuits, repeats=1)), 1)
+        powers = (1 << digit for digit in range(encoding.bits))
+        deepest = max(powers, key=lambda power: encoding.construction(power).total)
+        test = encoding.circuit(deepest)
+        repeats = min(test.repeats, _TYPICAL_REPEATS)
+        gates = max(replace(test, repeats=1).two_qubit_gates, 1)
         tried = min(_GATES_TO_TRY // gates + 1, _MOST_PATCHES)
         return max(
-            self._chip.patches(oracle.problem.qubits + 1, gates * repeats, tried),
-            key=lambda patch: estimated_contrast(_route(oracle, circuits, patch), repeats),
+            self._chip.patches(encoding.width, gates * repeats, tried),
+            key=lambda patch: estimated_contrast(_route(encoding, test, patch), repeats),
         )
 
-    def _compile(self, oracle: Oracle, power: int) -> Compiled:
-        routed, repeats = self._routed(oracle, power)
+    def _compile(self, encoding: Encoding, power: int) -> Compiled:
+        routed, repeats = self._routed(encoding, power)
         target = routed.patch.target
         head, block = routed.head.num_nonlocal_gates(), routed.block.num_nonlocal_gates()
         seconds = (
@@ -112,22 +116,22 @@ class Device:
         )
         width = len(routed.patch.qubits)
         work = simulation_work(head, 1, width) + simulation_work(block, repeats, width)
-        ideal = oracle.signal(power) if work <= _MAX_WORK_FOR_Q else None
+        ideal = encoding.signal(power) if work <= _MAX_WORK_FOR_Q else None
         if ideal is not None and abs(ideal) > 0.5:
-            contrast = _usable_contrast(self.fringe(oracle, power).signal / ideal)
+            contrast = _usable_contrast(self.fringe(encoding, power).signal / ideal)
         else:
             contrast = estimated_contrast(routed, repeats)
         q = min(max(round(1 - contrast, 9), 0.0), MAX_Q)
         return Compiled(
-            built=iteration(oracle, power).recipe.built,
+            built=encoding.circuit(power).built,
             two_qubit_gates=head + block * repeats,
             depth=_depth(routed.head) + _depth(routed.block) * repeats + CLOSING_DEPTH,
             q=q,
             seconds=seconds + self._between_shots,
         )
 
-    def _template(self, oracle: Oracle, power: int) -> QuantumCircuit:
-        routed, repeats = self._routed(oracle, power)
+    def _template(self, encoding: Encoding, power: int) -> QuantumCircuit:
+        routed, repeats = self._routed(encoding, power)
         qubits = routed.patch.qubits
         circuit = QuantumCircuit(QuantumRegister(self._qubits, "q"), ClassicalRegister(1, "c"))
         circuit.compose(routed.head, qubits, inplace=True)
@@ -139,9 +143,9 @@ class Device:
         return circuit
 
 
-def routable(oracle: Oracle, recipe: Recipe) -> bool:
+def routable(encoding: Encoding, construction: Construction) -> bool:
     """Whether `compile` and `fringe` can be afforded. They never write repeats out."""
-    return preparation_size(oracle) + recipe.gates <= MAX_ROUTED_GATES
+    return encoding.preparation_gates + construction.gates <= MAX_ROUTED_GATES
 
 
 def _depth(circuit: QuantumCircuit) -> int:
@@ -156,15 +160,14 @@ def _usable_contrast(kept: complex) -> float:
     return kept.real - kept.imag**2 / kept.real if kept.real > abs(kept.imag) else 0.0
 
 
-def _route(oracle: Oracle, circuits: IterationCircuit, patch: Patch) -> Routed:
+def _route(encoding: Encoding, test: HadamardTest, patch: Patch) -> Routed:
     """Powers that differ only in their number of repeats are transpiled once between them."""
-    head, block = lowered(oracle, circuits.head), lowered(oracle, circuits.block)
-    repeated = circuits.repeats > 1
+    repeated = test.repeats > 1
 
-    def route() -> tuple[object, Routed]:
+    def route() -> Routed:
+        head, block = test.head.lowered, test.block.lowered
         if repeated:
-            return (head, block), route_repeatable(patch, head, block)
-        return (head, block), route_whole(patch, head.compose(block))
+            return route_repeatable(patch, head, block)
+        return route_whole(patch, head.compose(block))
 
-    # The entry holds the circuits, so that their ids are not reused.
-    return oracle.cached((patch, id(head), id(block), repeated), route)[1]
+    return encoding.cached((patch, test.head, test.block, repeated), route)

@@ -6,13 +6,12 @@ from qiskit_ibm_runtime import fake_provider
 
 from ipea.backends import ibm
 from ipea.backends.base import Compiled, Simulator
+from ipea.backends.calibration_simulation import simulation_work
 from ipea.backends.device import Device, routable
-from ipea.backends.noise import simulation_work
 from ipea.backends.refusals import check_depth, check_width
-from ipea.circuits.oracle import Oracle
-from ipea.circuits.recipes import Recipe, preparation_size
 from ipea.core.rounds import Circuit
 from ipea.documents.plan import Simulation
+from ipea.encodings.base import Construction, Encoding
 
 MAX_SIMULATED_QUBITS = 11
 # Several seconds for one power, once routing has doubled or tripled the gates.
@@ -34,25 +33,25 @@ class Fake(Simulator):
         self.limits = replace(ibm.LIMITS, shots=configuration.max_shots, price=None)
         self.device = Device(snapshot.target, configuration.default_rep_delay)
 
-    def check(self, oracle: Oracle) -> None:
+    def check(self, encoding: Encoding) -> None:
         where = f"a noisy simulation of {self.name}"
-        check_width(oracle, MAX_SIMULATED_QUBITS, where)
-        self.device.check_width(oracle)
-        width = oracle.problem.qubits + 1
-        prepare = simulation_work(preparation_size(oracle), 1, width)
+        check_width(encoding, MAX_SIMULATED_QUBITS, where)
+        self.device.check_width(encoding)
+        width = encoding.width
+        prepare = simulation_work(encoding.preparation_gates, 1, width)
 
-        def fits(recipe: Recipe) -> bool:
-            work = prepare + simulation_work(recipe.gates, recipe.repeats, width)
-            return routable(oracle, recipe) and work <= _MAX_WORK
+        def fits(construction: Construction) -> bool:
+            work = prepare + simulation_work(construction.gates, construction.repeats, width)
+            return routable(encoding, construction) and work <= _MAX_WORK
 
-        check_depth(oracle, fits, where)
+        check_depth(encoding, fits, where)
 
-    def simulation(self, oracle: Oracle) -> Simulation:
+    def simulation(self, encoding: Encoding) -> Simulation:
         description = "Each transpiled circuit runs on Aer, with the noise of the calibration."
         return Simulation(method="noisy_gates", description=description)
 
-    def compile(self, oracle: Oracle, power: int) -> Compiled:
-        return self.device.compile(oracle, power)
+    def compile(self, encoding: Encoding, power: int) -> Compiled:
+        return self.device.compile(encoding, power)
 
-    def sample(self, oracle: Oracle, asked: Circuit, q: float, seed: int) -> int:
-        return self.device.fringe(oracle, asked.power).sample(asked, seed)
+    def sample(self, encoding: Encoding, asked: Circuit, q: float, seed: int) -> int:
+        return self.device.fringe(encoding, asked.power).sample(asked, seed)

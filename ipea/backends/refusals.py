@@ -2,73 +2,70 @@
 
 import bisect
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeAlias
 
-from ipea.circuits.oracle import Oracle, oracle_of
-from ipea.circuits.recipes import Recipe, recipes
+from ipea.encodings.base import Construction, Encoding
+from ipea.encodings.registry import encode
 from ipea.errors import InputError
-from ipea.problems.forms import Hamiltonian, Problem
+from ipea.problems.forms import Problem
 
 # Whether a backend can run every power. It must build no circuit.
-Runs: TypeAlias = Callable[[Oracle], bool]
+Runs: TypeAlias = Callable[[Encoding], bool]
 
 
-def every_power(oracle: Oracle, fits: Callable[[Recipe], bool]) -> bool:
-    return all(fits(recipes(oracle, power)[0]) for power in oracle.powers_of_two)
+def every_power(encoding: Encoding, fits: Callable[[Construction], bool]) -> bool:
+    return all(fits(encoding.construction(power)) for power in encoding.powers_of_two)
 
 
-def check_width(oracle: Oracle, most: int, where: str, cure: str | None = None) -> None:
-    if oracle.problem.qubits + 1 > most:
-        cures = [cure or smaller(oracle.problem), *_on_model(oracle)]
+def check_width(encoding: Encoding, most: int, where: str, cure: str | None = None) -> None:
+    if encoding.width > most:
+        cures = [cure or smaller(encoding.problem), *_on_model(encoding)]
         message = (
-            f"needs {oracle.problem.qubits + 1} qubits with the ancilla, and {where} has room for "
+            f"needs {encoding.width} qubits with the ancilla, and {where} has room for "
             f"{most}; {', or '.join(cures)}"
         )
         raise InputError("problem", message, code="too_wide", max_qubits=most - 1)
 
 
-def check_depth(oracle: Oracle, fits: Callable[[Recipe], bool], where: str) -> None:
-    check_runs(oracle, lambda tried: every_power(tried, fits), where)
+def check_depth(encoding: Encoding, fits: Callable[[Construction], bool], where: str) -> None:
+    check_runs(encoding, lambda tried: every_power(tried, fits), where)
 
 
-def check_runs(oracle: Oracle, runs: Runs, where: str) -> None:
-    if runs(oracle):
+def check_runs(encoding: Encoding, runs: Runs, where: str) -> None:
+    if runs(encoding):
         return
-    problem, bits = oracle.problem, most_bits(oracle, runs)
+    problem, bits = encoding.problem, most_bits(encoding, runs)
     cures = [f"ask for {bits} bits or fewer"] if bits else []
-    if bits and oracle.composed:
+    if bits and encoding.composed:
         cures[0] += ", with as many problem.powers"
-    changed: dict[str, Problem] = {}
-    if not problem.synthesis:
-        changed["allow problem.synthesis"] = replace(problem, synthesis=True)
-    if isinstance(problem, Hamiltonian) and problem.trotter_steps:
-        changed["leave problem.trotter_steps out"] = replace(problem, trotter_steps=None)
-    cures += [cure for cure, other in changed.items() if _would_run(other, oracle.bits, runs)]
-    deepest = recipes(oracle, oracle.powers_of_two[-1])[0]
-    if bits and deepest.method == "gates" and deepest.repeats > 1:
-        cures.append("give problem.powers, if U's powers have shorter circuits")
+    changed = encoding.shallower_problems()
+    cures += [cure for cure, other in changed.items() if _would_run(other, encoding.bits, runs)]
+    cures += encoding.depth_advice() if bits else []
+    deepest = encoding.construction(encoding.powers_of_two[-1])
     raise InputError(
         "bits" if bits else "problem",
         f"the deepest power takes about {deepest.total:.2g} two-qubit gates on "
-        f"{problem.qubits + 1} qubits, too many for {where}; "
-        f"{', or '.join([*(cures or [smaller(problem)]), *_on_model(oracle)])}",
+        f"{encoding.width} qubits, too many for {where}; "
+        f"{', or '.join([*(cures or [smaller(problem)]), *_on_model(encoding)])}",
         code="too_deep",
         max_bits=bits,
     )
 
 
-def most_bits(oracle: Oracle, runs: Runs) -> int:
-    """Below the oracle's own. Each is tried afresh, as fewer bits also take fewer Trotter steps."""
+def most_bits(encoding: Encoding, runs: Runs) -> int:
+    """The most bits, fewer than the job's, that would run, or 0.
+
+    Each number is encoded afresh, as fewer bits also allow a cruder and shorter U.
+    """
 
     def refused(bits: int) -> bool:
-        return not _would_run(oracle.problem, bits, runs)
+        return not _would_run(encoding.problem, bits, runs)
 
-    return 0 if refused(1) else bisect.bisect(range(1, oracle.bits), False, key=refused)
+    return 0 if refused(1) else bisect.bisect(range(1, encoding.bits), False, key=refused)
 
 
-def _on_model(oracle: Oracle) -> list[str]:
-    return ["use the model backend"] if oracle.simulable else []
+def _on_model(encoding: Encoding) -> list[str]:
+    return ["use the model backend"] if encoding.simulable else []
 
 
 def smaller(problem: Problem) -> str:
@@ -79,6 +76,6 @@ def smaller(problem: Problem) -> str:
 
 def _would_run(problem: Problem, bits: int, runs: Runs) -> bool:
     try:
-        return runs(oracle_of(problem, bits))
+        return runs(encode(problem, bits))
     except InputError:
         return False

@@ -1,13 +1,132 @@
-"""An iteration in a patch's own gates, with its idle times written out as delays."""
+"""Placing and routing a Hadamard test on a device.
 
+A patch is the few qubits that a circuit runs on: connected, working and as quiet as can be. The
+circuit is then written in the patch's own gates, with its idle times as delays.
+"""
+
+import math
+from collections import defaultdict
 from dataclasses import dataclass
+from statistics import fmean
 
 from qiskit import QuantumCircuit
-from qiskit.transpiler import PassManager, generate_preset_pass_manager
+from qiskit.providers import QubitProperties
+from qiskit.transpiler import (
+    InstructionProperties,
+    PassManager,
+    Target,
+    generate_preset_pass_manager,
+)
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
 
-from ipea.backends.patches import Patch
+_ONE_QUBIT = ("rz", "sx", "x", "measure")
+_TWO_QUBIT = ("cz", "ecr", "cx")
+# A calibration reports a dead gate as an error of 1, and a dead readout as about 1/2.
+_WORST_ERROR = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """`target` describes device qubit `qubits[i]` as its qubit i."""
+
+    qubits: tuple[int, ...]
+    target: Target
+
+
+class Chip:
+    """The working qubits and links of a device."""
+
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        # A missing entry would shift the rest, so a list of another length says nothing.
+        properties = target.qubit_properties or []
+        complete = len(properties) == target.num_qubits
+        unknown = QubitProperties(t1=math.inf, t2=math.inf)
+        self._coherence = properties if complete else [unknown] * target.num_qubits
+        working = {qubit for qubit in range(target.num_qubits) if self._works(qubit)}
+        self._readout = {qubit: target["measure"][qubit,].error for qubit in working}
+        self._links: defaultdict[int, dict[int, float]] = defaultdict(dict)
+        for name in _TWO_QUBIT:
+            for pair, gate in target.get(name, {}).items():
+                if _alive(gate) and working.issuperset(pair):
+                    loss = gate.error + sum(self._loss_around(q, gate.duration) for q in pair)
+                    self._links[pair[0]][pair[1]] = self._links[pair[1]][pair[0]] = loss
+        self.widest = self._largest_component()
+
+    def patches(self, width: int, gates: int, most: int) -> list[Patch]:
+        """The best places for a circuit of about this many two-qubit gates, best first."""
+        grown = filter(None, (self._grow(start, width, gates) for start in sorted(self._links)))
+        ranked = dict.fromkeys(qubits for _, qubits in sorted(grown))
+        return [Patch(qubits, self._cut(qubits)) for qubits in list(ranked)[:most]]
+
+    def _works(self, qubit: int) -> bool:
+        gates = {name: self._target.get(name, {}).get((qubit,)) for name in _ONE_QUBIT}
+        coherence = self._coherence[qubit]
+        timed = coherence is not None and coherence.t1 and coherence.t2
+        return bool(timed) and gates.pop("rz") is not None and all(map(_alive, gates.values()))
+
+    def _loss_around(self, qubit: int, duration: float) -> float:
+        """What a qubit loses to one-qubit gates and to waiting, for each two-qubit gate."""
+        return float(
+            2 * self._target["sx"][qubit,].error + duration / self._coherence[qubit].t2 / 2
+        )
+
+    def _grow(self, start: int, width: int, gates: int) -> tuple[float, tuple[int, ...]] | None:
+        """Add the cheapest neighbour until there are `width` qubits; give their loss and them."""
+        qubits, losses = {start}, []
+        frontier: dict[int, float] = {}
+        newest = start
+        while len(qubits) < width:
+            for other, loss in self._links[newest].items():
+                if other not in qubits:
+                    cost = gates * loss + 2 * self._readout[other]
+                    frontier[other] = min(cost, frontier.get(other, math.inf))
+            if not frontier:
+                return None
+            newest = min(frontier, key=lambda qubit: (frontier[qubit], qubit))
+            losses.append(frontier.pop(newest) - 2 * self._readout[newest])
+            qubits.add(newest)
+        readout = fmean(self._readout[qubit] for qubit in qubits)
+        return fmean(losses) + 2 * readout, tuple(sorted(qubits))
+
+    def _largest_component(self) -> int:
+        unseen, largest = set(self._links), 0
+        while unseen:
+            component = [unseen.pop()]
+            for qubit in component:
+                neighbours = unseen.intersection(self._links[qubit])
+                unseen -= neighbours
+                component += neighbours
+            largest = max(largest, len(component))
+        return largest
+
+    def _cut(self, qubits: tuple[int, ...]) -> Target:
+        whole, local = self._target, {qubit: index for index, qubit in enumerate(qubits)}
+        target = Target(
+            num_qubits=len(qubits),
+            dt=whole.dt,
+            granularity=whole.granularity,
+            min_length=whole.min_length,
+            pulse_alignment=whole.pulse_alignment,
+            acquire_alignment=whole.acquire_alignment,
+            qubit_properties=[self._coherence[qubit] for qubit in qubits],
+        )
+        for name in (*_ONE_QUBIT, *_TWO_QUBIT, "delay"):
+            gates = {
+                tuple(local[qubit] for qubit in on): gate
+                for on, gate in sorted(whole.get(name, {}).items())
+                if all(qubit in local for qubit in on) and (len(on) == 1 or _alive(gate))
+            }
+            if gates:
+                target.add_instruction(whole.operation_from_name(name), gates)
+        return target
+
+
+def _alive(gate: InstructionProperties | None) -> bool:
+    """An unknown error or duration is never taken for zero."""
+    known = gate is not None and gate.error is not None and gate.duration is not None
+    return known and gate is not None and bool(gate.error < _WORST_ERROR)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,10 @@
-"""Any Qiskit sampler or `BackendV2`, as a backend."""
+"""Any Qiskit sampler or `BackendV2`, as a backend.
+
+Its q is estimated from the errors that the device states for its gates. Missing figures count as 0.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -9,17 +12,15 @@ from qiskit.circuit import Parameter
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import BackendV2
-from qiskit.transpiler import generate_preset_pass_manager
+from qiskit.transpiler import Target, generate_preset_pass_manager
 from qiskit.transpiler.passes import RemoveBarriers
 
-from ipea.backends.base import Compiled
+from ipea.backends.base import MAX_Q, Compiled
 from ipea.backends.external import External
-from ipea.backends.fidelity import estimated_q, has_errors, has_timings
 from ipea.backends.refusals import check_width
-from ipea.circuits.iteration import iteration
-from ipea.circuits.oracle import Oracle
 from ipea.circuits.program import program
 from ipea.core.rounds import Measured, Round
+from ipea.encodings.base import Encoding
 from ipea.errors import InputError, IpeaError
 
 _FEEDBACK = Parameter("feedback")
@@ -38,25 +39,27 @@ class Sampled(External):
         if isinstance(sampler, type) or not callable(getattr(sampler, "run", None)):
             raise InputError("sampler", "must be a Qiskit sampler, such as StatevectorSampler()")
         self._sampler, self._device = sampler, device or _device_of(sampler)
-        # Oracles cache under this, so that they do not keep the device alive.
+        # Encodings cache under this, so that they do not keep the device alive.
         self._key = object()
         if self._device is not None:
             self.name = str(self._device.name)
-            self.calibrated = has_errors(self._device.target)
+            self.calibrated = _has_errors(self._device.target)
 
-    def check(self, oracle: Oracle) -> None:
+    def check(self, encoding: Encoding) -> None:
         if self._device is not None and self._device.num_qubits:
-            check_width(oracle, self._device.num_qubits, self.name, "use fewer qubits")
-        super().check(oracle)
+            check_width(encoding, self._device.num_qubits, self.name, "use fewer qubits")
+        super().check(encoding)
 
-    def compile(self, oracle: Oracle, power: int) -> Compiled:
+    def compile(self, encoding: Encoding, power: int) -> Compiled:
         if self._device is None:
-            return super().compile(oracle, power)
-        return oracle.cached((self._key, "compiled", power), lambda: self._compile(oracle, power))
+            return super().compile(encoding, power)
+        return encoding.cached(
+            (self._key, "compiled", power), lambda: self._compile(encoding, power)
+        )
 
-    def measure(self, oracle: Oracle, asked: Round) -> Measured:
+    def measure(self, encoding: Encoding, asked: Round) -> Measured:
         circuits = [
-            self._template(oracle, each.power).assign_parameters([math.tau * each.feedback])
+            self._template(encoding, each.power).assign_parameters([math.tau * each.feedback])
             for each in asked
         ]
         ran = self.sample(circuits, [each.shots for each in asked])
@@ -85,20 +88,20 @@ class Sampled(External):
             raise IpeaError("The sampler gave no shots for some of the circuits.")
         return [(bits.num_shots, int(bits.slice_bits(0).bitcount().sum())) for bits in reads]
 
-    def _template(self, oracle: Oracle, power: int) -> QuantumCircuit:
-        return oracle.cached(
+    def _template(self, encoding: Encoding, power: int) -> QuantumCircuit:
+        return encoding.cached(
             (self._key, "circuit", power),
-            lambda: self.transpiled(program(oracle, power, _FEEDBACK)),
+            lambda: self.transpiled(program(encoding.circuit(power), _FEEDBACK)),
         )
 
-    def _compile(self, oracle: Oracle, power: int) -> Compiled:
-        circuit, target = self._template(oracle, power), self._device.target
+    def _compile(self, encoding: Encoding, power: int) -> Compiled:
+        circuit, target = self._template(encoding, power), self._device.target
         return Compiled(
-            built=iteration(oracle, power).recipe.built,
+            built=encoding.circuit(power).built,
             two_qubit_gates=circuit.num_nonlocal_gates(),
             depth=circuit.depth(),
-            q=estimated_q(circuit, target) if self.calibrated else None,
-            seconds=circuit.estimate_duration(target) if has_timings(circuit, target) else None,
+            q=_estimated_q(circuit, target) if self.calibrated else None,
+            seconds=circuit.estimate_duration(target) if _has_timings(circuit, target) else None,
         )
 
 
@@ -107,3 +110,41 @@ def _device_of(sampler: Any) -> Any:
     device = getattr(sampler, "backend", None)
     device = device() if callable(device) else device
     return device if isinstance(device, BackendV2) else None
+
+
+def _has_errors(target: Target) -> bool:
+    return any(gate and gate.error for name in target for gate in target[name].values())
+
+
+def _has_timings(circuit: QuantumCircuit, target: Target) -> bool:
+    return all(gate and gate.duration is not None for _, gate in _gates(circuit, target))
+
+
+def _estimated_q(circuit: QuantumCircuit, target: Target) -> float:
+    """q, taken as the chance that some gate or wait goes wrong, with the readout's error.
+
+    Not every fault reaches the ancilla, so this errs towards more noise.
+    """
+    contrast, free_at = 1.0, dict[int, float]()
+    for qubits, gate in _gates(circuit, target):
+        # The chance of depolarising that gives a gate, or a readout, this error.
+        contrast *= max(0.0, 1 - ((gate and gate.error) or 0.0) / (1 - 2.0 ** -len(qubits)))
+        start = max(free_at.get(qubit, 0.0) for qubit in qubits)
+        for qubit in qubits:
+            # A qubit that has not been used yet waits in 0, where it comes to no harm.
+            contrast *= _coherence(target, qubit, start - free_at.get(qubit, start))
+            free_at[qubit] = start + ((gate and gate.duration) or 0.0)
+    return min(round(1 - contrast, 9), MAX_Q)
+
+
+def _coherence(target: Target, qubit: int, seconds: float) -> float:
+    times = target.qubit_properties and target.qubit_properties[qubit]
+    return math.exp(-seconds / times.t2) if times and times.t2 else 1.0
+
+
+def _gates(circuit: QuantumCircuit, target: Target) -> Iterator[tuple[tuple[int, ...], Any]]:
+    index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    for step in circuit:
+        qubits = tuple(index[qubit] for qubit in step.qubits)
+        stated = target.get(step.name, {})
+        yield qubits, stated.get(qubits) or stated.get(None)

@@ -1,1 +1,1 @@
-"""From a problem to the unitary that is run, and to the circuit of each iteration."""
+"""The Hadamard test as Qiskit circuits: state preparation, control, lowering and export."""

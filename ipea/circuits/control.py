@@ -1,4 +1,8 @@
-"""Controlled circuits that control only what needs it. The ancilla is the last qubit."""
+"""Controlled circuits that control only what needs it. The ancilla is the last qubit.
+
+In A·B·A†, only B needs the control, since A·A† does nothing where the ancilla is 0. A Pauli
+rotation has that form, with a Z rotation as B and Clifford gates as A.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
@@ -8,12 +12,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
-from ipea.circuits.spectrum import Reals
+from ipea.simulation.spectrum import Reals
 
 # Any other gate on several qubits is cheaper to control through its definition: 4 CX against 22
 # for ryy, and 16 against 64 for cswap.
 _CONTROLLED_WHOLE = ("cx", "ccx", "cp", "cu1", "rccx")
-# Pairing two distant rotations of these kinds would strand the basis changes around them.
+# If two distant rotations of these kinds were paired, the basis changes around each could not be.
 _NEVER_PAIRED = ("rz", "p", "u1", "t", "tdg")
 
 
@@ -80,12 +84,12 @@ def _self_cancelling(gates: list[tuple[Gate, tuple[int, ...]]]) -> set[int]:
 
 
 def controlled_rotations(
-    qubits: int, rotations: Iterable[tuple[str, float]], *, both_ways: bool = False
+    qubits: int, rotations: Iterable[tuple[str, float]], *, directional: bool = False
 ) -> QuantumCircuit:
     """exp(-i·angle·label) for each in turn. Only the central Z rotation meets the ancilla.
 
-    With `both_ways`, an ancilla in 0 runs the rotations backwards in time instead of not at all.
-    For a symmetric formula that doubles the phase at no cost.
+    With `directional` control, an ancilla in 0 runs the rotations backwards in time instead of not
+    at all. For a symmetric formula that doubles the phase at no cost.
     """
     circuit = QuantumCircuit(qubits + 1)
     for label, angle in rotations:
@@ -96,10 +100,10 @@ def controlled_rotations(
                 (circuit.h if letter == "X" else circuit.sx)(qubit)
         for pair in ladder:
             circuit.cx(*pair)
-        if not both_ways:
+        if not directional:
             circuit.rz(angle, last)
         circuit.cx(qubits, last)
-        circuit.rz(-2 * angle if both_ways else -angle, last)
+        circuit.rz(-2 * angle if directional else -angle, last)
         circuit.cx(qubits, last)
         for pair in reversed(ladder):
             circuit.cx(*pair)
@@ -109,8 +113,8 @@ def controlled_rotations(
     return circuit
 
 
-def phase_kicks(phases: Reals) -> QuantumCircuit:
-    """Turn the ancilla by `phases[j]` turns where the system is in basis state j.
+def controlled_diagonal(phases: Reals) -> QuantumCircuit:
+    """Kick a phase of `phases[j]` turns back onto the ancilla where the system is in basis state j.
 
     This is a controlled diagonal, less a diagonal on the system alone that no measurement of the
     ancilla can see. It walks the parities of the system's qubits in Gray code order.

@@ -1,21 +1,23 @@
-"""A power's whole circuit, with its repeats laid out: for Qiskit, and as OpenQASM 3."""
+"""A whole Hadamard test, with its repeats laid out: for Qiskit, and as OpenQASM 3."""
 
 import math
+from weakref import WeakKeyDictionary
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3
 from qiskit.circuit import Parameter
 
-from ipea.circuits.iteration import iteration, lowered
-from ipea.circuits.oracle import Oracle
+from ipea.circuits.hadamard_test import HadamardTest
 from ipea.core.rounds import binary_digits
 
 # Text with more gates than this defines its repeats by doubling, which keeps it short at any power.
 _MOST_FLAT_GATES = 20_000
+# The text up to the feedback is written once for each test, and kept for as long as the test is.
+_openings: WeakKeyDictionary[HadamardTest, str] = WeakKeyDictionary()
 
 
-def program(oracle: Oracle, power: int, feedback: Parameter) -> QuantumCircuit:
+def program(test: HadamardTest, feedback: Parameter) -> QuantumCircuit:
     """`feedback` is in radians. Barriers keep an optimiser from merging the repeats."""
-    circuit, block, repeats = _parts(oracle, power)
+    circuit, block, repeats = _parts(test)
     for _ in range(repeats):
         if repeats > 1:
             circuit.barrier()
@@ -32,18 +34,19 @@ def measuring(circuit: QuantumCircuit) -> QuantumCircuit:
     return circuit
 
 
-def as_qasm(oracle: Oracle, power: int, feedback: float) -> str:
+def as_qasm(test: HadamardTest, feedback: float) -> str:
     """`feedback` is in turns."""
-    opening = oracle.cached(("qasm", power), lambda: _opening(oracle, power))
-    ancilla = f"q[{oracle.problem.qubits}]"
+    if (opening := _openings.get(test)) is None:
+        opening = _openings[test] = _opening(test)
+    ancilla = f"q[{test.width - 1}]"
     return (
         f"{opening}p({0.0 - math.tau * feedback!r}) {ancilla};  // the feedback\n"
         f"h {ancilla};\nbit[1] c;\nc[0] = measure {ancilla};\n"
     )
 
 
-def _opening(oracle: Oracle, power: int) -> str:
-    circuit, block, repeats = _parts(oracle, power)
+def _opening(test: HadamardTest) -> str:
+    circuit, block, repeats = _parts(test)
     if repeats == 1 or len(block) * repeats <= _MOST_FLAT_GATES:
         for _ in range(repeats):
             circuit.compose(block, inplace=True, copy=False)
@@ -61,9 +64,8 @@ def _opening(oracle: Oracle, power: int) -> str:
     return "\n".join([*lines, ""])
 
 
-def _parts(oracle: Oracle, power: int) -> tuple[QuantumCircuit, QuantumCircuit, int]:
+def _parts(test: HadamardTest) -> tuple[QuantumCircuit, QuantumCircuit, int]:
     """A fresh circuit that holds the head, and the block with its repeats."""
-    parts = iteration(oracle, power)
-    circuit = QuantumCircuit(QuantumRegister(oracle.problem.qubits + 1, "q"))
-    circuit.compose(lowered(oracle, parts.head), inplace=True)
-    return circuit, lowered(oracle, parts.block), parts.repeats
+    circuit = QuantumCircuit(QuantumRegister(test.width, "q"))
+    circuit.compose(test.head.lowered, inplace=True)
+    return circuit, test.block.lowered, test.repeats

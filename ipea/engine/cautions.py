@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ipea.circuits.oracle import Oracle
 from ipea.core.task import Task
 from ipea.documents.base import Notice
+from ipea.encodings.base import Encoding
 from ipea.engine import advice
 from ipea.engine.prepare import Experiment
 from ipea.engine.state import computed_state
@@ -74,17 +74,17 @@ def forecast_warnings(task: Task, strategy: Strategy, forecast: Forecast) -> lis
 
 def problem_warnings(experiment: Experiment, task: Task, strategy: Strategy) -> list[Notice]:
     """These bear on the answer too, so the result repeats them."""
-    if experiment.oracle is None:
+    if experiment.encoding is None:
         return []
-    found = [*experiment.oracle.problem.warnings, *experiment.oracle.warnings]
-    found += [*_state_warnings(task, strategy), *_ground_state_warnings(experiment.oracle, task)]
+    found = [*experiment.encoding.problem.warnings, *experiment.encoding.warnings]
+    found += [*_state_warnings(task, strategy), *_ground_state_warnings(experiment.encoding, task)]
     return list({notice.message: notice for notice in found}.values())
 
 
-def _ground_state_warnings(oracle: Oracle, task: Task) -> Iterator[Notice]:
-    if oracle.problem.echo.get("kind") != "molecule" or task.state.level == "lowest":
+def _ground_state_warnings(encoding: Encoding, task: Task) -> Iterator[Notice]:
+    if not encoding.problem.ground_state_expected or task.state.level == "lowest":
         return
-    heaviest, lowest = (computed_state(oracle, level).overlap for level in ("heaviest", "lowest"))
+    heaviest, lowest = (computed_state(encoding, level).overlap for level in ("heaviest", "lowest"))
     if lowest < heaviest:
         message = (
             f"The answer is an excited level, of weight {heaviest:.3g}; a lower one has weight "

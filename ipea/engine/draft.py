@@ -29,8 +29,8 @@ class Draft(NamedTuple):
 
 
 def draft(spec: PlanSpec, experiment: Experiment) -> Draft:
-    if experiment.oracle is not None:
-        experiment.backend.check(experiment.oracle)
+    if experiment.encoding is not None:
+        experiment.backend.check(experiment.encoding)
     task, asked_for = price.task_of(spec, experiment), strategy_named(spec.strategy)
     if (chosen := options.choose(spec, experiment, task, asked_for)) is not None:
         task = chosen.task

@@ -5,13 +5,12 @@ from typing import Any
 
 from ipea.backends import catalogue
 from ipea.backends.external import External
-from ipea.circuits.oracle import Oracle
-from ipea.circuits.recipes import preparation_size, recipes
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.core.rounds import Round
 from ipea.documents.circuits import Circuits, CircuitText
 from ipea.documents.plan import Plan
 from ipea.documents.result import Iteration
+from ipea.encodings.base import Encoding
 from ipea.engine.prepare import Experiment
 from ipea.errors import InputError
 from ipea.spec.job import JobSpec
@@ -21,8 +20,8 @@ MAX_WRITTEN_GATES = 300_000
 _MAX_CHARACTERS = 2**26
 
 
-def of_round(oracle: Oracle, asked: Round, number: int) -> list[CircuitText]:
-    return _written(oracle, ((c.power, c.feedback, number, c.shots) for c in asked))
+def of_round(encoding: Encoding, asked: Round, number: int) -> list[CircuitText]:
+    return _written(encoding, ((c.power, c.feedback, number, c.shots) for c in asked))
 
 
 def of_spec(
@@ -32,8 +31,8 @@ def of_spec(
     spec = JobSpec.read(given)
     # Circuits are written before routing, so a device has no say in them.
     backend = catalogue.unpaid(plan.backend) if plan.machine else External()
-    oracle = Experiment.of(spec, backend, plan).oracle
-    assert oracle is not None
+    encoding = Experiment.of(spec, backend, plan).encoding
+    assert encoding is not None
     wanted: list[tuple[int, float, int | None, int | None]] = [
         (each.power or 1 << (each.k - 1), each.feedback, each.round, each.shots) for each in ran
     ]
@@ -41,11 +40,11 @@ def of_spec(
     wanted = wanted or [(each, 0.0, None, None) for each in planned]
     if power is not None and all(each[0] != power for each in wanted):
         raise InputError("power", "is not among this job's powers; leave it out to see them all")
-    return Circuits(items=_written(oracle, (each for each in wanted if power in (None, each[0]))))
+    return Circuits(items=_written(encoding, (each for each in wanted if power in (None, each[0]))))
 
 
 def _written(
-    oracle: Oracle, wanted: Iterable[tuple[int, float, int | None, int | None]]
+    encoding: Encoding, wanted: Iterable[tuple[int, float, int | None, int | None]]
 ) -> list[CircuitText]:
     load_qiskit()
     from ipea.circuits.program import as_qasm
@@ -53,11 +52,11 @@ def _written(
     texts, characters = [], 0
     for power, feedback, number, shots in wanted:
         if (
-            gates := recipes(oracle, power)[0].gates + preparation_size(oracle)
+            gates := encoding.construction(power).gates + encoding.preparation_gates
         ) > MAX_WRITTEN_GATES:
             message = f"takes about {gates:,} gates a step, too many to write; use a smaller one"
             raise InputError("problem", message, code="too_large")
-        qasm = as_qasm(oracle, power, feedback)
+        qasm = as_qasm(encoding.circuit(power), feedback)
         if (characters := characters + len(qasm)) > _MAX_CHARACTERS:
             message = "is needed, as these circuits pass 64 MB together; ask for one at a time"
             raise InputError("power", message, code="too_large")

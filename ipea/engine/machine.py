@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
 
-from ipea.backends.surface_code.backend import SurfaceCode
+from ipea.backends.surface_code.backend import SurfaceCode, logical_counts
 from ipea.backends.surface_code.designs import Design, Designs
-from ipea.backends.surface_code.logical import logical_counts
 from ipea.backends.surface_code.shot import LogicalCounts
 from ipea.core.amounts import to_figures
 from ipea.core.task import Task
@@ -36,19 +35,21 @@ class Machine:
 
     @classmethod
     def of(cls, spec: PlanSpec, experiment: Experiment) -> Self | None:
-        backend, oracle = experiment.backend, experiment.oracle
-        if not isinstance(backend, SurfaceCode) or oracle is None:
+        backend, encoding = experiment.backend, experiment.encoding
+        if not isinstance(backend, SurfaceCode) or encoding is None:
             return None
         if isinstance(spec, JobSpec):
-            backend.check_runnable(oracle)
+            backend.check_runnable(encoding)
         machine = spec.machine or MachineSpec()
-        counts = [logical_counts(oracle, power) for power in oracle.powers_of_two]
+        counts = [logical_counts(encoding, power) for power in encoding.powers_of_two]
         designs = [_designs(k, circuit, machine) for k, circuit in enumerate(counts, 1)]
         caps = {"machine.qubits": machine.qubits, "max_qubits": spec.max_qubits}
         cap, field = min(((n, name) for name, n in caps.items() if n), default=(None, ""))
         if cap is not None:
             require_qubits([each.fewest_qubits() for each in designs], cap, field)
-        return cls(machine, counts, designs, [each.menu(cap) for each in designs], oracle.composed)
+        return cls(
+            machine, counts, designs, [each.menu(cap) for each in designs], encoding.composed
+        )
 
     @property
     def menus(self) -> Menus:

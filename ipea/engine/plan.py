@@ -22,7 +22,7 @@ from ipea.strategies.registry import strategy_named
 def chart(spec: PlanSpec, backend: Backend) -> Course:
     """Plan a job. This is the slow part of accepting one, as it may compile circuits."""
     spec, experiment, task, chosen, strategy, forecast, warnings = precision.choose(spec, backend)
-    oracle = experiment.oracle
+    encoding = experiment.encoding
     circuits = _circuits(spec, experiment, forecast)
     shortfall, margin_warnings = _shortfall(strategy, task, forecast, backend)
     weighed = strategy is not strategy_named(spec.strategy)
@@ -52,10 +52,10 @@ def chart(spec: PlanSpec, backend: Backend) -> Course:
         if weighed
         else None,
         circuits=circuits,
-        simulation=oracle and backend.simulation(oracle),
-        state=oracle and state.described(task.state, oracle),
-        problem=oracle and oracle.problem.echo,
-        energy=oracle and oracle.energy,
+        simulation=encoding and backend.simulation(encoding),
+        state=encoding and state.described(task.state, encoding),
+        problem=encoding and encoding.problem.echo,
+        energy=encoding and encoding.scale,
         warnings=[
             *warnings,
             *cautions.forecast_warnings(task, strategy, forecast),
@@ -98,11 +98,11 @@ def preview(spec: PlanSpec, backend: Backend, *, curve: bool = False) -> Plan:
 
 
 def _circuits(spec: PlanSpec, experiment: Experiment, forecast: Forecast) -> list[PlannedCircuit]:
-    if (oracle := experiment.oracle) is None:
+    if (encoding := experiment.encoding) is None:
         return []
-    powers = forecast.powers or oracle.powers_of_two
+    powers = forecast.powers or encoding.powers_of_two
     compiling = experiment.backend.calibrated or price.stated_prices(spec) is None
-    return outline.outline(experiment.backend, oracle, powers, compiling=compiling)
+    return outline.outline(experiment.backend, encoding, powers, compiling=compiling)
 
 
 def _unstated_noise(spec: PlanSpec, backend: Backend) -> list[Notice]:

@@ -1,37 +1,30 @@
-"""From a `precision` to the bits, time and Trotter steps that deliver it for the least cost.
+"""From a `precision` to the bits and the energy scale that deliver it for the least cost.
 
-An answer that lands is within one last bit of U's eigenphase, and Trotterisation moves that by at
+An answer that lands is within one last bit of U's eigenphase, and the encoding moves that by at
 most its bias. So a precision is met when the two add up to no more, and a strategy reaches the
 target at those bits under the backend's noise.
 """
 
 import bisect
 import math
-from itertools import islice
 
 from ipea.backends.base import Backend
-from ipea.circuits.scales import scales_within, whole_range
-from ipea.circuits.trotter import STAGES
-from ipea.core.task import MAX_BITS
 from ipea.documents.base import Notice
 from ipea.documents.plan import EnergyScale
+from ipea.encodings.base import Candidate, Encoding
+from ipea.encodings.registry import encoding_class
 from ipea.engine import price
 from ipea.engine.draft import Draft, draft
 from ipea.engine.prepare import Experiment, problem_of
 from ipea.errors import InputError
-from ipea.problems.forms import Hamiltonian
+from ipea.problems.forms import Problem
 from ipea.spec.job import PlanSpec
 
-# Where gates set the price or the noise, this many scales are compared by their gates. Only two
-# of them get a whole forecast, which takes seconds.
-_COUNTED = 4
 # The precisions that may be offered in place of one out of reach, in each decade.
 _ROUND_NUMBERS = (1, 1.3, 1.6, 2, 2.5, 3.2, 4, 5, 6.3, 8)
 # A device's fringe that is fainter than this is no larger than the bias of its readout, which a
 # forecast leaves out and no number of shots removes.
 _NOISIEST = 0.97
-
-Candidate = tuple[int, EnergyScale | None]
 
 
 def choose(spec: PlanSpec, backend: Backend) -> Draft:
@@ -55,22 +48,24 @@ def choose(spec: PlanSpec, backend: Backend) -> Draft:
     within_reach = _best_within_reach(spec, backend)
     if refusals and not drafts and within_reach is None:
         raise refusals[0]
-    raise _out_of_reach(spec, backend, within_reach, _cause(spec, drafts, refusals))
+    raise _out_of_reach(spec, backend, within_reach, _cause(spec, backend, drafts, refusals))
+
+
+def _encoding_and_problem(
+    spec: PlanSpec, backend: Backend
+) -> tuple[type[Encoding], Problem | None]:
+    """A plan with no problem is of a bare phase, which the base class describes."""
+    if spec.problem is None:
+        return Encoding, None
+    # The bits are not chosen yet, and reading needs them only to count the given powers.
+    problem = problem_of(spec.problem, len(getattr(spec.problem, "powers", None) or ()), backend)
+    return encoding_class(problem), problem
 
 
 def _candidates(spec: PlanSpec, backend: Backend, precision: float) -> list[Candidate]:
     """Bits and scales that meet the precision, the most promising first."""
-    if (problem := _hamiltonian(spec, backend)) is None:
-        bits = max(math.ceil(-math.log2(precision)), 1)
-        return [(bits, None)] if bits <= MAX_BITS else []
-    scales = scales_within(problem, precision)
-    found = list(islice(scales, 1))
-    if found and _stages(found[0][1]) > 1 and _counts_gates(spec, backend):
-        # Another bit halves the time, so it can fit the steps more closely. It also costs a round.
-        found += islice(scales, _COUNTED - 1)
-        fewest_gates = min(found, key=lambda each: _stages(each[1]) << each[0])
-        return list(dict.fromkeys([fewest_gates, found[0]]))
-    return list(found)
+    encoding, problem = _encoding_and_problem(spec, backend)
+    return encoding.candidates(problem, precision, _counts_gates(spec, backend))
 
 
 def _counts_gates(spec: PlanSpec, backend: Backend) -> bool:
@@ -112,8 +107,8 @@ def _delivers(made: Draft) -> bool:
 def _best_within_reach(spec: PlanSpec, backend: Backend) -> float | None:
     """The finest round number that the job reaches as it stands, found by halving."""
     assert spec.precision is not None
-    problem = _hamiltonian(spec, backend)
-    coarsest = (whole_range(problem) if problem else 1) / 2
+    encoding, problem = _encoding_and_problem(spec, backend)
+    coarsest = encoding.full_range(problem) / 2
     decades = range(math.floor(math.log10(spec.precision)), math.ceil(math.log10(coarsest)))
     numbers = (float(f"{number}e{decade}") for decade in decades for number in _ROUND_NUMBERS)
     ladder = [number for number in numbers if spec.precision < number <= coarsest]
@@ -126,18 +121,9 @@ def _best_within_reach(spec: PlanSpec, backend: Backend) -> float | None:
     return ladder[place] if place < len(ladder) else None
 
 
-def _hamiltonian(spec: PlanSpec, backend: Backend) -> Hamiltonian | None:
-    if spec.problem is None or not getattr(spec.problem, "has_energies", False):
-        return None
-    problem = problem_of(spec.problem, 1, backend)
-    return problem if isinstance(problem, Hamiltonian) else None
-
-
-def _stages(scale: EnergyScale) -> int:
-    return (scale.trotter_steps or 1) * len(STAGES.get(scale.trotter_order or 2, (1,)))
-
-
-def _cause(spec: PlanSpec, drafts: list[Draft], refusals: list[InputError]) -> str:
+def _cause(
+    spec: PlanSpec, backend: Backend, drafts: list[Draft], refusals: list[InputError]
+) -> str:
     if drafts:
         return f"no budget lets {spec.strategy} overcome the noise and the state's other levels"
     if refusals and refusals[0].code == "too_deep":
@@ -146,9 +132,9 @@ def _cause(spec: PlanSpec, drafts: list[Draft], refusals: list[InputError]) -> s
         return f"it needs {refusals[0].details['minimum_qubits']} in {refusals[0].field}"
     if refusals and refusals[0].code != "precision_limit":
         return f"it is past the limits of {spec.strategy}"
-    if not refusals and getattr(spec.problem, "trotter_steps", None):
-        return "problem.trotter_steps leaves a larger bias"
-    return "it is finer than double precision can deliver"
+    encoding, problem = _encoding_and_problem(spec, backend)
+    # A refusal that is left here came from rounding, which is the limit of every encoding.
+    return (Encoding if refusals else encoding).precision_limit(problem)
 
 
 def _over_budget(spec: PlanSpec, backend: Backend, candidate: Candidate) -> Draft:

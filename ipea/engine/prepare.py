@@ -8,14 +8,14 @@ from typing import TypeVar
 from pydantic import TypeAdapter
 
 from ipea.backends.base import Backend, Simulator
-from ipea.circuits.oracle import Oracle, oracle_of
-from ipea.circuits.scales import scale_for_bits
 from ipea.core.rounds import Circuit, Counts, Measured, Round
 from ipea.core.seeds import derive_seed
 from ipea.core.task import Task
 from ipea.documents.plan import EnergyScale, Plan
+from ipea.encodings.base import Encoding
+from ipea.encodings.registry import encode, encoding_class
 from ipea.problems import read_problem
-from ipea.problems.forms import Hamiltonian, Problem
+from ipea.problems.forms import Problem
 from ipea.problems.molecules import with_hamiltonian
 from ipea.spec.job import PlanSpec
 from ipea.spec.problem import ProblemSpec
@@ -24,7 +24,7 @@ _PROBLEM: TypeAdapter[ProblemSpec] = TypeAdapter(ProblemSpec)
 
 # A batch on hardware visits its jobs in turn, so a whole curve must fit.
 _REMEMBERED = 128
-# Past this many qubits an oracle may hold tens of megabytes, so fewer are kept.
+# Past this many qubits an encoding may hold tens of megabytes, so fewer are kept.
 _NARROW = 8
 
 Read = TypeVar("Read", bound=PlanSpec)
@@ -37,10 +37,10 @@ def as_accepted(spec: Read) -> Read:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`oracle` is None in a plan that was given prices and noise but no problem."""
+    """`encoding` is None in a plan that was given prices and noise but no problem."""
 
     backend: Backend
-    oracle: Oracle | None
+    encoding: Encoding | None
 
     @classmethod
     def of(cls, spec: PlanSpec, backend: Backend, plan: Plan | None = None) -> "Experiment":
@@ -53,28 +53,33 @@ class Experiment:
     def at(
         cls, spec: PlanSpec, backend: Backend, bits: int, scale: EnergyScale | None
     ) -> "Experiment":
-        """Without a `scale`, a Hamiltonian gets the usual one for its bits."""
+        """Without a `scale`, a problem with energies gets the default one for its bits."""
         if spec.problem is None:
             return cls(backend, None)
         problem = problem_of(spec.problem, bits, backend)
-        if scale is None and isinstance(problem, Hamiltonian):
-            scale = _usual_scale(problem, bits)
-        oracle = _narrow_oracle if problem.qubits <= _NARROW else _wide_oracle
-        return cls(backend, oracle(problem, bits, scale))
+        cached_encode = _encode_narrow if problem.qubits <= _NARROW else _encode_wide
+        return cls(backend, cached_encode(problem, bits, scale or _default_scale(problem, bits)))
+
+    @property
+    def oracle(self) -> Encoding | None:
+        """The encoding, as the black box that a backend is given to run."""
+        return self.encoding
 
     @property
     def scale(self) -> EnergyScale | None:
-        return self.oracle.energy if self.oracle else None
+        return self.encoding.scale if self.encoding else None
 
     def simulate(self, asked: Round, task: Task, seed: int, index: int) -> Measured:
         """The counts of a job's round `index`: the same wherever and however often it runs."""
-        backend, oracle = self.backend, self.oracle
+        backend, encoding = self.backend, self.encoding
         assert isinstance(backend, Simulator)
-        assert oracle is not None
+        assert encoding is not None
 
         def run(place: int, circuit: Circuit) -> Counts:
             own = derive_seed(seed, f"shots/{place}" if place else "shots", index)
-            return circuit.counted(backend.sample(oracle, circuit, task.noise(circuit.power), own))
+            return circuit.counted(
+                backend.sample(encoding, circuit, task.noise(circuit.power), own)
+            )
 
         return tuple(starmap(run, enumerate(asked)))
 
@@ -94,7 +99,11 @@ def _problem(text: str, bits: int, synthesis: bool) -> Problem:
     return problem if synthesis else replace(problem, synthesis=False)
 
 
-_usual_scale = functools.lru_cache(maxsize=_REMEMBERED)(scale_for_bits)
-# An oracle holds its compiled circuits, so a job's later steps and its siblings reuse them.
-_narrow_oracle = functools.lru_cache(maxsize=_REMEMBERED)(oracle_of)
-_wide_oracle = functools.lru_cache(maxsize=_REMEMBERED // 8)(oracle_of)
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _default_scale(problem: Problem, bits: int) -> EnergyScale | None:
+    return encoding_class(problem).default_scale(problem, bits)
+
+
+# An encoding holds its compiled circuits, so a job's later steps and its siblings reuse them.
+_encode_narrow = functools.lru_cache(maxsize=_REMEMBERED)(encode)
+_encode_wide = functools.lru_cache(maxsize=_REMEMBERED // 8)(encode)

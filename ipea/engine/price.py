@@ -17,17 +17,17 @@ from ipea.spec.options import MACHINE_BACKEND
 
 def task_of(spec: PlanSpec, experiment: Experiment) -> Task:
     """Compiles the circuits if prices or noise depend on them."""
-    backend, oracle = experiment.backend, experiment.oracle
+    backend, encoding = experiment.backend, experiment.encoding
     rough, stated = rough_task(spec, backend), stated_prices(spec)
-    on_device = backend.calibrated and oracle is not None
+    on_device = backend.calibrated and encoding is not None
     return replace(
         rough,
         per_shot=stated or _compiled_prices(spec, experiment),
         q=_noise(spec, experiment),
-        state=state.state_of(spec.problem, oracle),
+        state=state.state_of(spec.problem, encoding),
         gates=tuple(c.two_qubit_gates for c in _compiled(experiment)) if on_device else (),
-        composed=oracle is not None and oracle.composed and (on_device or stated is None),
-        lowest_at=state.lowest_at(oracle),
+        composed=encoding is not None and encoding.composed and (on_device or stated is None),
+        lowest_at=state.lowest_at(encoding),
     )
 
 
@@ -127,7 +127,7 @@ def _noise(spec: PlanSpec, experiment: Experiment) -> tuple[float, ...]:
 
 
 def _compiled(experiment: Experiment) -> list[Compiled]:
-    if (oracle := experiment.oracle) is None:
+    if (encoding := experiment.encoding) is None:
         message = "is needed to work out prices and noise; give it, or cost.per_shot and noise.q"
         raise InputError("problem", message, code="missing_field")
-    return [experiment.backend.compile(oracle, power) for power in oracle.powers_of_two]
+    return [experiment.backend.compile(encoding, power) for power in encoding.powers_of_two]

@@ -20,12 +20,12 @@ def recalibrated(
 
     A bit whose vote is over keeps the q that it ran under. One that runs under both has the worse.
     """
-    task, oracle = course.task, experiment.oracle
-    if spec.noise is not None or oracle is None:
+    task, encoding = course.task, experiment.encoding
+    if spec.noise is not None or encoding is None:
         return None
 
     def present(k: int) -> float:
-        return experiment.backend.compile(oracle, 1 << (k - 1)).q or 0.0
+        return experiment.backend.compile(encoding, 1 << (k - 1)).q or 0.0
 
     running, run = {circuit.k for circuit in asked}, {each.k for each in counts}
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from ipea.circuits.oracle import Oracle
 from ipea.core.rounds import Measured, Verdict
 from ipea.documents.base import Notice
 from ipea.documents.plan import Plan
 from ipea.documents.result import Energy, Result
+from ipea.encodings.base import Encoding, arc_length
 from ipea.engine.cautions import problem_warnings
 from ipea.engine.course import Course
 from ipea.engine.prepare import Experiment
@@ -36,14 +36,14 @@ def conclude(
     course: Course, experiment: Experiment, counts: Measured, verdict: Verdict, missing: int = 0
 ) -> Result:
     """`missing` is how many shots were asked for and not run."""
-    plan, task, strategy, oracle = course.plan, course.task, course.strategy, experiment.oracle
-    assert oracle is not None
+    plan, task, strategy, encoding = course.plan, course.task, course.strategy, experiment.encoding
+    assert encoding is not None
     if plan.state is None:
         # Format 0001 did not store the state's weights.
-        task = replace(task, state=computed_state(oracle, "heaviest"))
+        task = replace(task, state=computed_state(encoding, "heaviest"))
     found = strategy.infer(task, course.policy, counts, verdict)
     levels = found.levels and [
-        level.model_copy(update={"energy": _energy(oracle, level.phase, level.interval)})
+        level.model_copy(update={"energy": _energy(encoding, level.phase, level.interval)})
         for level in found.levels
     ]
     return Result(
@@ -51,7 +51,7 @@ def conclude(
         phase=verdict.phase,
         interval=found.interval,
         confidence=found.confidence,
-        energy=_energy(oracle, verdict.phase, found.interval),
+        energy=_energy(encoding, verdict.phase, found.interval),
         levels=levels,
         state=plan.state,
         built=sorted({circuit.built for circuit in plan.circuits}),
@@ -61,7 +61,7 @@ def conclude(
             *(notice for notice in plan.warnings if notice.code in _CARRIED_OVER),
             *found.warnings,
             *_missing_warning(missing),
-            *_reread_warning(plan, oracle),
+            *_reread_warning(plan, encoding),
             *width_warning(found.interval, plan.bits),
             *(
                 [_CUT_SHORT]
@@ -80,9 +80,9 @@ def _missing_warning(missing: int) -> list[Notice]:
     return [Notice(code="fewer_shots", message=message)] if missing > 0 else []
 
 
-def _reread_warning(plan: Plan, oracle: Oracle) -> list[Notice]:
+def _reread_warning(plan: Plan, encoding: Encoding) -> list[Notice]:
     """A job that was running through an upgrade has had its text read by two releases."""
-    then, now = plan.problem or {}, oracle.problem.echo
+    then, now = plan.problem or {}, encoding.problem.echo
     if all(then.get(name) == now.get(name) for name in ("qubits", "global_phase")):
         return []
     message = (
@@ -92,13 +92,8 @@ def _reread_warning(plan: Plan, oracle: Oracle) -> list[Notice]:
     return [Notice(code="read_differently", message=message)]
 
 
-def _turns(interval: tuple[float, float]) -> float:
-    low, high = interval
-    return high - low if high >= low else high - low + 1
-
-
 def width_warning(interval: tuple[float, float], bits: int) -> list[Notice]:
-    turns = _turns(interval)
+    turns = arc_length(interval)
     # A double cannot hold an interval much narrower than 2^-50, however good the counts.
     if turns < 1 and turns <= _WIDE_IN_LAST_BITS * 2.0 ** -min(bits, 50):
         return []
@@ -107,19 +102,5 @@ def width_warning(interval: tuple[float, float], bits: int) -> list[Notice]:
     return [Notice(code="wide_interval", message=message)]
 
 
-def _energy(oracle: Oracle, phase: float, interval: tuple[float, float]) -> Energy | None:
-    scale = oracle.energy
-    if scale is None:
-        return None
-    turns = _turns(interval)
-    # Energy falls as phase rises, so the interval's high phase is its low energy.
-    lowest = oracle.energy_of(interval[1] % 1)
-    highest = lowest + turns * (scale.window[1] - scale.window[0])
-    if turns >= 1 or highest > scale.window[1]:
-        # It runs over the window's edge, so the energy may lie at either end.
-        lowest, highest = scale.window
-    return Energy(
-        value=oracle.energy_of(phase),
-        interval=(lowest - scale.bias, highest + scale.bias),
-        window=scale.window,
-    )
+def _energy(encoding: Encoding, phase: float, interval: tuple[float, float]) -> Energy | None:
+    return encoding.energy_map.estimate(phase, interval) if encoding.energy_map else None

@@ -3,19 +3,19 @@
 import math
 from dataclasses import replace
 
-from ipea.circuits.oracle import Oracle
 from ipea.core.task import Level, State
 from ipea.documents.plan import StartState
+from ipea.encodings.base import Encoding
 from ipea.spec.problem import ProblemSpec
 
 # With no `problem.overlap`, a level lighter than this is not taken for the lowest.
 _LIGHTEST_WANTED = 0.01
 
 
-def state_of(problem: ProblemSpec | None, oracle: Oracle | None) -> State:
-    if problem is None or oracle is None:
+def state_of(problem: ProblemSpec | None, encoding: Encoding | None) -> State:
+    if problem is None or encoding is None:
         return State()
-    known = computed_state(oracle, getattr(problem, "level", "heaviest"))
+    known = computed_state(encoding, getattr(problem, "level", "heaviest"))
     return (
         known
         if problem.overlap is None
@@ -23,29 +23,29 @@ def state_of(problem: ProblemSpec | None, oracle: Oracle | None) -> State:
     )
 
 
-def computed_state(oracle: Oracle, level: Level) -> State:
+def computed_state(encoding: Encoding, level: Level) -> State:
     """An eigenstate is presumed where the problem is too large to tell."""
-    levels = [] if oracle.spectrum is None else oracle.spectrum.levels(oracle.bits)
+    levels = [] if encoding.spectrum is None else encoding.spectrum.levels(encoding.bits)
     weights = tuple(_rounded(weight) for _, weight in levels)
     if not levels:
         return State(level=level)
     wanted = levels[0]
-    if level == "lowest":
+    if level == "lowest" and (energy_map := encoding.energy_map) is not None:
         present = [each for each in levels if each[1] >= min(_LIGHTEST_WANTED, wanted[1])]
-        wanted = min(present, key=lambda each: oracle.energy_of(each[0]))
+        wanted = min(present, key=lambda each: energy_map.energy(each[0]))
     return State(_rounded(wanted[1]), weights, "computed", level)
 
 
-def lowest_at(oracle: Oracle | None) -> float | None:
+def lowest_at(encoding: Encoding | None) -> float | None:
     """The phase of the energy window's low end."""
-    if oracle is None or (scale := oracle.energy) is None:
+    if encoding is None or encoding.energy_map is None:
         return None
     # Rounded, so that jobs which differ only in their energies can share their forecasts.
-    return round((scale.offset - scale.window[0]) * scale.time / math.tau % 1, 12)
+    return round(encoding.energy_map.lowest_phase, 12)
 
 
-def described(state: State, oracle: Oracle) -> StartState:
-    mean = oracle.problem.echo.get("mean_energy")
+def described(state: State, encoding: Encoding) -> StartState:
+    mean = encoding.problem.echo.get("mean_energy")
     return StartState(
         overlap=state.overlap,
         source=state.source,

@@ -1,31 +1,31 @@
 """Problems after reading: checked, within limits, and in one form each."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import JsonValue
 
 from ipea.documents.base import Notice
+from ipea.simulation.dense import GivenState
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-# Bits with qubit 0 rightmost, normalised amplitudes in Qiskit's order, or a circuit run on zeros.
-GivenState: TypeAlias = "str | NDArray[np.complex128] | QuantumCircuit"
-
-_FLIPS = str.maketrans("IXYZ", "0110")
-_SIGNS = str.maketrans("IXYZ", "0011")
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """`echo` says, for the plan, what was understood."""
+    """`echo` says, for the plan, what was understood.
+
+    `ground_state_expected` means that the user will take the answer for the lowest energy, so
+    that the plan must warn if it is not.
+    """
 
     qubits: int
     state: GivenState
     synthesis: bool = True
+    ground_state_expected: bool = False
     echo: dict[str, JsonValue] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
 
@@ -64,8 +64,3 @@ class Hamiltonian(Problem):
     terms: tuple[tuple[str, float], ...]
     time: float | None = None
     trotter_steps: int | None = None
-
-
-def masks_of(label: str) -> tuple[int, int]:
-    """The qubits that a Pauli label flips (X and Y), and those that it takes its sign from."""
-    return int(label.translate(_FLIPS), 2), int(label.translate(_SIGNS), 2)

@@ -61,7 +61,7 @@ def _with_state(spec: HamiltonianProblem, collected: CollectedSum) -> forms.Hami
         trotter_steps=spec.trotter_steps,
         **_common(spec, collected.qubits, collected.echo, [], CircuitReader(), collected.size),
     )
-    mean = mean_energy(form)
+    mean = mean_energy(form, form.state)
     return form if mean is None else replace(form, echo=form.echo | {"mean_energy": mean})
 
 
@@ -72,7 +72,8 @@ def _molecule(spec: MoleculeProblem) -> forms.Hamiltonian:
     on_qubits = HamiltonianProblem(**shared | written)
     form = _with_state(on_qubits, read_hamiltonian(on_qubits))
     echo = form.echo | {"kind": spec.kind} | stored.summary
-    return replace(form, echo=echo, warnings=(*form.warnings, *stored.warnings))
+    warnings = (*form.warnings, *stored.warnings)
+    return replace(form, ground_state_expected=True, echo=echo, warnings=warnings)
 
 
 def _matrix(spec: MatrixProblem) -> forms.UnitaryMatrix:

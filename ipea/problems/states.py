@@ -7,17 +7,16 @@ import numpy as np
 from pydantic import JsonValue
 
 from ipea.documents.base import Notice
-from ipea.problems.arrays import Array, read_amplitudes
-from ipea.problems.forms import GivenState
+from ipea.problems.arrays import read_amplitudes
 from ipea.problems.qasm import CircuitReader
 from ipea.problems.text import refuse, shown, tidy_data
+from ipea.simulation.dense import GivenState, amplitudes_of
 
 _BITS = re.compile(r"""[\s|"']*+([01]++)[\s>"']*+""")
 _QASM = re.compile(r"OPENQASM|\b(?:qreg|qubit)\b[^;\n]{1,80}+;|\$[0-9]")
 _SEVERAL_NUMBERS = re.compile(r"[\s,;][^0-9\s,;]*+[0-9]")
-# Gates times amplitudes, with each gate's overhead as 5,000 more: about a third of a second.
-_MAX_WORK = 3 * 10**7
-_MAX_SIMULATED_QUBITS = 20
+# A job is read often, so its state's circuit is simulated for a third of a second at most.
+MAX_READING_WORK = 3 * 10**7
 
 
 class ReadState(NamedTuple):
@@ -34,20 +33,6 @@ def read_state(
     if size is not None and size < 2**qubits:
         _check_within(start.state, size)
     return start
-
-
-def amplitudes_of(state: GivenState) -> Array | None:
-    """A state that was not given as bits; None for a circuit that would take too long."""
-    assert not isinstance(state, str)
-    if isinstance(state, np.ndarray):
-        return state
-    qubits = state.num_qubits
-    if qubits > _MAX_SIMULATED_QUBITS or len(state) * (2**qubits + 5000) > _MAX_WORK:
-        return None
-    # The circuit is proof that Qiskit is already loaded.
-    from qiskit.quantum_info import Statevector
-
-    return np.asarray(Statevector(state).data)
 
 
 def _read(
@@ -87,7 +72,7 @@ def _bits(bits: str, warnings: list[Notice]) -> ReadState:
 def _check_within(state: GivenState, size: int) -> None:
     if isinstance(state, str):
         outside = float(int(state, 2) >= size)
-    elif (amplitudes := amplitudes_of(state)) is not None:
+    elif (amplitudes := amplitudes_of(state, MAX_READING_WORK)) is not None:
         outside = float(np.linalg.norm(amplitudes[size:])) ** 2
     else:
         raise refuse(f"is too long a circuit to check against the matrix; give {size} amplitudes")

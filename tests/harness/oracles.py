@@ -5,7 +5,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_unitary
 from scipy.linalg import expm
 
-from ipea.circuits.oracle import oracle_of
+from ipea.encodings.registry import encode
 from ipea.problems import read_problem
 from ipea.problems.objects import to_plain
 from ipea.spec.job import JobSpec
@@ -14,7 +14,7 @@ from tests.harness.jobs import H2_TERMS
 
 def oracle(kind, bits, **fields):
     job = to_plain({"problem": {"kind": kind, **fields}, "bits": bits, "budget": 1})
-    return oracle_of(read_problem(JobSpec.read(job).problem, bits), bits)
+    return encode(read_problem(JobSpec.read(job).problem, bits), bits)
 
 
 def h2(bits, **fields):

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from ipea.backends.base import Compiled, Order, Pace, Progress, Provider, ProviderRefused
 from ipea.backends.ibm import terms
 from ipea.backends.ibm.account import Account
-from ipea.backends.ibm.margin import MAX_SECONDS
 from ipea.backends.ibm.sweeps import Setting
+from ipea.backends.ibm.terms import MAX_SECONDS
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.core.rounds import Round
 
 if TYPE_CHECKING:
-    from ipea.circuits.oracle import Oracle
+    from ipea.encodings.base import Encoding
 
 _MAX_ACCOUNTS = 8
 _USUAL_PACE = Pace(per_minute=5, poll_seconds=5, doubt_seconds=60)
@@ -58,16 +58,16 @@ class _Hardware(Provider):
         self.name, self.pace, self.instance = name, pace, account.fingerprint
         self._account = account
 
-    def check(self, oracle: "Oracle") -> None:
-        _link(self._account).calibrations.of(self.name).device.check(oracle)
+    def check(self, encoding: "Encoding") -> None:
+        _link(self._account).calibrations.of(self.name).device.check(encoding)
 
-    def compile(self, oracle: "Oracle", power: int) -> Compiled:
-        return _link(self._account).calibrations.of(self.name).device.compile(oracle, power)
+    def compile(self, encoding: "Encoding", power: int) -> Compiled:
+        return _link(self._account).calibrations.of(self.name).device.compile(encoding, power)
 
-    def build(self, oracle: "Oracle", asked: Round) -> list[Any]:
+    def build(self, encoding: "Encoding", asked: Round) -> list[Any]:
         calibration = _link(self._account).calibrations.of(self.name)
         powers = {circuit.power for circuit in asked}
-        templates = {power: calibration.device.template(oracle, power) for power in powers}
+        templates = {power: calibration.device.template(encoding, power) for power in powers}
         for template in templates.values():
             calibration.validate(template)
         return [Setting(templates[circuit.power], circuit.feedback) for circuit in asked]

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipea.chemistry.integrals import Integrals, check_spin
 from ipea.problems.limits import MAX_MAGNITUDE, too_large
-from ipea.problems.molecules.integrals import Integrals, Reals, check_spin
 from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, refuse, shown, tidy
+from ipea.simulation.spectrum import Reals
 
 # The integrals are held as a dense array, of 20 MB at this size.
 MAX_ORBITALS = 40

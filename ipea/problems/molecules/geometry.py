@@ -3,16 +3,11 @@
 import math
 import re
 from itertools import combinations
-from typing import NamedTuple
 
+from ipea.chemistry.hartree_fock import ELEMENTS, Atom
 from ipea.problems.limits import too_large
 from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, read_each, refuse, shown, tidy
 
-# Heavier elements need core potentials or relativity, and would come out wrong without them.
-ELEMENTS = (  # noqa: SIM905
-    "H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se "
-    "Br Kr"
-).split()
 MAX_ATOMS = 60
 # In ångströms. Closer atoms are a repeated line or another unit, and their orbitals coincide.
 _MIN_DISTANCE = 0.1
@@ -23,15 +18,6 @@ _SYMBOL = re.compile(r"([A-Za-z]{1,2})[0-9]*+|([0-9]{1,2})")
 _COUNT = re.compile(r"\s*+([0-9]{1,9})[ \t]*+\n")
 _OTHER_UNIT = re.compile(r"\bbohrs?\b", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"\s[+-]?[0-9]++,[0-9]++(?:\s|$)")
-
-
-class Atom(NamedTuple):
-    element: str
-    position: tuple[float, ...]
-
-    @property
-    def protons(self) -> int:
-        return ELEMENTS.index(self.element) + 1
 
 
 def read_geometry(text: str) -> list[Atom]:

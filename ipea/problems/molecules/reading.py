@@ -9,22 +9,22 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import JsonValue
 
-from ipea.documents.base import Notice
-from ipea.errors import InputError
-from ipea.problems.limits import MAX_TERMS, too_large
-from ipea.problems.molecules.fcidump import read_fcidump
-from ipea.problems.molecules.geometry import read_geometry
-from ipea.problems.molecules.hartree_fock import DEFAULT_BASIS, Solution, solve
-from ipea.problems.molecules.integrals import (
+from ipea.chemistry.hartree_fock import DEFAULT_BASIS, ActiveIntegrals, solve
+from ipea.chemistry.integrals import (
     MAX_ACTIVE_ORBITALS,
     Integrals,
     active_range,
     hartree_fock_order,
     space_too_large,
 )
-from ipea.problems.molecules.mapping import NEGLIGIBLE, jordan_wigner
-from ipea.problems.symmetry import taper
+from ipea.chemistry.jordan_wigner import NEGLIGIBLE, jordan_wigner
+from ipea.documents.base import Notice
+from ipea.errors import InputError
+from ipea.problems.limits import MAX_TERMS, too_large
+from ipea.problems.molecules.fcidump import read_fcidump
+from ipea.problems.molecules.geometry import read_geometry
 from ipea.problems.text import within
+from ipea.simulation.tapering import taper
 from ipea.spec.molecule import Molecule, StoredHamiltonian
 
 Problem = TypeVar("Problem")
@@ -58,7 +58,7 @@ def fcidump_terms(text: str) -> list[tuple[str, float]]:
     if integrals.orbitals > MAX_ACTIVE_ORBITALS:
         raise too_large("orbitals", MAX_ACTIVE_ORBITALS, cure)
     terms = jordan_wigner(integrals)
-    if len(terms.flips) > MAX_TERMS:
+    if len(terms) > MAX_TERMS:
         raise too_large("terms", MAX_TERMS, cure)
     return terms.labelled()
 
@@ -85,10 +85,10 @@ def _compute(source: str) -> StoredHamiltonian:
         terms, start = taper(terms, determinant, NEGLIGIBLE)
         bits = f"{start:0{terms.qubits}b}"
         summary["occupation"] = f"{determinant:0{2 * integrals.orbitals}b}"
-    if len(terms.flips) > MAX_TERMS:
-        what = f"{len(terms.flips):,} terms are past the limit of {MAX_TERMS:,}"
+    if len(terms) > MAX_TERMS:
+        what = f"{len(terms):,} terms are past the limit of {MAX_TERMS:,}"
         raise space_too_large(what, solution.electrons, integrals.spin, solution.orbitals)
-    if not (terms.flips | terms.signs).any():
+    if not (terms.x | terms.z).any():
         raise InputError(
             "active" if spec.active else "basis" if spec.geometry else "fcidump",
             "leaves the electrons only one arrangement, so the energy is exactly "
@@ -111,7 +111,7 @@ def _compute(source: str) -> StoredHamiltonian:
     )
 
 
-def _from_fcidump(spec: Molecule) -> Solution:
+def _from_fcidump(spec: Molecule) -> ActiveIntegrals:
     from_hartree_fock = spec.state is None
     with within("fcidump"):
         dump = read_fcidump(spec.fcidump or "", spec.spin)
@@ -130,7 +130,7 @@ def _from_fcidump(spec: Molecule) -> Solution:
         )
         warnings.append(Notice(code="other_symmetry", message=message))
     integrals = whole.select(order[: active.start], order[active.start : active.stop])
-    return Solution(integrals, whole.electrons, whole.orbitals, warnings)
+    return ActiveIntegrals(integrals, whole.electrons, whole.orbitals, warnings)
 
 
 def _determinant(state: str | list[Any] | None, integrals: Integrals) -> int | None:

@@ -5,8 +5,8 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from ipea.backends.aer import gate_by_gate
 from ipea.backends.catalogue import simulator
+from ipea.backends.ideal import gate_by_gate
 from ipea.core.rounds import Circuit
 from ipea.errors import InputError
 from tests.harness.oracles import exact_signal, h2, ising, oracle, random_state, tangled

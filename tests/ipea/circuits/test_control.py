@@ -6,7 +6,7 @@ from qiskit.quantum_info import Operator
 from scipy.linalg import block_diag
 
 from ipea.circuits.control import controlled
-from ipea.circuits.lowering import lower
+from ipea.circuits.hadamard_test import lower
 from tests.harness.oracles import tangled
 
 GATES = {

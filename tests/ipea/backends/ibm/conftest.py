@@ -1,8 +1,8 @@
 import pytest
 
 from ipea.backends import ibm
-from ipea.circuits.oracle import oracle_of
 from ipea.core.rounds import Circuit
+from ipea.encodings.registry import encode
 from ipea.problems.forms import KnownPhase
 from tests.ibm_standin import StandIn
 from tests.ibm_standin.orders import prepared
@@ -23,7 +23,7 @@ def provider(standin):
 @pytest.fixture(scope="session")
 def oracle():
     """The phase 0.101 in binary."""
-    return oracle_of(KnownPhase(qubits=1, state="1", phase=0.625), 3)
+    return encode(KnownPhase(qubits=1, state="1", phase=0.625), 3)
 
 
 @pytest.fixture

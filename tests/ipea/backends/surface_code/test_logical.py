@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 from pydantic import TypeAdapter
 
-from ipea.backends.surface_code.logical import logical_counts, non_clifford
+from ipea.backends.surface_code.backend import logical_counts
 from ipea.backends.surface_code.shot import LogicalCounts
-from ipea.circuits.iteration import iteration, lowered
-from ipea.circuits.oracle import oracle_of
+from ipea.circuits.clifford_t import non_clifford
+from ipea.encodings.registry import encode
 from ipea.problems import read_problem
 from ipea.spec.problem import ProblemSpec
 
@@ -18,7 +18,7 @@ SPINS = [["XI", 0.31], ["IX", 0.47], ["ZZ", 0.83], ["YY", 0.19]]
 
 def oracle_for(problem, bits=4):
     read = read_problem(TypeAdapter(ProblemSpec).validate_python(problem), bits)
-    return oracle_of(replace(read, synthesis=False), bits)
+    return encode(replace(read, synthesis=False), bits)
 
 
 @pytest.mark.parametrize("power", [1, 2, 3, 8])
@@ -34,9 +34,9 @@ def oracle_for(problem, bits=4):
 )
 def test_rotations_are_those_of_the_circuit_as_built(problem, bits, power):
     oracle = oracle_for(problem, bits)
-    built = iteration(oracle, power)
-    head, block = (non_clifford(lowered(oracle, part))[0] for part in (built.head, built.block))
-    assert built.recipe.built == "repeated"
+    built = oracle.circuit(power)
+    head, block = (non_clifford(part.lowered)[0] for part in (built.head, built.block))
+    assert built.built == "repeated"
     assert logical_counts(oracle, power).rotations == head + block * built.repeats + 1
 
 

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ipea.backends.surface_code.designs import Designs
-from ipea.backends.surface_code.factories import factories_of
+from ipea.backends.surface_code.designs import Designs, factories_of
 from ipea.backends.surface_code.shot import LogicalCounts, shot_of, t_per_rotation_for, tile_error
 from ipea.spec.options import FactorySpec, MachineSpec
 

@@ -1,0 +1,1 @@
+"""Electronic structure: Hartree-Fock, integrals, active spaces and the mapping to qubits."""

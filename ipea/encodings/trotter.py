@@ -1,0 +1,264 @@
+"""Hamiltonian evolution: U = exp(-i(H - c)t), where c is H's constant term.
+
+U is a Trotter-Suzuki product of Pauli rotations, or is synthesised exactly if H is tiny. An energy
+E has the phase φ = -(E - c)·t/2π mod 1. `trotter_scale` chooses the time t and the product formula.
+
+Where it can, the ancilla has directional control: it chooses between a step forwards in time and a
+step backwards, instead of between a step and nothing. One block then gives the phase of two steps
+(Wecker, Hastings, Wiebe, Clark, Nayak and Troyer, 2015).
+"""
+
+import math
+from dataclasses import replace
+from itertools import groupby, islice
+from typing import TYPE_CHECKING
+
+from ipea.circuits.clifford_t import NonClifford
+from ipea.documents.base import Notice
+from ipea.documents.plan import EnergyScale, Simulation
+from ipea.encodings.base import Candidate, Construction, Encoding, EnergyMap, arc_length
+from ipea.encodings.trotter_scale import (
+    aliases,
+    bounds_of,
+    safe_time,
+    scale_for_bits,
+    scales_within,
+    spectral_width,
+    tapered,
+)
+from ipea.problems.forms import Hamiltonian, Problem
+from ipea.simulation.evolution import Evolution
+from ipea.simulation.product_formulas import STAGES, ProductFormula
+from ipea.simulation.sector import Sector
+from ipea.simulation.spectrum import Eigensystem, Spectrum, phase_rounding
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+    from ipea.circuits.hadamard_test import Subcircuit
+
+# Where gates set the price or the noise, this many scales are compared by their gates. Only two
+# of them get a whole forecast, which takes seconds.
+_COMPARED_SCALES = 4
+# A block is one step under ordinary control, or does the work of two under directional control.
+_CONTROLLED, _DIRECTIONAL = "controlled", "directional"
+
+
+class LinearEnergyMap(EnergyMap):
+    """φ = -(E - offset)·time/2π mod 1, so energy falls as the phase rises."""
+
+    def energy(self, phase: float) -> float:
+        low, high = self.scale.window
+        period = 2 * math.pi / self.scale.time
+        energy = self.scale.offset - phase * period
+        return energy + period * round(((low + high) / 2 - energy) / period)
+
+    def energy_range(self, interval: tuple[float, float]) -> tuple[float, float]:
+        window, turns = self.scale.window, arc_length(interval)
+        lowest = self.energy(interval[1] % 1)
+        highest = lowest + turns * (window[1] - window[0])
+        # An arc that runs over the window's edge leaves the energy at either end of the window.
+        return window if turns >= 1 or highest > window[1] else (lowest, highest)
+
+    @property
+    def lowest_phase(self) -> float:
+        return (self.scale.offset - self.scale.window[0]) * self.scale.time / math.tau % 1
+
+
+class TrotterEncoding(Encoding):
+    """`formula` is None where exp(-iHt) is synthesised exactly."""
+
+    signal_follows_gates = True
+
+    problem: Hamiltonian
+
+    def __init__(self, problem: Hamiltonian, bits: int, scale: EnergyScale) -> None:
+        problem = tapered(problem) if scale.qubits_removed else problem
+        super().__init__(problem, bits, scale)
+        self.energy_map = LinearEnergyMap(scale)
+        bounds = bounds_of(problem)
+
+        roundings = (bounds.paulis.one_norm + abs(problem.constant)) * scale.time
+        self.formula: ProductFormula | None = None
+        if scale.trotter_order and scale.trotter_steps:
+            self.formula = ProductFormula(scale.trotter_order, scale.trotter_steps, scale.bias)
+            # Errors are independent within a step, but every step repeats the same ones.
+            roundings += self.formula.stages * math.sqrt(len(problem.terms))
+        self.rounding = phase_rounding(bits, problem.qubits, roundings)
+        self.evolution = Evolution(bounds, scale.time, self.formula, bits, self.rounding)
+
+        if aliases(problem, bits):
+            self.warnings += (_aliasing(scale, safe_time(bounds.extremes, bits)),)
+        if scale.bias > scale.resolution:
+            self.warnings += (_trotter_bias(scale, problem.trotter_steps),)
+
+    # Choosing the encoding, its bits and its energy scale.
+
+    @classmethod
+    def accepts(cls, problem: Problem) -> bool:
+        return isinstance(problem, Hamiltonian)
+
+    @classmethod
+    def default_scale(cls, problem: Hamiltonian, bits: int) -> EnergyScale:
+        return scale_for_bits(problem, bits)
+
+    @classmethod
+    def candidates(
+        cls, problem: Hamiltonian, precision: float, gates_matter: bool
+    ) -> list[Candidate]:
+        scales = scales_within(problem, precision)
+        found = list(islice(scales, 1))
+        if found and _stages(found[0][1]) > 1 and gates_matter:
+            # Another bit halves the time, so whole steps can fit it more closely. It costs a round.
+            found += islice(scales, _COMPARED_SCALES - 1)
+            fewest_gates = min(found, key=lambda each: _stages(each[1]) << each[0])
+            return list(dict.fromkeys([fewest_gates, found[0]]))
+        return list(found)
+
+    @classmethod
+    def full_range(cls, problem: Hamiltonian) -> float:
+        return spectral_width(problem)
+
+    @classmethod
+    def precision_limit(cls, problem: Hamiltonian) -> str:
+        if problem.trotter_steps:
+            return "problem.trotter_steps leaves a larger bias"
+        return super().precision_limit(problem)
+
+    # Simulating U without circuits.
+
+    @property
+    def simulable(self) -> bool:
+        return self.cached("simulable", lambda: self.evolution.simulable)
+
+    def signal(self, power: int) -> complex | None:
+        if (spectrum := self.cached("full spectrum", self.evolution.full_spectrum)) is None:
+            return None
+        return self.cached(("signal", power), lambda: spectrum.signal(power))
+
+    def simulation(self) -> Simulation:
+        evolution = self.evolution
+        if not evolution.start:
+            return super().simulation()
+        what = "circuit's product formula" if self.formula else "evolution"
+        where = (
+            f"on the {len(evolution.start.sector):,} basis states that the start state can reach"
+        )
+        if evolution.diagonalised:
+            description = f"The {what} is diagonalised {where}, which is exact at every power."
+            return Simulation(method="diagonalised", description=description)
+        description = f"The {what} is applied {where}, and its levels found by Lanczos's method."
+        if not (truncation := self.cached("truncation", evolution.truncation)):
+            return Simulation(method="lanczos", description=f"{description} Every power is exact.")
+        power, weight = truncation
+        return Simulation(
+            method="lanczos",
+            description=f"{description} Powers up to {power:,} are exact. Beyond, light levels "
+            f"that lie close together are lumped; they hold at most {weight:.2g} of the weight.",
+            exact_to_power=power,
+        )
+
+    def _spectrum(self) -> Spectrum | None:
+        return self.evolution.spectrum()
+
+    def _eigensystem(self) -> Eigensystem:
+        return self.evolution.eigensystem(Sector.whole(self.evolution.paulis))
+
+    # The sizes of circuits, and their logical counts.
+
+    def constructions(self, power: int) -> list[Construction]:
+        if (formula := self.formula) is None:
+            return super().constructions(power)
+        # A controlled rotation takes two CX gates for each qubit that its Pauli string acts on.
+        sweep = sum(2 * (len(label) - label.count("I")) for label, _ in self.problem.terms)
+        steps = formula.steps * power
+        if formula.order == 1 and self.problem.synthesis:
+            own = Construction(_CONTROLLED, power, 1, sweep, "scaled")
+        elif formula.order == 1:
+            own = Construction(_CONTROLLED, 1, steps, sweep, "repeated")
+        else:
+            gates, odd = 2 * sweep * formula.stages // formula.steps, steps % 2 == 1
+            if odd and power == 1:
+                own = Construction(_CONTROLLED, 1, steps, gates, "repeated")
+            else:
+                own = Construction(_DIRECTIONAL, 1, steps // 2, gates, "repeated", remainder=odd)
+        return self._or_synthesised(own, power)
+
+    def shallower_problems(self) -> dict[str, Problem]:
+        changed = super().shallower_problems()
+        if self.problem.trotter_steps:
+            changed["leave problem.trotter_steps out"] = replace(self.problem, trotter_steps=None)
+        return changed
+
+    def check_countable(self) -> None:
+        """Rotations are counted by a formula, so no problem is too large."""
+
+    def _non_clifford_gates(self, power: int) -> NonClifford:
+        """A controlled rotation is two plain ones. Under directional control it is one."""
+        construction, formula, terms = self.construction(power), self.formula, self.problem.terms
+        assert formula is not None
+        step = len(terms)
+        if formula.order > 1:
+            # A stage goes through the terms and back, and neighbours about one axis merge.
+            step = len(STAGES[formula.order]) * (2 * len(terms) - 2) + 1
+        if construction.method == _DIRECTIONAL:
+            return NonClifford(step * (construction.repeats + 2 * construction.remainder), 0)
+        return NonClifford(2 * step * construction.repeats, 0)
+
+    # Building circuits.
+
+    def _head(self, construction: Construction) -> "Subcircuit":
+        """Directional blocks do two steps each, so an odd step goes before them."""
+        from ipea.circuits.hadamard_test import Subcircuit
+
+        head = super()._head(construction)
+        if not construction.remainder:
+            return head
+        step = replace(construction, method=_CONTROLLED)
+        return self.cached("odd head", lambda: Subcircuit(head.circuit.compose(self._block(step))))
+
+    def _block(self, construction: Construction) -> "QuantumCircuit":
+        from ipea.circuits.control import controlled_rotations
+
+        if construction.diagonalised:
+            return super()._block(construction)
+        rotations = self._rotations(construction.exponent)
+        directional = construction.method == _DIRECTIONAL
+        return controlled_rotations(self.qubits, rotations, directional=directional)
+
+    def _rotations(self, exponent: int) -> list[tuple[str, float]]:
+        """The Pauli rotations of one step, with neighbours about the same axis merged."""
+        formula, time, terms = self.formula, self.evolution.time, self.evolution.paulis.labelled()
+        assert formula is not None
+        if formula.order == 1:
+            length = time * exponent / (1 if self.problem.synthesis else formula.steps)
+            return [(label, coefficient * length) for label, coefficient in terms]
+        halves = [share * time / formula.steps / 2 for share in STAGES[formula.order]]
+        sweeps = [(term, half) for half in halves for term in terms + terms[::-1]]
+        return [
+            (label, coefficient * sum(half for _, half in run))
+            for (label, coefficient), run in groupby(sweeps, lambda rotation: rotation[0])
+        ]
+
+
+def _stages(scale: EnergyScale) -> int:
+    return ProductFormula(scale.trotter_order or 2, scale.trotter_steps or 1, scale.bias).stages
+
+
+def _aliasing(scale: EnergyScale, longest: float) -> Notice:
+    low, high = scale.window
+    return Notice(
+        code="aliasing",
+        message=f"At time {scale.time:.6g} the spectrum may not fit in the window from {low:.6g} "
+        f"to {high:.6g}, so the energy may be off by a multiple of {high - low:.6g}. Leave "
+        f"problem.time out, or keep it below {longest:.6g}.",
+    )
+
+
+def _trotter_bias(scale: EnergyScale, given_steps: int | None) -> Notice:
+    cure = "Raise problem.trotter_steps or leave it out" if given_steps else "Ask for fewer bits"
+    return Notice(
+        code="trotter_bias",
+        message=f"With {scale.trotter_steps} Trotter steps the energy may be shifted by "
+        f"{scale.bias:.3g}, more than the resolution of {scale.resolution:.3g}. {cure}.",
+    )

@@ -1,0 +1,1 @@
+"""Classical linear algebra on qubits: Pauli sums, sectors, spectra and product formulas."""

@@ -1,0 +1,60 @@
+"""States and circuits as arrays, where that takes about a second at most."""
+
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from ipea.core.qiskit_loader import load_qiskit
+from ipea.simulation.spectrum import MAX_DIMENSION, Amplitudes
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+# Bits with qubit 0 rightmost, normalised amplitudes in Qiskit's order, or a circuit run on zeros.
+GivenState: TypeAlias = "str | Amplitudes | QuantumCircuit"
+
+_MAX_QUBITS = 20
+# Work is counted in array entries touched, and a gate costs this much before it touches any.
+_GATE_OVERHEAD = 5_000
+_MAX_WORK = 2 * 10**8
+
+
+def affordable_runs(gates: int, entries: int, max_work: int = _MAX_WORK) -> int:
+    """How many times `gates` gates may be applied to an array of this size."""
+    return max_work // (max(gates, 1) * (entries + _GATE_OVERHEAD))
+
+
+def amplitudes_of(state: GivenState, max_work: int = _MAX_WORK) -> Amplitudes | None:
+    """The state's amplitudes, or None if it is too wide or its circuit takes over `max_work`."""
+    if isinstance(state, np.ndarray):
+        return state
+    qubits = len(state) if isinstance(state, str) else state.num_qubits
+    if qubits > _MAX_QUBITS:
+        return None
+    amplitudes = np.zeros(2**qubits, dtype=complex)
+    if isinstance(state, str):
+        amplitudes[int(state, 2)] = 1
+        return amplitudes
+    amplitudes[0] = 1
+    affordable = affordable_runs(len(state), len(amplitudes), max_work)
+    return evolve(amplitudes, state) if affordable else None
+
+
+def evolve(state: Amplitudes, circuit: "QuantumCircuit") -> Amplitudes:
+    load_qiskit()
+    from qiskit.quantum_info import Statevector
+
+    return np.asarray(Statevector(state).evolve(circuit).data)
+
+
+def has_matrix(circuit: "QuantumCircuit") -> bool:
+    """Whether the circuit's matrix is cheap enough to write out and diagonalise."""
+    dimension = 2**circuit.num_qubits
+    return dimension <= MAX_DIMENSION and affordable_runs(len(circuit), dimension**2) > 0
+
+
+def matrix_of(circuit: "QuantumCircuit") -> Amplitudes:
+    load_qiskit()
+    from qiskit.quantum_info import Operator
+
+    return np.asarray(Operator(circuit).data)
