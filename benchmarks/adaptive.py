@@ -1,6 +1,7 @@
 """Whether the adaptive strategies do what their plans say, in jobs run through their `next_round`.
 
     python -m benchmarks.adaptive {targets,sweep,noise,device} [--phases N] [--strategy NAME]
+                                  [--seed N]
 
 targets  the two cases of benchmarks/strategies.py, on about the budget that `kkt` needs for 99%
 sweep    4 to 12 bits, three laws of cost, and rounds from free to very dear
@@ -18,10 +19,12 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 import ipea
+from benchmarks.calibration import job_seed, parse_with_seed
 from benchmarks.strategies import CASES
 from ipea.core.rounds import History, Measured, Verdict
 from ipea.core.task import Task
@@ -37,7 +40,7 @@ LAWS: dict[str, Callable[[int], int]] = {
     "2^(k-1)": lambda k: 2 ** (k - 1),
 }
 # per_submission, in shots of the dearest bit. IBM's 2 s against 0.3 ms is about 7,000.
-DEARNESS = (0, 1, 30, 7000)
+FEES = (0, 1, 30, 7000)
 PHASE_GATE = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; cu1({}) q[0],q[1];'
 
 
@@ -77,11 +80,11 @@ def sample(
     waiting: list[tuple[tuple[Measured, ...], Fraction, np.ndarray]] = [
         ((), stated.budget, rng.random(jobs))
     ]
-    decisions, seconds = 0, 0.0
+    seed, decisions, seconds = job_seed(rng), 0, 0.0
     while waiting:
         measured, remaining, phases = waiting.pop()
         start = time.process_time()
-        step = strategy.next_round(task, stated.policy, History(0, measured, remaining))
+        step = strategy.next_round(task, stated.policy, History(seed, measured, remaining))
         decisions, seconds = decisions + 1, seconds + time.process_time() - start
         if step is None or remaining < 0:
             raise RuntimeError(f"{name} gave no answer within its budget on {task}")
@@ -104,8 +107,7 @@ def row(*cells: str) -> None:
     print(f"{cells[0]:30}" + "".join(f"{cell:>16}" for cell in cells[1:]), flush=True)
 
 
-def two_cases(name: str, jobs: int, noise_factor: float = 1) -> None:
-    rng = np.random.default_rng(0)
+def two_cases(name: str, jobs: int, rng: np.random.Generator, noise_factor: float = 1) -> None:
     row(
         name,
         "stated",
@@ -132,16 +134,15 @@ def two_cases(name: str, jobs: int, noise_factor: float = 1) -> None:
         )
 
 
-def sweep(name: str, jobs: int) -> None:
+def sweep(name: str, jobs: int, rng: np.random.Generator) -> None:
     """q rises from 0.05 to 0.3 across the bits, and the strategy names its own budget."""
-    rng = np.random.default_rng(0)
     row(name, "stated", "measured", "cost / stated", "/ tolerance", "rounds a bit", "plan CPU s")
-    for dearness in DEARNESS:
+    for fee in FEES:
         pooled, promised = Tally(), []
         for bits, (law, price) in itertools.product((4, 8, 12), LAWS.items()):
             prices = tuple(Fraction(price(k)) for k in range(1, bits + 1))
             q = tuple(np.linspace(0.05, 0.3, bits).tolist())
-            task = Task(prices, q, target=TARGET, per_submission=dearness * prices[-1])
+            task = Task(prices, q, target=TARGET, per_submission=fee * prices[-1])
             start = time.process_time()
             stated = strategy_named(name).forecast(task)
             seconds = time.process_time() - start
@@ -149,7 +150,7 @@ def sweep(name: str, jobs: int) -> None:
             pooled.jobs, pooled.landed = pooled.jobs + jobs, pooled.landed + tally.landed
             promised.append(1 - stated.outside_tolerance)
             row(
-                f"{bits} bits, {law}, round {dearness}",
+                f"{bits} bits, {law}, round {fee}",
                 f"{promised[-1]:.2%}",
                 tally.success,
                 f"{tally.cost / jobs / stated.cost:.3f}",
@@ -157,13 +158,13 @@ def sweep(name: str, jobs: int) -> None:
                 f"{tally.rounds / jobs / bits:.1f}",
                 f"{seconds:.2f}",
             )
-        row(f"all with round {dearness}", f"{np.mean(promised):.2%}", pooled.success)
+        row(f"all with round {fee}", f"{np.mean(promised):.2%}", pooled.success)
 
 
-def device(name: str, jobs: int) -> None:
+def device(name: str, jobs: int, rng: np.random.Generator) -> None:
     """A controlled phase, repeated rather than synthesised, so that its noise grows with k."""
-    rng, bits, tally, promised, costs = np.random.default_rng(0), 5, Tally(), [], []
-    for seed, phase in enumerate(rng.random(jobs).tolist()):
+    bits, tally, promised, costs = 5, Tally(), [], []
+    for phase in rng.random(jobs).tolist():
         unitary = PHASE_GATE.format(math.tau * phase)
         run = ipea.run(
             {
@@ -179,7 +180,7 @@ def device(name: str, jobs: int) -> None:
                 "target": TARGET,
                 "strategy": name,
                 "cost": {"per_submission": 8},
-                "seed": seed,
+                "seed": job_seed(rng),
             }
         )
         tally.add([phase], run.result.phase, bits, run.spent, len(run.iterations))
@@ -197,10 +198,10 @@ def device(name: str, jobs: int) -> None:
     )
 
 
-PARTS: dict[str, tuple[Callable[[str, int], None], int]] = {
+PARTS: dict[str, tuple[Callable[[str, int, np.random.Generator], None], int]] = {
     "targets": (two_cases, 10_000),
     "sweep": (sweep, 500),
-    "noise": (lambda name, jobs: two_cases(name, jobs, noise_factor=1.25), 4000),
+    "noise": (partial(two_cases, noise_factor=1.25), 4000),
     "device": (device, 200),
 }
 
@@ -210,10 +211,10 @@ def main() -> None:
     parser.add_argument("part", choices=PARTS)
     parser.add_argument("--phases", type=int, help="jobs for each row")
     parser.add_argument("--strategy", choices=ADAPTIVE, help="default: both")
-    options = parser.parse_args()
+    options = parse_with_seed(parser)
     part, jobs = PARTS[options.part]
     for name in [options.strategy] if options.strategy else ADAPTIVE:
-        part(name, options.phases or jobs)
+        part(name, options.phases or jobs, np.random.default_rng(options.seed))
         print()
 
 

@@ -1,6 +1,6 @@
-"""How often the 99% interval holds the true phase, how wide it is, and how often it cries wolf.
+"""How often the 99% interval holds the true phase, how wide it is, and how often it warns falsely.
 
-    python -m benchmarks.coverage [--phases 300] [--mixtures 50] [--device-phases 20]
+    python -m benchmarks.coverage [--phases 300] [--mixtures 50] [--device-phases 20] [--seed N]
 
 Every case runs through `ipea.run` with its noise and state rightly known, so each warning counted
 is a false alarm. Widths are in units of the last bit, 2^-bits.
@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 import ipea
+from benchmarks.calibration import job_seed, parse_with_seed
 from ipea.core.rounds import Counts
 from ipea.core.task import State, Task
 from ipea.inference import infer
@@ -78,17 +79,17 @@ def device_jobs(backend: str, shots: int, phases: Iterable[float]) -> Iterator[t
         yield phase, {"problem": problem, "backend": backend, **settings}
 
 
-def report(name: str, jobs: Iterable[tuple[float, Job]]) -> None:
+def report(name: str, jobs: Iterable[tuple[float, Job]], rng: np.random.Generator) -> None:
     covered, widths, alarms, seconds = [], [], [], []
-    for seed, (phase, job) in enumerate(jobs):
-        run = ipea.run({**job, "seed": seed})
+    for phase, job in jobs:
+        run = ipea.run({**job, "seed": job_seed(rng)})
         low, high = run.result.interval
         width = high - low if high >= low else high - low + 1
         covered.append((phase - low) % 1 <= width)
         widths.append(width * 2 ** job["bits"])
         raised = {w.code for w in run.result.warnings} - {w.code for w in run.plan.warnings}
         alarms.append(bool(raised & ALARMS))
-        if seed < 100:
+        if len(seconds) < 100:
             seconds.append(inference_time(run))
     print(
         f"{name:38}{len(covered):7}{np.mean(covered):10.2%}{np.median(widths):8.2f}"
@@ -112,26 +113,26 @@ def main() -> None:
     parser.add_argument("--phases", type=int, default=300, help="runs for each case on model")
     parser.add_argument("--mixtures", type=int, default=50, help="runs for each mixed state")
     parser.add_argument("--device-phases", type=int, default=20, help="runs for each device case")
-    options = parser.parse_args()
-    rng = np.random.default_rng(0)
+    options = parse_with_seed(parser)
+    rng = np.random.default_rng(options.seed)
 
     print(f"{'case':38}{'runs':>7}{'covered':>10}{'median':>8}{'90%':>8}{'alarms':>8}{'CPU ms':>8}")
     if options.phases:
         for name, settings in ON_MODEL.items():
-            report(name, phase_jobs(settings, rng.random(options.phases).tolist()))
+            report(name, phase_jobs(settings, rng.random(options.phases).tolist()), rng)
         for past in (0, 0.25, 0.4, 0.5):
             phases = [(77 + past) / 256] * options.phases
             name = f"quiet, optimal, phase {77 + past}/256"
-            report(name, phase_jobs(ON_MODEL["quiet, optimal"], phases))
+            report(name, phase_jobs(ON_MODEL["quiet, optimal"], phases), rng)
     if options.mixtures:
         for strategy, overlap in MIXED:
             jobs = mixed_jobs(strategy, overlap, rng.random((options.mixtures, 2)).tolist())
-            report(f"quiet, {strategy}, overlap {overlap}", jobs)
+            report(f"quiet, {strategy}, overlap {overlap}", jobs, rng)
     if options.device_phases:
         for backend in DEVICES:
             for shots in (31, 4001):
                 jobs = device_jobs(backend, shots, rng.random(options.device_phases).tolist())
-                report(f"{backend}, {shots:,} shots a bit", jobs)
+                report(f"{backend}, {shots:,} shots a bit", jobs, rng)
 
 
 if __name__ == "__main__":

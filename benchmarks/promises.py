@@ -14,14 +14,14 @@ h2        each bond length of H2, planned by `target` with `auto`. The table is 
 Every job asks for 99%, or `--target`. It succeeds if it lands within 2^-bits or, where the strategy
 aims at every bit, if it reads an exact phase exactly. `narrow` is the share of intervals at most 4
 last bits wide, and `covers` the share that hold the phase. A `*` marks a target that the plan says
-it misses. `--jobs` sets the runs behind each figure.
+it misses. `--jobs` sets the runs behind each figure, and `--seed` repeats a run.
 """
 
 import argparse
 import csv
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -31,6 +31,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 import ipea
+from benchmarks.calibration import job_seed, parse_with_seed
 from examples import h2_curve
 from ipea.core.rounds import History, Verdict
 from ipea.core.task import State, Task
@@ -100,16 +101,16 @@ def measure(
     name: str,
     task: Task,
     levels: Callable[[float, int, np.random.Generator], Levels],
-    jobs: int,
-    rng: np.random.Generator,
+    generators: Iterable[np.random.Generator],
 ) -> Score:
-    """Run jobs through the strategy's own `next_round` and `infer`."""
+    """Run jobs through the strategy's own `next_round` and `infer`, one for each generator."""
     strategy, score, bits = strategy_named(name).resolve(task), Score(), task.bits
     plan = strategy.forecast(task)
     exact = strategy.aim_in(task) == "every_bit"
     stated = 1 - ((plan.any_bit or 0) if exact else plan.outside_tolerance)
     task = replace(task, budget=plan.budget)
-    for seed in range(jobs):
+    for rng in generators:
+        seed = job_seed(rng)
         weights, phases = levels(task.state.overlap, bits, rng)
         if exact:
             phases -= phases[0] % 2.0**-bits
@@ -142,14 +143,14 @@ def row(*cells: str) -> None:
 
 
 def overlaps(options: argparse.Namespace) -> None:
-    rng = np.random.default_rng(0)
+    rng, jobs = np.random.default_rng(options.seed), options.jobs or 60
     row("", "stated", "drawn", "narrow", "covers", "mean cost", "fixed", "narrow")
     own = [each.name for each in strategies() if not each.takes_shots and each.name != "auto"]
     for name in options.strategy or own:
         for overlap in options.overlap or OVERLAPS:
             task = task_at(overlap, options.bits or 8, options.q, options.target)
             missed = "" if strategy_named(name).forecast(task).reached else " *"
-            many, one = (measure(name, task, x, options.jobs or 60, rng) for x in (drawn, fixed))
+            many, one = (measure(name, task, x, rng.spawn(jobs)) for x in (drawn, fixed))
             row(f"{name} at {overlap}{missed}", *many.cells(), *one.cells()[1:3])
 
 
@@ -161,7 +162,7 @@ def hard_job(overlap: float, bits: int) -> dict[str, Any]:
 
 
 def backends(options: argparse.Namespace) -> None:
-    bits = options.bits or 5
+    rng, bits = np.random.default_rng(options.seed), options.bits or 5
     phase = fixed(1, bits)[1][0]
     row("", "stated", "landed", "narrow", "covers", "mean cost")
     for backend in options.backend or ("aer", "fake_manila"):
@@ -173,8 +174,8 @@ def backends(options: argparse.Namespace) -> None:
                 if not backend.startswith("fake_"):
                     job["noise"] = {"q": options.q}
                 score = Score()
-                for seed in range(options.jobs or 100):
-                    run = ipea.run(job | {"seed": seed})
+                for _ in range(options.jobs or 100):
+                    run = ipea.run(job | {"seed": job_seed(rng)})
                     off = apart(run.result.phase, phase) * 2**bits
                     interval = judged(run.result.interval, phase, bits)
                     score.add(run.plan.expected.success, off, *interval, run.spent)
@@ -213,9 +214,10 @@ def h2(options: argparse.Namespace) -> None:
     row("", "overlap", "stated", "landed", "narrow", "covers", "mean cost")
     settings = {"bits": options.bits or 11, "target": options.target, "noise": {"q": options.q}}
     pooled, chosen, jobs = Score(), Counter[str](), options.jobs or 20
+    rng = np.random.default_rng(options.seed)
     for length, problem in h2_problems(options.table):
         job = {"problem": problem, "strategy": "auto", "backend": "model", **settings}
-        plan, score = molecule(job, range(pooled.jobs, pooled.jobs + jobs))
+        plan, score = molecule(job, [job_seed(rng) for _ in range(jobs)])
         overlap = plan.state.overlap if plan.state else math.nan
         row(f"{length} Å, {plan.strategy}", f"{overlap:.3f}", *score.cells())
         pooled += score
@@ -238,7 +240,7 @@ def main() -> None:
     parser.add_argument("--bits", type=int)
     parser.add_argument("--q", type=float, default=0.04)
     parser.add_argument("--target", type=float, default=0.99)
-    options = parser.parse_args()
+    options = parse_with_seed(parser)
     PARTS[options.part](options)
 
 

@@ -1,6 +1,6 @@
 """Every strategy's cost against its failure rate, beside the usual methods and the floor.
 
-    python -m benchmarks.strategies [--phases 50000] [--runs 2000] [--image PATH]
+    python -m benchmarks.strategies [--phases 50000] [--runs 2000] [--image PATH] [--seed N]
 
 Failure is landing more than 2^-8 from a uniformly drawn phase, and cost is in oracle calls. The
 strategies' curves are their own plans, with no cap on the adaptive ones; benchmarks/adaptive.py
@@ -24,6 +24,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import NullLocator
 from scipy.signal.windows import dpss
 
+from benchmarks.calibration import job_seed, parse_with_seed
 from ipea.core.rounds import History
 from ipea.core.task import Task
 from ipea.planning.methods import Method
@@ -91,17 +92,16 @@ def by_target(task: Task, strategy: str) -> Curve:
     return undominated(Point(float(stated.cost), stated.outside_tolerance) for stated in forecasts)
 
 
-def textbook_robust(task: Task, phases: int) -> Curve:
+def textbook_robust(task: Task, phases: int, rng: np.random.Generator) -> Curve:
     """Robust phase estimation (Kimmel, Low and Yoder, 2015), at its best depth and shot counts.
 
     Each power is measured in two bases, with shots that fall linearly to the deepest power. Its
     angle picks the value nearest the last estimate. The answer is not rounded to 8 bits.
     """
-    rng = np.random.default_rng(0)
     truth = rng.random(phases)
     turned = np.exp(2j * np.pi * np.outer(2 ** np.arange(BITS), truth))
     fringes = (1 - np.array(task.q))[:, None, None] * np.stack([turned.real, turned.imag], axis=1)
-    counts = sorted({round(1.08**rung) for rung in range(75)})
+    counts = sorted({round(1.08**step) for step in range(75)})
     points = []
     for depth, slope, last in itertools.product((6, 7, 8), (0, 1, 2.5), counts):
         shots = [math.ceil(last + slope * (depth - 1 - j)) for j in range(depth)]
@@ -118,11 +118,12 @@ def textbook_robust(task: Task, phases: int) -> Curve:
     return undominated(points)
 
 
-def measured_failure(task: Task, runs: int) -> float:
+def measured_failure(task: Task, runs: int, rng: np.random.Generator) -> float:
     """Of our `robust`, on counts drawn from the shot formula."""
-    strategy, rng = strategy_named("robust"), np.random.default_rng(0)
+    strategy = strategy_named("robust")
     stated, missed = strategy.forecast(task), 0
-    for seed, truth in enumerate(rng.random(runs)):
+    for truth in rng.random(runs):
+        seed = job_seed(rng)
         history = History(seed, (), stated.budget)
         while isinstance(step := strategy.next_round(task, stated.policy, history), tuple):
             counts = []
@@ -151,11 +152,11 @@ def floor() -> Curve:
     return [Point(calls, least_failure(calls)) for calls in range(100, 420)]
 
 
-def curves(task: Task, phases: int) -> dict[str, Curve]:
+def curves(task: Task, phases: int, rng: np.random.Generator) -> dict[str, Curve]:
     fixed: tuple[Method, ...] = ("uniform", "rule_of_thumb", "kkt", "optimal")
     return {
         **{name: by_budget(task, name) for name in fixed},
-        "textbook_robust": textbook_robust(task, phases),
+        "textbook_robust": textbook_robust(task, phases, rng),
         **{name: by_target(task, name) for name in ("tolerance", "robust", *ADAPTIVE)},
         "floor": floor(),
     }
@@ -256,13 +257,16 @@ def main() -> None:
     parser.add_argument("--phases", type=int, default=50_000, help="for robust phase estimation")
     parser.add_argument("--runs", type=int, default=2000, help="of our robust, in each case")
     parser.add_argument("--image", type=Path, default=Path("docs/images/strategies.png"))
-    options = parser.parse_args()
-    results = {case: curves(task, options.phases) for case, task in CASES.items()}
+    options = parse_with_seed(parser)
+    rng = np.random.default_rng(options.seed)
+    results = {case: curves(task, options.phases, rng) for case, task in CASES.items()}
     print(f"{'oracle calls for 99%':32}" + "".join(f"{case:>10}" for case in results))
     for name, style in STYLES.items():
         costs = (cost_of_goal(found[name]) for found in results.values())
         print(f"{style.label:32}" + "".join(f"{cost:10,.0f}" for cost in costs))
-    failures = (measured_failure(replace(t, target=1 - GOAL), options.runs) for t in CASES.values())
+    failures = (
+        measured_failure(replace(t, target=1 - GOAL), options.runs, rng) for t in CASES.values()
+    )
     print(f"{'robust lands, as measured':32}" + "".join(f"{1 - each:10.2%}" for each in failures))
     draw(results, options.image)
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.calibration import assert_rate_at_most
 from ipea.core.rounds import Counts
 from ipea.core.task import State, Task
 from ipea.inference import infer, likeliest
@@ -69,16 +70,17 @@ def test_the_adaptive_grid_sums_what_a_full_grid_sums(powers, sharpness):
     ],
     ids=["ladder", "gaps", "beyond the bits", "vernier", "deep"],
 )
-def test_any_powers_are_covered_narrowly_and_without_alarm(powers, shots, widest):
-    rng, task, runs = np.random.default_rng(1), task_of(8), []
-    for truth in rng.random(60):
+def test_any_powers_are_covered_narrowly_and_without_alarm(powers, shots, widest, generators):
+    task, runs = task_of(8), []
+    for rng in generators(30, 400):
+        truth = rng.random()
         counts = measure(rng, {truth: 1}, powers, shots)
         found = infer(task, counts, truth)
         runs.append((covers(found.interval, truth), width(found.interval), bool(found.warnings)))
     covered, widths, alarms = np.transpose(runs)
-    assert covered.sum() >= 58
+    assert_rate_at_most("interval misses", covered == 0, 0.01)
     assert np.median(widths) < widest
-    assert alarms.sum() <= 1
+    assert_rate_at_most("false alarms", alarms, 0.002)
 
 
 @pytest.mark.parametrize("powers", [[2, 6, 10], [4, 8], [3, 3 * 10**9]])
@@ -135,6 +137,7 @@ def any_counts(draw):
     return counts
 
 
+@pytest.mark.slow
 @given(any_counts(), st.floats(0, 1, exclude_max=True), st.none() | st.floats(1e-3, 1))
 def test_any_counts_give_a_well_formed_answer(counts, q, overlap):
     task = task_of(6, q, overlap)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.calibration import assert_rate_at_most
 from ipea import inference
 from ipea.core.rounds import Counts, Verdict
 from ipea.core.task import State
@@ -47,11 +48,10 @@ def codes(found):
     return [warning.code for warning in found.warnings]
 
 
-def trials(count, shots, q, *, true_q=None, weight=1.0, phase=None, overlap=1.0, calibrated=False):
+def trials(rngs, shots, q, *, true_q=None, weight=1.0, phase=None, overlap=1.0, calibrated=False):
     """(dominant phase, inference) for voted runs; the rest of the state is on one other phase."""
-    rng = np.random.default_rng(1)
     runs = []
-    for _ in range(count):
+    for rng in rngs:
         truth = rng.random() if phase is None else phase
         measured, answer = vote(rng, {truth: weight, rng.random(): 1 - weight}, shots, true_q or q)
         found = infer(measured, q, answer, bits=len(q), calibrated=calibrated, overlap=overlap)
@@ -59,16 +59,21 @@ def trials(count, shots, q, *, true_q=None, weight=1.0, phase=None, overlap=1.0,
     return runs
 
 
-def coverage(runs):
-    return np.mean([covers(found.interval, truth) for truth, found in runs])
+def assert_covered(runs):
+    missed = [not covers(found.interval, truth) for truth, found in runs]
+    assert_rate_at_most("interval misses", missed, 0.01)
 
 
 def median_width(runs):
     return np.median([width(found.interval) for _, found in runs])
 
 
-def rate(runs, code):
-    return np.mean([code in codes(found) for _, found in runs])
+def assert_warned(runs, code, rate):
+    assert_rate_at_most(f"no {code}", [code not in codes(found) for _, found in runs], 1 - rate)
+
+
+def assert_few_alarms(runs, rate):
+    assert_rate_at_most("false alarms", [bool(found.warnings) for _, found in runs], rate)
 
 
 @pytest.mark.parametrize(
@@ -81,18 +86,19 @@ def rate(runs, code):
         (10**7, [0.3] * 12, 0.8),
     ],
 )
-def test_uniform_phases_are_covered_narrowly_and_without_alarm(shots, q, widest_in_last_bits):
-    # With one shot a bit the interval has no coverage to spare, so chance needs more runs.
-    runs = trials(2400 if shots == 1 else 800, shots, q)
-    assert coverage(runs) >= 0.985
+def test_uniform_phases_are_covered_narrowly_and_without_alarm(
+    shots, q, widest_in_last_bits, generators
+):
+    runs = trials(generators(100, 3000), shots, q)
+    assert_covered(runs)
     assert median_width(runs) * 2 ** len(q) < widest_in_last_bits
-    assert np.mean([bool(found.warnings) for _, found in runs]) <= 0.005
+    assert_few_alarms(runs, 0.002)
 
 
 @pytest.mark.parametrize("past_an_output", [0.0, 0.25, 0.4, 0.5])
 @pytest.mark.parametrize(("shots", "q"), [(15, 0.0), (21, 0.3), (201, 0.04)])
-def test_each_phase_is_covered_on_its_own(shots, q, past_an_output):
-    assert coverage(trials(600, shots, [q] * 4, phase=(5 + past_an_output) / 16)) >= 0.98
+def test_each_phase_is_covered_on_its_own(shots, q, past_an_output, generators):
+    assert_covered(trials(generators(60, 1500), shots, [q] * 4, phase=(5 + past_an_output) / 16))
 
 
 def test_the_interval_of_a_phase_just_below_one_wraps_through_zero():
@@ -124,80 +130,84 @@ def test_three_eigenphases_do_not_come_back_confident(shots, overlap):
 
 @pytest.mark.parametrize("overlap", [None, 0.987])
 @pytest.mark.parametrize("shots", [101, 10**7])
-def test_slight_contamination_neither_misleads_nor_alarms(shots, overlap):
-    runs = trials(300, shots, [0.0] * 8, weight=0.987, overlap=overlap)
-    assert coverage(runs) >= 0.985
+def test_slight_contamination_neither_misleads_nor_alarms(shots, overlap, generators):
+    runs = trials(generators(60, 1200), shots, [0.0] * 8, weight=0.987, overlap=overlap)
+    assert_covered(runs)
     assert median_width(runs) * 256 < 0.8
-    assert not any(found.warnings for _, found in runs)
+    assert_few_alarms(runs, 1e-4)
 
 
 @pytest.mark.parametrize("overlap", [None, 0.7])
-def test_heavy_contamination_still_covers_the_dominant_phase(overlap):
-    runs = trials(300, 1001, [0.02] * 8, weight=0.7, overlap=overlap)
-    assert coverage(runs) >= 0.985
+def test_heavy_contamination_still_covers_the_dominant_phase(overlap, generators):
+    runs = trials(generators(60, 1200), 1001, [0.02] * 8, weight=0.7, overlap=overlap)
+    assert_covered(runs)
     if overlap is None:
-        assert rate(runs, "not_eigenstate") > 0.9
+        assert_warned(runs, "not_eigenstate", 0.9)
     else:
         assert median_width(runs) * 256 < 1.2
 
 
 @pytest.mark.parametrize("apart", [0.25, 0.5])
-def test_a_known_close_eigenphase_does_not_pull_the_interval_off(apart):
-    rng, q = np.random.default_rng(1), [0.0] * 6
+def test_a_known_close_eigenphase_does_not_pull_the_interval_off(apart, generators):
+    q = [0.0] * 6
     runs = []
-    for truth in rng.random(300):
+    for rng in generators(50, 1000):
+        truth = rng.random()
         measured, answer = vote(rng, {truth: 0.99, truth + apart / 64: 0.01}, 10**7, q)
         runs.append((truth, infer(measured, q, answer, bits=6, calibrated=False, overlap=0.99)))
-    assert coverage(runs) >= 0.99
+    assert_covered(runs)
 
 
 @pytest.mark.parametrize("true_q", [[0.1] * 8, [0.5] * 8, DECAYING])
-def test_noise_where_none_was_stated_is_reported_and_allowed_for(true_q):
-    runs = trials(200, 201, [0.0] * 8, true_q=true_q)
-    assert coverage(runs) >= 0.98
+def test_noise_where_none_was_stated_is_reported_and_allowed_for(true_q, generators):
+    runs = trials(generators(60, 1000), 201, [0.0] * 8, true_q=true_q)
+    assert_covered(runs)
     assert median_width(runs) * 256 < 1.3
-    assert rate(runs, "noisier_than_stated") > 0.95
+    assert_warned(runs, "noisier_than_stated", 0.95)
 
 
 @pytest.mark.parametrize("true_q", [0.15, 0.375])
-def test_a_misstated_q_keeps_the_coverage(true_q):
-    assert coverage(trials(300, 10001, [0.3] * 6, true_q=[true_q] * 6)) >= 0.985
+def test_a_misstated_q_keeps_the_coverage(true_q, generators):
+    assert_covered(trials(generators(60, 1200), 10001, [0.3] * 6, true_q=[true_q] * 6))
 
 
-def test_a_calibrated_q_is_trusted_less():
-    stated, calibrated = (trials(50, 1001, DECAYING, calibrated=flag) for flag in (False, True))
+def test_a_calibrated_q_is_trusted_less(generators):
+    stated, calibrated = (
+        trials(generators(30, 200), 1001, DECAYING, calibrated=flag) for flag in (False, True)
+    )
     assert median_width(calibrated) > median_width(stated)
 
 
-def test_deep_bits_without_signal_leave_the_shallow_ones_standing():
-    runs = trials(200, 101, [0.04] * 5 + [0.9999] * 15)
-    assert coverage(runs) >= 0.98
+def test_deep_bits_without_signal_leave_the_shallow_ones_standing(generators):
+    runs = trials(generators(40, 1000), 101, [0.04] * 5 + [0.9999] * 15)
+    assert_covered(runs)
     assert 2**-9 < median_width(runs) < 2**-5
 
 
-def test_single_shots_at_any_angle_are_covered():
-    rng = np.random.default_rng(1)
+def test_single_shots_at_any_angle_are_covered(generators):
     runs = []
-    for truth in rng.random(200):
+    for rng in generators(50, 1000):
+        truth = rng.random()
         measured = [
             measure(rng, {truth: 1}, int(k), rng.random(), 1, DECAYING[k - 1])
             for k in rng.integers(1, 9, size=200)
         ]
         runs.append((truth, infer(measured, DECAYING, 0.5, bits=8, calibrated=False, overlap=1.0)))
-    assert coverage(runs) >= 0.98
+    assert_covered(runs)
     assert median_width(runs) * 256 < 1.2
 
 
-def test_shallow_circuits_can_give_more_bits_than_their_depth():
-    rng, q = np.random.default_rng(1), [0.04] * 10
+def test_shallow_circuits_can_give_more_bits_than_their_depth(generators):
+    q = [0.04] * 10
     runs = []
-    for truth in rng.random(100):
+    for rng in generators(50, 1000):
+        truth = rng.random()
         slope = (4 * truth + 0.25) % 1
         rounds = [(1, 0, 200), (1, 0.25, 200), (2, 0, 200), (2, 0.25, 200), (3, slope, 40000)]
         rounds.append((3, (slope + 0.25) % 1, 200))
         measured = [measure(rng, {truth: 1}, *round_, 0.04) for round_ in rounds]
         runs.append((truth, infer(measured, q, truth, bits=10, calibrated=False, overlap=1.0)))
-    assert coverage(runs) >= 0.97
+    assert_covered(runs)
     # The binomial alone gives 2 · 2.576 / (0.96 · 200) radians at k = 3.
     assert median_width(runs) == pytest.approx(5.152 / 192 / (8 * math.pi), rel=0.2)
 
@@ -222,8 +232,9 @@ def test_an_answer_that_the_counts_contradict_is_flagged():
 
 @pytest.mark.parametrize("bits", [40, 52, 53, 64])
 def test_the_interval_is_never_narrower_than_a_double(bits):
-    runs = trials(20, 101, [0.04] * bits)
-    assert coverage(runs) >= (0.95 if bits < 52 else 1)
+    runs = trials(map(np.random.default_rng, range(20)), 101, [0.04] * bits)
+    assert_covered(runs)
+    assert bits < 52 or all(covers(found.interval, truth) for truth, found in runs)
     for _, found in runs:
         assert 2**-52 < width(found.interval) < max(2.0 ** (1 - bits), 2**-49)
         assert not found.warnings
@@ -245,6 +256,7 @@ def any_counts(draw):
     return measured, [draw(turns)] * bits, draw(turns)
 
 
+@pytest.mark.slow
 @given(any_counts(), st.booleans(), st.none() | st.floats(1e-3, 1))
 def test_any_counts_give_a_well_formed_answer(counts, calibrated, overlap):
     found = infer(*counts, bits=len(counts[1]), calibrated=calibrated, overlap=overlap)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ipea
+from benchmarks.calibration import assert_rate_at_most, job_seed
 
 PHASE_GATE = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; cu1({}) q[0],q[1];'
 
@@ -17,18 +18,20 @@ def covers(result, phase):
 
 
 @pytest.mark.parametrize(
-    ("strategy", "count"), [("optimal", 400), ("sequential", 300), ("bayesian", 100)]
+    ("strategy", "quick", "full"),
+    [("optimal", 50, 1200), ("sequential", 40, 800), ("bayesian", 12, 300)],
 )
-def test_every_kind_of_strategy_is_covered_on_model(strategy, count):
+def test_every_kind_of_strategy_is_covered_on_model(strategy, quick, full, generators):
     job = {"bits": 6, "budget": 500, "strategy": strategy, "backend": "model", "noise": {"q": 0.04}}
-    missed = alarmed = 0
-    for seed, phase in enumerate(np.random.default_rng(1).random(count).tolist()):
-        problem = {"kind": "phase", "phase": phase}
-        result = ipea.run({**job, "problem": problem, "seed": seed}).result
-        missed += not covers(result, phase)
-        alarmed += any(w.code in ("not_eigenstate", "noisier_than_stated") for w in result.warnings)
-    assert missed <= 0.01 * count + 2 * math.sqrt(0.01 * count)
-    assert alarmed <= 0.01 * count
+    missed, alarmed = [], []
+    for rng in generators(quick, full):
+        problem = {"kind": "phase", "phase": rng.random()}
+        result = ipea.run({**job, "problem": problem, "seed": job_seed(rng)}).result
+        missed.append(not covers(result, problem["phase"]))
+        codes = {warning.code for warning in result.warnings}
+        alarmed.append(bool(codes & {"not_eigenstate", "noisier_than_stated"}))
+    assert_rate_at_most("interval misses", missed, 0.01)
+    assert_rate_at_most("false alarms", alarmed, 0.002)
 
 
 @pytest.mark.parametrize("strategy", ["optimal", "sequential"])
@@ -44,6 +47,7 @@ def test_a_target_without_noise_gets_a_narrow_interval(strategy, bits):
     assert good >= 36
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["fake_manila", "fake_torino"])
 def test_a_device_s_own_noise_is_covered_without_alarm(backend):
     for seed, phase in enumerate(np.random.default_rng(1).random(6).tolist()):

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from benchmarks.calibration import assert_rate_at_most
 from benchmarks.promises import Score, drawn, fixed, h2_problems, measure, molecule, task_at
 from ipea.core.limits import Limits
 from ipea.core.rounds import History, Verdict
@@ -23,21 +24,27 @@ NAMES = ("optimal", "kkt", "rule_of_thumb", "uniform", "tolerance", *ADAPTIVE)
 
 
 def assert_as_stated(score):
-    allowed = score.jobs - score.stated
-    assert score.jobs - score.landed <= allowed + 3.5 * math.sqrt(allowed) + 1
+    missed = np.arange(score.jobs) >= score.landed
+    assert_rate_at_most("misses", missed, 1 - score.stated / score.jobs)
+
+
+def assert_narrow(score):
+    assert_rate_at_most("wide intervals", np.arange(score.jobs) >= score.narrow, 0.1)
 
 
 @pytest.mark.parametrize(
-    ("name", "overlap", "jobs"),
-    [("tolerance", 0.7, 150), ("sequential", 0.8, 150), ("bayesian", 0.86, 30)],
+    ("name", "overlap", "quick", "full"),
+    [("tolerance", 0.7, 50, 600), ("sequential", 0.8, 50, 600), ("bayesian", 0.86, 12, 120)],
 )
 @pytest.mark.parametrize("levels", [drawn, fixed])
-def test_a_mixture_lands_as_stated_with_a_narrow_interval(name, overlap, jobs, levels):
+def test_a_mixture_lands_as_stated_with_a_narrow_interval(
+    name, overlap, quick, full, levels, generators
+):
     task = task_at(overlap, bits=5, q=0.04)
-    score = measure(name, task, levels, jobs, np.random.default_rng(0))
-    assert score.stated / jobs >= 0.99 - 1e-9
+    score = measure(name, task, levels, generators(quick, full))
+    assert score.stated / score.jobs >= 0.99 - 1e-9
     assert_as_stated(score)
-    assert score.narrow >= 0.9 * jobs
+    assert_narrow(score)
 
 
 @pytest.mark.parametrize("overlap", [0.7, 0.9, 0.99])
@@ -49,9 +56,10 @@ def test_votes_of_one_round_fail_as_a_fixed_schedule_does(overlap):
     assert probabilities.any_bit(task, plan) == pytest.approx(same.any_bit)
 
 
-def test_a_tight_budget_fails_on_the_hard_problem_nearly_as_often_as_stated():
+@pytest.mark.slow
+def test_a_tight_budget_fails_on_the_hard_problem_nearly_as_often_as_stated(generators):
     task = replace(task_at(0.8, bits=4, q=0.04), target=None, budget=Fraction(110))
-    score = measure("sequential", task, fixed, 400, np.random.default_rng(0))
+    score = measure("sequential", task, fixed, generators(400, 2000))
     assert_as_stated(score)
     assert score.jobs - score.landed > 0.3 * (score.jobs - score.stated) > 10
 
@@ -75,9 +83,9 @@ def test_an_outvoted_state_is_promised_nothing_and_auto_looks_elsewhere(name):
 
 
 @pytest.mark.parametrize("name", ["tolerance", "sequential"])
-def test_a_modest_target_still_gives_a_narrow_interval(name):
+def test_a_modest_target_still_gives_a_narrow_interval(name, generators):
     task = task_at(0.8, bits=6, q=0.04, target=0.9)
-    assert measure(name, task, drawn, 80, np.random.default_rng(0)).narrow >= 72
+    assert_narrow(measure(name, task, drawn, generators(60, 800)))
 
 
 def test_sequential_plans_a_budget_that_leaves_next_to_no_failure():
@@ -131,6 +139,7 @@ def test_an_exact_phase_of_a_good_state_gives_its_bits(name):
     assert {play(name, task, 5 / 16, int, rng)[0].bits for _ in range(8)} == {"0101"}
 
 
+@pytest.mark.slow
 def test_auto_lands_along_the_whole_curve_of_h2(shared_data):
     problems = [problem for _, problem in h2_problems(shared_data / "h2_omalley2016.csv")]
     assert len(problems) == 54

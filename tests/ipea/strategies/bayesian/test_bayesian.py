@@ -1,8 +1,4 @@
-"""The forecast against what `decide` really does.
-
-Another processor may round differently and so play other jobs: every margin here is at least five
-standard errors.
-"""
+"""The forecast against what `decide` really does."""
 
 import json
 import math
@@ -13,6 +9,7 @@ import numpy as np
 import pytest
 
 import ipea
+from benchmarks.calibration import assert_mean, assert_rate_at_most
 from ipea.core.amounts import exact
 from ipea.core.rounds import Circuit, Counts, Verdict
 from ipea.errors import InputError
@@ -82,59 +79,65 @@ class Job:
         return mass @ self.misses(grid) / mass.sum()
 
 
-def jobs(task, count, **how):
-    rng = np.random.default_rng(11)
-    return [Job(task, rng, **how) for _ in range(count)]
+def jobs(task, rngs, **how):
+    """`rngs` has a generator for each job, or is a number of jobs to seed with 0, 1, 2, …."""
+    rngs = map(np.random.default_rng, range(rngs)) if isinstance(rngs, int) else rngs
+    return [Job(task, rng, **how) for rng in rngs]
 
 
-def typical_failure(played):
+def capped_failures(played):
     """Capped, or the one job in thousands that lost its phase would swamp a small sample."""
-    return np.mean([min(job.failure(), 0.05) for job in played])
+    return [min(job.failure(), 0.05) for job in played]
 
 
 def assert_few_misses(played, rate):
-    expected = rate * len(played)
-    assert sum(job.misses(job.phase) for job in played) <= expected + 5 * math.sqrt(expected) + 3
+    assert_rate_at_most("misses", [job.misses(job.phase) for job in played], rate)
 
 
 def codes(promised):
     return [notice.code for notice in promised.warnings]
 
 
-@pytest.mark.parametrize(("task", "saving"), [(QUIET, 2.9), (DECAYING, 7.3)])
-def test_the_target_costs_a_fraction_of_the_papers_schedule(task, saving):
-    promised, played = forecast(task), jobs(task, 120)
+@pytest.mark.parametrize(
+    ("task", "saving"), [(QUIET, 2.9), pytest.param(DECAYING, 7.3, marks=pytest.mark.slow)]
+)
+def test_the_target_costs_a_fraction_of_the_papers_schedule(task, saving, generators):
+    promised, played = forecast(task), jobs(task, generators(15, 300))
     assert promised.method == "simulated"
     assert not promised.warnings
     assert 0.008 < promised.outside_tolerance <= 0.01
     assert promised.cost < task.budget / saving
     assert np.dot(promised.shots, doubling(8)) == pytest.approx(promised.cost)
-    assert typical_failure(played) == pytest.approx(0.01, abs=0.004)
-    assert np.mean([float(job.spent) for job in played]) == pytest.approx(promised.cost, rel=0.2)
-    assert np.mean([len(job.rounds) for job in played]) == pytest.approx(promised.rounds, rel=0.1)
+    assert_mean("failure", capped_failures(played), 0.01, error=0.004)
+    assert_mean("cost", [job.spent for job in played], promised.cost, error=0.2 * promised.cost)
+    rounds = [len(job.rounds) for job in played]
+    assert_mean("rounds", rounds, promised.rounds, error=0.1 * promised.rounds)
 
 
 @pytest.mark.parametrize("task", [QUIET, DECAYING])
-def test_a_quarter_more_noise_than_stated_costs_little_confidence(task):
-    played = jobs(task, 70, true_q=[1.25 * q for q in task.q])
-    assert typical_failure(played) < 0.025
+def test_a_quarter_more_noise_than_stated_costs_little_confidence(task, generators):
+    played = jobs(task, generators(15, 150), true_q=[1.25 * q for q in task.q])
+    assert np.mean(capped_failures(played)) < 0.025
 
 
-def test_answers_land_at_the_stated_rate():
+def test_answers_land_at_the_stated_rate(generators):
     task = make_task(doubling(3), 0.1, target=0.8)
-    played = jobs(task, 1500)
-    missed = np.mean([job.misses(job.phase) for job in played])
-    assert missed == pytest.approx(forecast(task).outside_tolerance, abs=0.055)
+    missed = np.array([job.misses(job.phase) for job in jobs(task, generators(150, 3000))])
+    stated = forecast(task).outside_tolerance
+    assert_rate_at_most("misses", missed, stated)
+    assert_mean("misses", missed, stated, error=0.055)
 
 
 @pytest.mark.parametrize("per_submission", [0, 10, 300, 100_000])
 @pytest.mark.parametrize("prices", [[1] * 4, [k * k for k in range(1, 7)], doubling(12)])
-def test_it_meets_the_target_for_no_more_than_the_best_fixed_schedule(prices, per_submission):
+def test_it_meets_the_target_for_no_more_than_the_best_fixed_schedule(
+    prices, per_submission, generators
+):
     task = make_task(prices, 0.04, target=0.99, per_submission=per_submission)
     promised = forecast(task)
     assert promised.outside_tolerance <= 0.01
     assert promised.cost <= 1.05 * plan_schedule(task, "tolerance").cost
-    assert_few_misses(jobs(task, 25), 0.01)
+    assert_few_misses(jobs(task, generators(8, 60)), 0.01)
 
 
 def test_rounds_are_single_shots_when_free_and_few_when_dear():
@@ -143,16 +146,16 @@ def test_rounds_are_single_shots_when_free_and_few_when_dear():
 
 
 @pytest.mark.parametrize("contrast", [0.85, 1.15])
-def test_large_rounds_do_not_take_a_wrong_contrast_for_a_phase(contrast):
+def test_large_rounds_do_not_take_a_wrong_contrast_for_a_phase(contrast, generators):
     true_q = [max(0, 1 - contrast * (1 - q)) for q in DEAR.q]
-    assert_few_misses(jobs(DEAR, 600, true_q=true_q), 0.01)
+    assert_few_misses(jobs(DEAR, generators(100, 2000), true_q=true_q), 0.01)
 
 
-def test_it_reads_bits_beyond_the_deepest_live_circuit():
+def test_it_reads_bits_beyond_the_deepest_live_circuit(generators):
     task = make_task(doubling(8), [0.05] * 5 + [0.999] * 3, target=0.99, per_submission=50)
-    played = jobs(task, 80)
+    played = jobs(task, generators(30, 300))
     assert max(done.k for job in played for done in job.rounds) == 5
-    assert typical_failure(played) < 0.015
+    assert np.mean(capped_failures(played)) < 0.015
 
 
 @pytest.mark.parametrize(
@@ -167,9 +170,9 @@ def test_it_reads_bits_beyond_the_deepest_live_circuit():
     ],
     ids=["no noise", "almost all noise", "one shot a round", "most bits", "one bit", "decimals"],
 )
-def test_extremes_meet_their_target(task):
+def test_extremes_meet_their_target(task, generators):
     assert forecast(task).outside_tolerance <= 1 - task.target
-    assert_few_misses(jobs(task, 12), 1 - task.target)
+    assert_few_misses(jobs(task, generators(12, 60)), 1 - task.target)
 
 
 def test_a_job_ends_at_the_round_limit_and_the_plan_says_so():
@@ -178,13 +181,13 @@ def test_a_job_ends_at_the_round_limit_and_the_plan_says_so():
     assert len(jobs(task, 1)[0].rounds) == CURRENT.max_rounds(3)
 
 
-def test_a_tight_budget_gets_the_true_figure_and_a_warning():
+def test_a_tight_budget_gets_the_true_figure_and_a_warning(generators):
     task = make_task(doubling(5), 0.04, budget=45, target=0.99)
-    promised, played = forecast(task), jobs(task, 250)
+    promised, played = forecast(task), jobs(task, generators(50, 600))
     assert codes(promised) == ["target_unreachable"]
     assert promised.outside_tolerance < plan_schedule(task, "tolerance").failure.outside_tolerance
-    failure = np.mean([job.failure() for job in played])
-    assert failure == pytest.approx(promised.outside_tolerance, rel=0.5)
+    stated = promised.outside_tolerance
+    assert_mean("failure", [job.failure() for job in played], stated, error=0.5 * stated)
     assert sum(job.verdict.cut_short for job in played) > len(played) / 3
 
 

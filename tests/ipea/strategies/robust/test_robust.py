@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from benchmarks.calibration import assert_rate_at_most
 from ipea.core.limits import Limits
 from ipea.core.rounds import History, Verdict
 from ipea.core.task import State, Task
@@ -47,48 +48,52 @@ def play(task, levels, rng, *, ran=lambda shots: shots, surcharge=0, shift=0.0):
     return step, history
 
 
-def failure_rate(task, runs, others=lambda rng: [], phase=None, **how):
+def misses(task, rngs, others=lambda rng: [], phase=None, **how):
     """`others` draws the other levels' distances from the wanted one, in last bits."""
-    rng, missed = np.random.default_rng(1), 0
+    missed = []
     overlap, last_bit = task.state.overlap, 2.0**-task.bits
-    for _ in range(runs):
+    for rng in rngs:
         truth = rng.random() if phase is None else phase
         apart = others(rng)
         weights = task.state.weights[1:] or [(1 - overlap) / len(apart) for _ in apart]
         rest = {truth + d * last_bit: weight for d, weight in zip(apart, weights, strict=True)}
         verdict, _ = play(task, {truth: overlap} | rest, rng, **how)
-        missed += abs((verdict.phase - truth + 0.5) % 1 - 0.5) > last_bit
-    return missed / runs
+        missed.append(abs((verdict.phase - truth + 0.5) % 1 - 0.5) > last_bit)
+    return missed
 
 
-def assert_kept(task, runs, *more, **how):
+def assert_kept(task, rngs, *more, **how):
     stated = ROBUST.forecast(task).outside_tolerance
     assert stated <= 1 - task.target
-    measured = failure_rate(task, runs, *more, **how)
-    assert measured <= stated + 2 * math.sqrt(stated / runs)
-    return measured
+    assert_rate_at_most("misses", misses(task, rngs, *more, **how), stated)
 
 
-@pytest.mark.parametrize(("q", "rival"), [(0.04, 1260), (DECAYING, 2520)])
-def test_it_beats_tuned_robust_phase_estimation(q, rival):
+@pytest.mark.parametrize(("q", "textbook"), [(0.04, 1260), (DECAYING, 2520)])
+def test_it_beats_tuned_robust_phase_estimation(q, textbook, generators):
     task = in_calls(q=q, target=0.99)
-    assert ROBUST.forecast(task).cost < rival
-    assert failure_rate(task, 600) <= 0.01
+    assert ROBUST.forecast(task).cost < textbook
+    assert_kept(task, generators(50, 2000))
 
 
 @pytest.mark.parametrize(("bits", "q"), [(2, 0.6), (3, 0.3), (5, 0.0), (8, 0.8), (13, 0.04)])
-def test_the_stated_failure_is_a_bound_and_not_a_timid_one(bits, q):
-    assert assert_kept(in_calls(bits, q, target=0.8), 300) > 0.04
+def test_the_stated_failure_is_a_bound(bits, q, generators):
+    assert_kept(in_calls(bits, q, target=0.8), generators(50, 1000))
 
 
-@pytest.mark.parametrize("bits", [1, 30, 48])
+@pytest.mark.slow
+@pytest.mark.parametrize(("bits", "q"), [(2, 0.6), (3, 0.3), (5, 0.0), (8, 0.8), (13, 0.04)])
+def test_the_bound_is_not_a_timid_one(bits, q, generators):
+    assert np.mean(misses(in_calls(bits, q, target=0.8), generators(300, 600))) > 0.04
+
+
+@pytest.mark.parametrize("bits", [1, 30, pytest.param(48, marks=pytest.mark.slow)])
 def test_the_fewest_and_the_most_bits_are_read(bits):
-    assert failure_rate(in_calls(bits, target=0.9999), 10) == 0
+    assert not any(misses(in_calls(bits, target=0.9999), map(np.random.default_rng, range(10))))
 
 
 @pytest.mark.parametrize("phase", [0.0, 0.125, 1 / 3, 0.5 + 2**-6])
-def test_no_phase_is_harder_than_another(phase):
-    assert_kept(in_calls(5, target=0.9), 150, phase=phase)
+def test_no_phase_is_harder_than_another(phase, generators):
+    assert_kept(in_calls(5, target=0.9), generators(40, 600), phase=phase)
 
 
 @pytest.mark.parametrize("overlap", [0.55, 0.8])
@@ -103,14 +108,14 @@ def test_no_phase_is_harder_than_another(phase):
     ],
     ids=["near", "opposite", "anywhere", "many"],
 )
-def test_the_promise_holds_from_a_mixture(overlap, q, others):
-    assert_kept(in_calls(6, q, overlap, target=0.9), 80, others)
+def test_the_promise_holds_from_a_mixture(overlap, q, others, generators):
+    assert_kept(in_calls(6, q, overlap, target=0.9), generators(20, 250), others)
 
 
-def test_known_weights_save_shots_and_still_hold_when_packed_together():
+def test_known_weights_save_shots_and_still_hold_when_packed_together(generators):
     known = in_calls(6, target=0.9, state=State(0.7, (0.7, 0.15, 0.1, 0.05), "computed"))
     assert ROBUST.forecast(known).cost < ROBUST.forecast(in_calls(6, overlap=0.7, target=0.9)).cost
-    assert_kept(known, 300, lambda rng: rng.uniform(1, 3) + np.arange(3))
+    assert_kept(known, generators(40, 800), lambda rng: rng.uniform(1, 3) + np.arange(3))
 
 
 def test_a_nearly_pure_state_costs_little_more():
@@ -125,10 +130,10 @@ def test_without_a_dominant_level_it_promises_nothing_and_names_spectrum():
     assert "spectrum" in stated.warnings[0].message
 
 
-def test_powers_without_signal_are_left_out():
+def test_powers_without_signal_are_left_out(generators):
     task = in_calls(8, (0.04,) * 4 + (0.99999,) * 4, target=0.9)
     assert max(ROBUST.forecast(task).powers) <= 8
-    assert_kept(task, 200)
+    assert_kept(task, generators(50, 800))
 
 
 def test_bits_out_of_reach_are_given_up_for_the_leading_ones():
@@ -178,10 +183,10 @@ def test_ibm_gets_one_submission_with_one_shot_count(q):
     assert len(history.rounds) == len({counts.shots for counts in history.counts}) == 1
 
 
-def test_a_device_s_shift_is_allowed_for():
+def test_a_device_s_shift_is_allowed_for(generators):
     task = at_ibm(target=0.9)
     shallow = replace(task, q=(0.1,) * 7 + (0.99999,) * 4)
-    assert_kept(shallow, 150, shift=0.04)
+    assert_kept(shallow, generators(40, 600), shift=0.04)
     assert not ROBUST.forecast(replace(task, q=(0.1,) * 4 + (0.99999,) * 7)).reached
 
 
@@ -205,7 +210,8 @@ def test_a_limit_splits_the_submission_within_the_budget(limits):
     assert verdict.phase == pytest.approx(0.3, abs=2**-8)
 
 
-def test_fewer_shots_than_asked_give_an_answer_and_a_true_warning():
+@pytest.mark.slow
+def test_fewer_shots_than_asked_give_an_answer_and_a_true_warning(generators):
     task, rng = in_calls(6, 0.5, target=0.999), np.random.default_rng(1)
 
     def uneven(shots):
@@ -216,7 +222,9 @@ def test_fewer_shots_than_asked_give_an_answer_and_a_true_warning():
     (notice,) = ROBUST.departures(task, policy, history.counts)
     restated = float(notice.message.split()[-1].rstrip("."))
     assert (notice.code, len(history.rounds)) == ("replanned", 1)
-    assert 0 < failure_rate(task, 300, ran=uneven) <= restated
+    missed = misses(task, generators(300, 1000), ran=uneven)
+    assert any(missed)
+    assert_rate_at_most("misses", missed, restated)
     assert ROBUST.departures(task, policy, play(task, {0.3: 1}, rng)[1].counts) == ()
 
 

@@ -21,6 +21,7 @@ def test_h2_lands_in_one_round(changes):
     assert low < H2_ENERGY < high < low + 4 * run.plan.energy.resolution
 
 
+@pytest.mark.slow
 def test_the_published_curve_is_within_reach_to_its_end(shared_data):
     with (shared_data / "h2_omalley2016.csv").open(newline="") as file:
         rows = [[float(cell) for cell in row] for row in list(csv.reader(file))[1:]]

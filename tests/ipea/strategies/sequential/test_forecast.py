@@ -8,6 +8,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from benchmarks.calibration import (
+    FALSE_ALARM,
+    assert_mean,
+    assert_rate_at_most,
+)
 from ipea.core.rounds import Counts, Verdict
 from ipea.errors import InputError
 from ipea.planning.schedules import plan_schedule
@@ -68,7 +73,7 @@ def distance(a, b):
     "task",
     [
         make_task([1, 1, 1], 0.2, budget=11),
-        make_task([1, 2, 4], [0.1, 0.2, 0.3], budget=20),
+        pytest.param(make_task([1, 2, 4], [0.1, 0.2, 0.3], budget=20), marks=pytest.mark.slow),
         make_task([0.013, 1.007, 2.3], 0.3, budget=12.5, target=0.8),
         make_task([1, 1, 1], 0.25, budget=30, target=0.9, per_submission=1.5),
         make_task([1, 3], 0.1, target=0.97),
@@ -103,24 +108,24 @@ def test_the_forecast_is_the_sum_over_every_way_a_job_can_go(task):
 
 
 @pytest.mark.parametrize(
-    ("task", "runs"),
+    ("task", "quick", "full"),
     [
-        (make_task(DOUBLING, QUIET, budget=600), 1000),
-        (make_task([1] * 4, 0.995, budget=250_000, per_submission=500), 600),
-        (make_task([1] * 5, 0.6, target=0.8, max_shots=1), 400),
+        (make_task(DOUBLING, QUIET, budget=600), 100, 3000),
+        (make_task([1] * 4, 0.995, budget=250_000, per_submission=500), 100, 2000),
+        (make_task([1] * 5, 0.6, target=0.8, max_shots=1), 100, 1500),
     ],
 )
-def test_sampled_jobs_bear_out_the_forecast(task, runs):
-    promised, rng = forecast(task), np.random.default_rng(1)
-    phases = rng.random(runs)
-    verdicts, costs, rounds = zip(*(play(task, promised, p, rng) for p in phases), strict=True)
+def test_sampled_jobs_bear_out_the_forecast(task, quick, full, generators):
+    promised, rngs = forecast(task), generators(quick, full)
+    phases = np.array([rng.random() for rng in rngs])
+    jobs = (play(task, promised, *job) for job in zip(phases, rngs, strict=True))
+    verdicts, costs, rounds = zip(*jobs, strict=True)
     missed = distance(phases, np.array([v.phase for v in verdicts])) > 2.0**-task.bits
-    for sample, stated in (
-        (missed, promised.outside_tolerance),
-        (np.array(costs, dtype=float), promised.cost),
-        (np.array(rounds), promised.rounds),
-    ):
-        assert sample.mean() == pytest.approx(stated, abs=4 * sample.std() / math.sqrt(runs))
+    assert_rate_at_most("misses", missed, promised.outside_tolerance)
+    if (1 - promised.outside_tolerance) ** len(missed) < FALSE_ALARM:
+        assert_rate_at_most("lands", ~missed, 1 - promised.outside_tolerance)
+    assert_mean("cost", costs, promised.cost)
+    assert_mean("rounds", rounds, promised.rounds)
 
 
 @pytest.mark.parametrize(("q", "paper"), [(QUIET, 1696), (DECAYING, 8975)])
@@ -136,8 +141,8 @@ def test_it_spends_far_less_than_the_papers_schedule(q, paper):
 def test_rounds_grow_with_their_price_and_never_cost_more_than_a_fixed_schedule(bits, law):
     prices = [law(k) for k in range(1, bits + 1)]
     promises = []
-    for dearness in (0, 1, 30, 10**4):
-        task = make_task(prices, 0.3, target=0.99, per_submission=dearness * prices[-1])
+    for fee in (0, 1, 30, 10**4):
+        task = make_task(prices, 0.3, target=0.99, per_submission=fee * prices[-1])
         promises.append(forecast(task))
         assert promises[-1].outside_tolerance <= 0.01
         assert promises[-1].cost <= float(plan_schedule(task, "tolerance").cost)
@@ -210,6 +215,7 @@ def test_without_noise_a_huge_budget_is_spent_only_while_it_buys_something():
         make_task([1e-12, 1e30, 1], [0.999, 0, 1 - 1e-16], budget=1e31, max_shots=100_000),
     ],
 )
+@pytest.mark.slow
 def test_extreme_jobs_finish_within_the_budget_and_the_bound_on_rounds(task):
     promised = forecast(task)
     stored = json.dumps(promised.policy)

@@ -1,0 +1,3 @@
+from benchmarks.calibration import generators
+
+__all__ = ["generators"]
