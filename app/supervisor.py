@@ -6,6 +6,8 @@ import os
 import subprocess
 import sys
 import threading
+from importlib.machinery import PathFinder
+from pathlib import Path
 
 from app.threads import keep_running
 
@@ -48,10 +50,11 @@ class Supervised:
         self._watcher.join()
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
-        # -P: an app.py in the working directory must not shadow ours.
-        # Its own group: Ctrl-C reaches the parent alone, which stops the child in good order.
+        # -P keeps the working directory off the path, so that a user's app.py cannot shadow ours.
+        # In a group of its own the child misses Ctrl-C, and the parent stops it in good order.
         child = subprocess.Popen(
             [sys.executable, "-P", "-m", self._module],
+            env=_environment_for(self._module.partition(".")[0]),
             stdin=subprocess.PIPE,
             bufsize=0,
             process_group=0,
@@ -73,3 +76,18 @@ class Supervised:
                 if self._stopping.is_set():
                     return
                 self._child = self._spawn()
+
+
+def _environment_for(package: str) -> dict[str, str]:
+    """Our environment, less any entry of PYTHONPATH that holds another module of this name."""
+    environment = dict(os.environ)
+    ours = Path(__file__).parents[1] / package / "__init__.py"
+
+    def shadows_ours(entry: str) -> bool:
+        found = PathFinder.find_spec(package, [entry])
+        return bool(found and found.origin and Path(found.origin).resolve() != ours.resolve())
+
+    if path := environment.get("PYTHONPATH"):
+        kept = [entry for entry in path.split(os.pathsep) if not shadows_ours(entry)]
+        environment["PYTHONPATH"] = os.pathsep.join(kept)
+    return environment

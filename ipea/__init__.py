@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ipea.jobfiles import load_jobs
     from ipea.local import export_circuits, plan, run
 
+    __version__: str
+
 __all__ = [
     "Batch",
     "Client",
@@ -58,6 +60,10 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            from importlib.metadata import version
+
+            return version("ipea-service")
         if name == "planning":
             return importlib.import_module("ipea.planning")
         if name not in _HOMES:

@@ -23,10 +23,27 @@ class JobFile(NamedTuple):
 
 
 def load_jobs(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
-    """The jobs of a JSON, JSON Lines or YAML file, or of standard input if `path` is "-".
+    """Read the jobs of a JSON, JSON Lines or YAML file.
 
-    Each `{"file": NAME}` in a problem is replaced by that file's text, or by its array if it is
-    a .npy file. It is found from the job file's folder. The jobs are not otherwise checked.
+    Each `{"file": NAME}` in a problem is replaced by that file's text, or by its array if it is a
+    .npy file. It is found from the job file's folder.
+
+    Args:
+        path: The file, or "-" for standard input.
+
+    Returns:
+        A mapping for each job, in order. The jobs are not checked until they are planned or run.
+
+    Raises:
+        InputError: If a file cannot be read or parsed, or holds no jobs.
+
+    Example:
+        >>> import ipea, pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "scan.yaml")
+        ...     _ = path.write_text("jobs: [{bits: 3, budget: 100}, {bits: 4, budget: 200}]")
+        ...     ipea.load_jobs(path)
+        [{'bits': 3, 'budget': 100}, {'bits': 4, 'budget': 200}]
     """
     return read_job_file(path).jobs
 

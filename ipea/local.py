@@ -25,9 +25,28 @@ if TYPE_CHECKING:
 def plan(
     job: Mapping[str, Any], *, curve: bool = False, sampler: Any = None, device: Any = None
 ) -> Plan:
-    """What a job would cost and how often it would be right. `curve` adds failure by budget.
+    """What a job would cost and how often it would be right. Nothing is run.
 
-    With a `sampler` or a `device`, it is the plan that `run` would follow on them.
+    Args:
+        job: A mapping with the keys that `ipea.run` lists. It needs no `problem` unless its prices
+            or its noise come from circuits.
+        curve: Whether to add failure against budget.
+        sampler: A Qiskit sampler, for the plan that `run` would follow on it.
+        device: A Qiskit `BackendV2`, for the same.
+
+    Returns:
+        The plan, whose per-bit lists start from the most significant bit.
+
+    Raises:
+        InputError: If the job is malformed, or cannot be done within its budget.
+
+    Example:
+        >>> import ipea
+        >>> plan = ipea.plan({"bits": 4, "target": 0.99, "noise": {"q": 0.1}})
+        >>> plan.per_shot
+        [1, 2, 4, 8]
+        >>> plan.failure.any_bit <= 0.01
+        True
     """
     spec = PlanSpec.read(to_plain(job))
     return preview(spec, _sampled(sampler, device) or catalogue.unpaid(spec.backend), curve=curve)
@@ -41,11 +60,54 @@ def run(
     device: Any = None,
     resume: Interrupted | str | None = None,
 ) -> Run:
-    """Run a job. On a simulator with a `seed`, it gives what the service would give.
+    """Run a job in this process. On a simulator with a `seed`, it gives what the service would.
 
-    `on_round` is called with each circuit's counts, as its round ends. A Qiskit `sampler`, a
-    `BackendV2` as `device`, or both take the place of the job's backend. If such a run stops
-    part-way it raises `Interrupted`: give that, or its `checkpoint`, as `resume` to go on.
+    A job needs a `problem`, one of `bits` and `precision`, and a `budget`, a `target` or both. A
+    precision implies a target. Where a key takes a value for each bit, give one number for all, or
+    a list that starts from the most significant bit.
+
+    Keys of a job:
+        problem: U and its start state, as a mapping whose `kind` is "phase", "circuit", "matrix",
+            "hamiltonian" or "molecule". docs/problems.md gives the keys of each kind.
+        bits: How many bits of the phase to read.
+        precision: The most that the answer may be off, in energy where there is one and else in
+            turns. With it, `target` defaults to 0.99 and `strategy` to "auto".
+        budget: The most to spend, in the unit of `cost`.
+        target: Spend the least that reaches this probability of success.
+        strategy: How the shots are chosen. Default: "optimal". `ipea strategies` lists them.
+        shots: The shots for each bit, for the "manual" strategy.
+        backend: Where the circuits run. Default: "aer". `ipea backends` lists them.
+        cost: The `unit`, by default "oracle_calls", and any prices of your own: `per_shot` for each
+            bit, and `per_submission` for a round.
+        noise: Its `q` is, for each bit, the chance that a shot is replaced by a coin toss.
+        options: For each bit, a list of ways to run it, each with its own `per_shot` and `q`.
+        max_qubits: Removes the options that need more qubits.
+        machine: The figures of a fault-tolerant machine, for the "surface_code" backend.
+        seed: Fixes simulated counts and tie-breaks. Default: one is drawn, and reported.
+        name: A name for people to know the job by.
+        tags: Labels by which the service lists jobs.
+        metadata: Your own numbers and text, kept with the result.
+
+    Args:
+        job: A mapping with the keys above.
+        on_round: Called with each circuit's counts, as its round ends.
+        sampler: A Qiskit sampler to run the circuits on, in place of the job's backend.
+        device: A Qiskit `BackendV2` to compile for and, without a `sampler`, to run on.
+        resume: The `Interrupted` of an earlier run of this job, or its `checkpoint`, to go on from.
+
+    Returns:
+        The run, with its `result`, its `plan`, its counts as `iterations`, and what it `spent`.
+
+    Raises:
+        InputError: If the job is malformed, or cannot be done within its budget.
+        Interrupted: If a run on a sampler or a device stops part-way. It keeps the counts so far.
+
+    Example:
+        >>> import ipea
+        >>> job = {"problem": {"kind": "phase", "phase": 0.625}, "bits": 3, "budget": 100}
+        >>> result = ipea.run(job).result
+        >>> result.bits, result.phase
+        ('101', 0.625)
     """
     spec, own = JobSpec.read(to_plain(job)), _sampled(sampler, device)
     backend = own or catalogue.simulator(spec.backend)
@@ -80,7 +142,28 @@ def run(
 def export_circuits(
     job: Mapping[str, Any], run: Run | None = None, *, power: int | None = None
 ) -> list[CircuitText]:
-    """As OpenQASM 3, the circuits of `run`, or one for each power in the job's plan."""
+    """Write a job's circuits as OpenQASM 3.
+
+    Args:
+        job: A mapping with the keys that `ipea.run` lists.
+        run: A run of that job, to give the circuits that it ran.
+        power: Only the circuits of this power of U.
+
+    Returns:
+        The circuits of `run` or, without one, a circuit for each power in the job's plan.
+
+    Raises:
+        InputError: If the job is malformed, or the run is of another problem.
+
+    Example:
+        >>> import ipea
+        >>> job = {"problem": {"kind": "phase", "phase": 0.625}, "bits": 3, "budget": 100}
+        >>> circuits = ipea.export_circuits(job)
+        >>> [circuit.power for circuit in circuits]
+        [1, 2, 4]
+        >>> circuits[0].qasm.startswith("OPENQASM 3")
+        True
+    """
     given = to_plain(job)
     if run is None:
         spec = JobSpec.read(given)

@@ -1,12 +1,12 @@
 """The FastAPI application, put together."""
 
-from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
+import ipea
 from app import dashboard
 from app.api import analysis, batches, circuits, errors, export, external, ids, jobs, status
 from app.api.bodies import BODIES
@@ -41,7 +41,7 @@ class _Application(FastAPI):
 def create_app(service: Service) -> FastAPI:
     app = _Application(
         title="ipea-service",
-        version=version("ipea-service"),
+        version=ipea.__version__,
         summary="Budgeted iterative quantum phase estimation",
         docs_url=None,
         redoc_url=None,

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+import ipea
 from app.cli import access, circuits, exits, jobs, lab, local, records, serving
 from ipea.errors import IpeaError, ServiceError
 
@@ -20,9 +21,7 @@ cli.add_typer(access.projects, name="projects", rich_help_panel=access.PANEL)
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"ipea {version('ipea-service')}")
+        print(f"ipea {ipea.__version__}")
         raise typer.Exit
 
 

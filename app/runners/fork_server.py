@@ -65,7 +65,7 @@ class ForkServer:
         self._control, theirs = socket.socketpair()
         with theirs:
             if not as_copy:
-                # -P: an app.py in the working directory must not shadow ours.
+                # -P keeps the working directory, which may hold a user's app.py, off the path.
                 command = [sys.executable, "-P", "-m", __name__, *self._modules]
                 as_input = [(os.POSIX_SPAWN_DUP2, theirs.fileno(), 0)]
                 self._pid = os.posix_spawn(

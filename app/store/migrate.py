@@ -1,6 +1,6 @@
 """Bringing a database to the current schema, and checking that it is there."""
 
-from importlib.resources import files
+from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
@@ -11,6 +11,8 @@ from sqlalchemy import Connection, text
 from app.store.database import Database
 from ipea.errors import IpeaError
 
+# These are found beside `app`, since a user's own `migrations` may come first on the path.
+_SCRIPTS = Path(__file__).parents[2] / "migrations"
 _MIGRATION_LOCK = 0x49504541
 
 
@@ -38,7 +40,7 @@ def require_current(database: Database) -> None:
 
 def alembic_config(connection: Connection) -> Config:
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(files("migrations")).replace("%", "%%"))
+    config.set_main_option("script_location", str(_SCRIPTS).replace("%", "%%"))
     return config
 
 

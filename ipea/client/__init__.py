@@ -1,5 +1,6 @@
 """The service, from a script."""
 
-from ipea.client.service import DEFAULT_URL, Client
+from ipea.client.base import DEFAULT_URL
+from ipea.client.service import Client
 
 __all__ = ["DEFAULT_URL", "Client"]

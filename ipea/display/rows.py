@@ -21,9 +21,23 @@ _PREFIX = "metadata."
 
 
 def rows(found: Iterable[Run | JobSummary] | Run | JobSummary) -> list[dict[str, Any]]:
-    """A flat mapping for each run or job, as in `pandas.DataFrame(ipea.rows(runs))`.
+    """Flatten runs or jobs, as in `pandas.DataFrame(ipea.rows(runs))`.
 
-    The keys are the columns of the CSV export, with each key of `metadata` among them.
+    Args:
+        found: Runs from `ipea.run` or jobs from a client, or a single one.
+
+    Returns:
+        A mapping for each. Its keys are the columns of the CSV export, and those of its `metadata`.
+
+    Raises:
+        InputError: If it is given anything but runs or jobs.
+
+    Example:
+        >>> import ipea
+        >>> job = {"problem": {"kind": "phase", "phase": 0.625}, "bits": 3, "budget": 100}
+        >>> [row] = ipea.rows(ipea.run(job | {"metadata": {"length": 0.74}}))
+        >>> row["length"], row["phase"]
+        (0.74, 0.625)
     """
     is_one = isinstance(found, Run | JobSummary) or not isinstance(found, Iterable)
     listed: list[Any] = [found] if is_one else list(found)

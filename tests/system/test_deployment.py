@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
@@ -32,7 +33,10 @@ def assert_runs_h2(service):
     assert energy == pytest.approx(H2_ENERGY, abs=CHEMICAL_ACCURACY)
 
 
-def test_a_wheel_of_what_the_image_copies_serves_beside_a_users_app_py(tmp_path):
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """The `ipea` command, installed from a wheel of what the image copies."""
+    tmp_path = tmp_path_factory.mktemp("installed")
     source = tmp_path / "source"
     source.mkdir()
     for line in re.findall(r"^COPY (.+) \S+$", (ROOT / "Dockerfile").read_text(), re.MULTILINE):
@@ -47,16 +51,64 @@ def test_a_wheel_of_what_the_image_copies_serves_beside_a_users_app_py(tmp_path)
     [packages] = home.glob("lib/*/site-packages")
     [wheel] = source.glob("dist/*.whl")
     python = home / "bin" / "python"
-    run(
-        sys.executable, "-m", "pip", "--python", python, "install", "--no-index", "--no-deps", wheel
-    )
+    install = ("install", "--no-index", "--no-deps", "--ignore-installed", wheel)
+    run(sys.executable, "-m", "pip", "--python", python, *install)
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    assert str(packages) in run(python, "-P", "-c", "import app; print(app.__file__)")
+    found = run(python, "-P", "-c", "import app; print(app.__file__)", env={"PYTHONPATH": ""})
+    assert str(packages) in found
+    return home / "bin" / "ipea"
 
-    for name in ("app", "workers", "migrations"):
-        (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
-    with Deployment(tmp_path, program=home / "bin" / "ipea") as service:
+
+def beside_a_users_modules(folder):
+    """Fill a working directory with modules of our names, and give a PYTHONPATH that has more.
+
+    Only `app` is left off that path, where it would replace the command itself.
+    """
+    library = folder / "library"
+    wrong = "raise SystemExit('the wrong module')"
+    for place in (folder, library):
+        (place / "migrations").mkdir(parents=True)
+        for name in ("workers.py", "migrations/__init__.py", "migrations/env.py"):
+            (place / name).write_text(wrong)
+    (folder / "app.py").write_text(wrong)
+    return {"PYTHONPATH": str(library)}
+
+
+def test_an_installed_worker_runs_beside_a_users_modules(installed, tmp_path, postgres):
+    with Redis() as redis:
+        environment = beside_a_users_modules(tmp_path) | {
+            "IPEA_DATABASE_URL": postgres.new_database(),
+            "IPEA_BROKER_URL": f"redis://127.0.0.1:{redis.port}/0",
+        }
+        with Deployment(tmp_path, environment, program=installed) as service:
+            service.command("migrate")
+            service.start_worker()
+            assert_runs_h2(service.start_api())
+            assert "the wrong module" not in service.log()
+
+
+def test_an_installed_copy_serves_beside_a_users_modules(installed, tmp_path):
+    with Deployment(tmp_path, beside_a_users_modules(tmp_path), program=installed) as service:
         assert_runs_h2(service.start_api())
+        version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+        document = service.http.get("/openapi.json").json()
+        assert service.command("--version").stdout == f"ipea {version}\n"
+        assert document["info"]["version"] == version
+        assert document["components"]["schemas"]["Plan"]["properties"]["shots"]["description"]
+
+        # A fork server that has to be replaced is started afresh, and must find our `app` too.
+        [fork_server] = [
+            child
+            for child in psutil.Process(service.api.pid).children()
+            if "workers.embedded" not in child.cmdline()
+        ]
+        ended = [fork_server, *fork_server.children()]
+        for process in ended:
+            process.kill()
+        until(lambda: has_ended(*(process.pid for process in ended)), "the fork server to end")
+        assert_runs_h2(service)
+        assert "the fork server has ended" in service.log()
+
         page = service.http.get("/").raise_for_status().text
         assets = re.findall(r'(?:src|href)="([^"#]+\.(?:js|css))"', page)
         assert assets

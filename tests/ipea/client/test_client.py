@@ -12,7 +12,7 @@ import pytest
 from qiskit import QuantumCircuit
 
 import ipea
-from ipea.client import service as client_module
+from ipea.client import base as client_module
 from ipea.client import transport
 from tests.harness.deployment import clean_environment
 from tests.harness.jobs import phase_job
