@@ -23,7 +23,7 @@ def celery_app(settings: Settings) -> Any:
         broker_use_ssl=url.startswith("rediss:") and {"ssl_cert_reqs": ssl.CERT_REQUIRED},
         task_default_queue="ipea",
         task_ignore_result=True,
-        # A lost message costs nothing, as the sweep sends another: never wait or retry for one.
+        # A lost message costs nothing, as an idle worker sends another, so none is retried.
         task_publish_retry=False,
         broker_connection_timeout=_TIMEOUT_SECONDS,
         broker_transport_options={

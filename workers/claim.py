@@ -1,8 +1,9 @@
 """A leased job, and the ways a step can leave it."""
 
 import logging
+import sys
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import Connection
 
@@ -15,6 +16,9 @@ from ipea.core.amounts import as_text
 log = logging.getLogger(__name__)
 
 NO_REASON: dict[str, Any] = {"reason": None, "reason_code": None}
+
+# The moments of a round at which a crash must cost nothing.
+Point = Literal["reserved", "posting", "sending", "accepted", "saved", "settling", "settled"]
 
 
 def end_job(
@@ -74,3 +78,8 @@ class Claim:
     def open_round(self) -> Entry:
         with self.database.read() as connection:
             return ledger.reservation(connection, self.lease.seq, self.lease.rounds + 1)
+
+
+def reached(point: Point, job_id: str, number: int) -> None:
+    """An audit event, which does nothing unless a tracer or a test listens for it."""
+    sys.audit("ipea.reached", point, job_id, number)

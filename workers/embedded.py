@@ -5,18 +5,18 @@ import threading
 
 from workers import process
 
-_SWEEP_SECONDS = 0.25
+_POLL_SECONDS = 0.25
 
 
 def main() -> None:
     woken, stopping = threading.Event(), threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
-    _, crew = process.start(on_wake=woken.set)
+    _, scheduler = process.start(on_wake=woken.set)
     while not stopping.is_set():
         woken.clear()
-        crew.look()
-        woken.wait(_SWEEP_SECONDS)
-    crew.stop()
+        scheduler.look()
+        woken.wait(_POLL_SECONDS)
+    scheduler.stop()
 
 
 if __name__ == "__main__":

@@ -10,17 +10,17 @@ from app.runners.pool import Pool
 from app.settings import Settings, load_settings
 from app.store.database import Database
 from app.threads import keep_running
-from workers.crew import Crew
+from workers.scheduler import Scheduler
 from workers.worker import Worker
 
 
-def start(on_wake: Callable[[], None] = lambda: None) -> tuple[Settings, Crew]:
+def start(on_wake: Callable[[], None] = lambda: None) -> tuple[Settings, Scheduler]:
     settings = load_settings()
     configure_logs(settings)
     drivers = ["psycopg"] if settings.database_url else []
     pool = Pool(ForkServer("workers.worker", *drivers, as_copy=True))
     keep_running("parent", lambda: _follow_parent(on_wake))
-    return settings, Crew(Worker(Database(settings), settings), pool)
+    return settings, Scheduler(Worker(Database(settings), settings), pool)
 
 
 def _follow_parent(on_wake: Callable[[], None]) -> None:

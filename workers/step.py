@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from app.backends import backend_named, hardware_pace
 from app.settings import Settings
-from app.store import allowances, boarding, leases, submissions
+from app.store import allowances, gathering, leases, submissions
 from app.store.database import OUTAGES, Database
 from app.store.leases import LeaseLost
 from ipea.backends.base import Backend, Provider, ProviderError, ProviderUnavailable, Simulator
@@ -18,10 +18,7 @@ from ipea.errors import InputError
 from ipea.spec.job import JobSpec
 from workers import submission
 from workers.claim import NO_REASON, Claim
-from workers.external import take_external_step
-from workers.hardware import take_hardware_step
-from workers.planned_job import PlannedJob
-from workers.simulation import simulate
+from workers.job_steps import PlannedJob, simulate, take_external_step, take_hardware_step
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +63,7 @@ def take_step(claim: Claimed, settings: Settings) -> None:
         log.info("a write was refused: the job has moved on", extra=claim.label)
     if isinstance(claim, Claim) and claim.paid and claim.lease.batch:
         with claim.database.write() as connection:
-            boarding.leave_if_complete(connection, claim.lease.batch, claim.lease.backend)
+            gathering.post_if_complete(connection, claim.lease.batch, claim.lease.backend)
 
 
 def _attempt(claim: Claim, settings: Settings) -> None:

@@ -13,7 +13,7 @@ from workers.step import Claimed, claim_next, take_step
 
 log = logging.getLogger(__name__)
 
-_PULSE_SECONDS = 2
+_HEARTBEAT_SECONDS = 2
 
 
 @contextmanager
@@ -31,26 +31,26 @@ def take(claim: Claimed, settings: Settings) -> None:
 
 
 class Worker:
-    """One step at a time, unwatched. The service runs a Crew, which gives each to a runner."""
+    """Takes one step at a time, unwatched. The service uses a Scheduler, and so runners."""
 
     def __init__(self, database: Database, settings: Settings) -> None:
         self.database, self.settings = database, settings
-        self._pulsed = -math.inf
+        self._last_heartbeat = -math.inf
         self._paid_first = True
 
     def step(self) -> bool:
         """False if nothing was due or the database is away."""
         with outlasting_outages():
-            self.pulse()
+            self.heartbeat()
             if claim := claim_next(self.database, self.settings, paid_first=self._paid_first):
                 self._paid_first = not claim.paid
                 take_step(claim, self.settings)
                 return True
         return False
 
-    def pulse(self) -> None:
+    def heartbeat(self) -> None:
         """Show that steps are being taken."""
-        if time.monotonic() - self._pulsed > _PULSE_SECONDS:
+        if time.monotonic() - self._last_heartbeat > _HEARTBEAT_SECONDS:
             with self.database.read() as connection:
-                clocks.pulse(connection)
-            self._pulsed = time.monotonic()
+                clocks.record_heartbeat(connection)
+            self._last_heartbeat = time.monotonic()

@@ -87,7 +87,7 @@ _STATUS: dict[type[InputError], int] = {
     Busy: 429,
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "2"}}
-# By custom, for a caller who has gone. Only the metrics ever see it.
+# This is the customary status for a caller who has gone. Only the metrics ever see it.
 _CALLER_GONE = 499
 
 

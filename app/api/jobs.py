@@ -19,6 +19,7 @@ from app.store import leases, lifecycle, resolution, views
 from ipea.core.amounts import exact
 from ipea.documents.job import ENDED, Job, JobSummary, Ledger, Page
 from ipea.documents.plan import Plan
+from ipea.documents.service import Ids
 from ipea.spec.job import JobSpec, PlanSpec
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=documented(401, 403, 422, 503))
@@ -141,7 +142,7 @@ async def resume_job(caller: CallerOf, request: Request, job_id: Id) -> Response
     openapi_extra=takes(Resolution),
 )
 async def resolve_job(caller: CallerOf, request: Request, job_id: Id) -> Response:
-    """Say what became of a held job's open round, so that all jobs aboard can go on."""
+    """Say what became of a held job's open round, so that all jobs in its submission go on."""
     found = Resolution.read(bodies.parse(await bodies.receive(request)))
 
     def resolve() -> None:
@@ -152,6 +153,15 @@ async def resolve_job(caller: CallerOf, request: Request, job_id: Id) -> Respons
     await to_thread.run_sync(resolve)
     caller.service.wake(1)
     return await job_reply(caller, job_id)
+
+
+@router.get("/ids")
+async def find_ids(
+    caller: CallerOf,
+    prefix: Annotated[str, Query(pattern="^[0-9a-f]{1,20}$", description="The start of an id.")],
+) -> Ids:
+    """The ids of the project's jobs and batches that start with `prefix`."""
+    return Ids(items=await caller.service.read(views.ids_starting_with, caller.project, prefix))
 
 
 async def _change(

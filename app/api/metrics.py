@@ -8,7 +8,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.store import census
+from app.store import monitoring
 from app.store.database import Database
 
 
@@ -56,7 +56,7 @@ class _JobCollector(Collector):
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         with self._database.read() as connection:
-            found = census.take(connection, self._project)
+            found = monitoring.totals(connection, self._project)
         for name, meaning, label, values in (
             ("ipea_jobs", "Jobs by status.", "status", found.jobs),
             ("ipea_committed", "Spend, and budgets of unfinished jobs.", "unit", found.committed),
@@ -70,10 +70,12 @@ class _JobCollector(Collector):
             "ipea_longest_wait_seconds", "The longest wait for a worker.", found.longest_wait
         )
         yield GaugeMetricFamily(
-            "ipea_worker_silence_seconds", "Time since any worker took a step.", found.since_pulse
+            "ipea_worker_silence_seconds",
+            "Time since any worker took a step.",
+            found.since_heartbeat,
         )
         yield GaugeMetricFamily(
             "ipea_provider_trouble_seconds",
-            "The longest that an open submission has been getting nowhere.",
+            "The longest that an open submission has been stalled.",
             found.longest_trouble,
         )

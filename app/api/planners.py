@@ -2,34 +2,99 @@
 
 import asyncio
 import hashlib
+import itertools
 import math
 import os
 import pickle
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from starlette.requests import ClientDisconnect
 
 from app.api.errors import Busy
-from app.api.places import Places
 from app.runners.pool import Pool
 from app.runners.runner import RunnerLost
-from app.runners.usage import TIERS, Usage, planning_refusal
+from app.runners.usage import TIERS, ResourceUsage, planning_refusal
 from app.settings import Settings
 
-# How long work outlives its last caller: a retry's chance to join it, against waste.
+_CHECK_SECONDS = 0.25
+
+# Work goes on for this long after its last caller has left, so that a retry can join it.
 _GRACE_SECONDS = 2
 # Each waiting request holds a thread and its body.
 _MOST_PER_PROJECT = 256
-# Of each tier, for projects that hold none: fairness against memory.
+# Each tier has this many more places for projects that hold none. More would cost memory.
 _EXTRA_PLACES = 3
 # A container may be shown every core of a large host.
 _MOST_CORES = 8
 _PROMPT_SECONDS = 3
+
+
+class _Turn(NamedTuple):
+    arrived: int
+    project: str
+    length: int
+
+
+class FairSemaphore:
+    """`usual` places are open to all. A project that holds none may have one of `extra` more.
+
+    A free place goes to the project that holds fewest, then to the one that has gone longest
+    without. Within a project, first come is first served, but for `favour_shortest`.
+    """
+
+    def __init__(self, usual: int, extra: int) -> None:
+        self._usual, self._most = usual, usual + extra
+        self._held: Counter[str] = Counter()
+        self._last_served: dict[str, int] = {}
+        self._waiting: list[_Turn] = []
+        self._shortest_first: set[str] = set()
+        self._moments = itertools.count(1)
+        self._changed = threading.Condition()
+
+    def enter(self, project: str, while_waiting: Callable[[], None], length: int = 0) -> None:
+        """Wait for a place. `while_waiting` is called now and then, and may raise to give up."""
+        with self._changed:
+            self._waiting.append(turn := _Turn(next(self._moments), project, length))
+            try:
+                while self._next() != turn:
+                    while_waiting()
+                    self._changed.wait(_CHECK_SECONDS)
+                self._held[project] += 1
+                self._shortest_first.discard(project)
+                self._last_served[project] = next(self._moments)
+            finally:
+                self._waiting.remove(turn)
+                if self._next() is not None:
+                    self._changed.notify_all()
+
+    def leave(self, project: str) -> None:
+        with self._changed:
+            self._held[project] -= 1
+            self._changed.notify_all()
+
+    def favour_shortest(self, project: str) -> None:
+        """Give the project's next place to its shortest request."""
+        with self._changed:
+            self._shortest_first.add(project)
+
+    def _next(self) -> _Turn | None:
+        def rank(turn: _Turn) -> tuple[int, ...]:
+            arrived, project, length = turn
+            length *= project in self._shortest_first
+            return self._held[project], self._last_served.get(project, 0), length, arrived
+
+        first = min(self._waiting, key=rank, default=None)
+        if first is None:
+            return None
+        return (
+            first if self._held.total() < (self._usual if rank(first)[0] else self._most) else None
+        )
 
 
 class _NoPlace(Exception):
@@ -37,7 +102,7 @@ class _NoPlace(Exception):
 
 
 @dataclass
-class _Order:
+class _SharedWork:
     """A piece of work, and those who wait for it."""
 
     project: str
@@ -61,8 +126,8 @@ class Planners:
         self._settings, self._pool = settings, pool
         cores = min(os.cpu_count() or 1, _MOST_CORES)
         usual = [max(1, cores // 2) if tier else max(2, cores) for tier in TIERS]
-        self._places = [Places(number, _EXTRA_PLACES) for number in usual]
-        self._orders: dict[tuple[str, bytes], _Order] = {}
+        self._places = [FairSemaphore(number, _EXTRA_PLACES) for number in usual]
+        self._in_progress: dict[tuple[str, bytes], _SharedWork] = {}
         self._lock = threading.Lock()
 
     async def run(
@@ -73,8 +138,8 @@ class Planners:
         until_gone: Callable[[], Coroutine[Any, Any, Any]],
     ) -> Any:
         """`work(*arguments)`, shared with any caller of the project who asks the same meanwhile."""
-        order = self._join(project, work, arguments)
-        outcome, gone = asyncio.wrap_future(order.outcome), asyncio.create_task(until_gone())
+        shared = self._join(project, work, arguments)
+        outcome, gone = asyncio.wrap_future(shared.outcome), asyncio.create_task(until_gone())
         try:
             await asyncio.wait((outcome, gone), return_when=asyncio.FIRST_COMPLETED)
             if not outcome.done():
@@ -84,7 +149,7 @@ class Planners:
             outcome.cancel()
             gone.cancel()
             with self._lock:
-                order.callers, order.last_left = order.callers - 1, time.monotonic()
+                shared.callers, shared.last_left = shared.callers - 1, time.monotonic()
 
     async def answer(self) -> bool:
         """Whether the smallest request would be served promptly."""
@@ -95,73 +160,77 @@ class Planners:
             return False
         return True
 
-    def _join(self, project: str, work: Callable[..., Any], arguments: tuple[Any, ...]) -> _Order:
+    def _join(
+        self, project: str, work: Callable[..., Any], arguments: tuple[Any, ...]
+    ) -> _SharedWork:
         digest = hashlib.sha256(request := pickle.dumps((work, arguments))).digest()
         with self._lock:
-            order = self._orders.get((project, digest))
-            if order is None:
-                if sum(owner == project for owner, _ in self._orders) >= _MOST_PER_PROJECT:
+            shared = self._in_progress.get((project, digest))
+            if shared is None:
+                if sum(owner == project for owner, _ in self._in_progress) >= _MOST_PER_PROJECT:
                     message = f"The project has {_MOST_PER_PROJECT} requests waiting; send fewer"
                     raise Busy("", f"{message} at once", code="planning_busy")
-                order = _Order(project, digest, len(request), work, arguments)
-                # So that one caller's leaving cannot cancel it.
-                order.outcome.set_running_or_notify_cancel()
-                threading.Thread(target=self._fulfil, args=(order,), daemon=True).start()
-                self._orders[project, digest] = order
-            order.callers += 1
-        return order
+                shared = _SharedWork(project, digest, len(request), work, arguments)
+                # Marked as running, it cannot be cancelled by one caller's leaving.
+                shared.outcome.set_running_or_notify_cancel()
+                threading.Thread(target=self._complete, args=(shared,), daemon=True).start()
+                self._in_progress[project, digest] = shared
+            shared.callers += 1
+        return shared
 
-    def _fulfil(self, order: _Order) -> None:
+    def _complete(self, shared: _SharedWork) -> None:
         try:
-            result = self._in_turn(order)
+            result = self._in_turn(shared)
         except Exception as error:
-            self._forget(order)
-            order.outcome.set_exception(error)
+            self._forget(shared)
+            shared.outcome.set_exception(error)
             return
         with self._lock:
-            awaited = order.callers > 0
-        order.outcome.set_result(result)
+            awaited = shared.callers > 0
+        shared.outcome.set_result(result)
         if not awaited:
             time.sleep(_GRACE_SECONDS)
-        self._forget(order)
+        self._forget(shared)
 
-    def _in_turn(self, order: _Order) -> Any:
+    def _in_turn(self, shared: _SharedWork) -> Any:
         while True:
-            places = self._places[order.tier]
-            places.enter(order.project, lambda: self._require_caller(order), order.length)
+            places = self._places[shared.tier]
+            places.enter(shared.project, lambda: self._require_caller(shared), shared.length)
             try:
                 with self._pool.runner() as runner:
-                    return runner.call(order.work, order.arguments, lambda u: self._watch(order, u))
+                    return runner.call(
+                        shared.work, shared.arguments, lambda u: self._watch(shared, u)
+                    )
             except _NoPlace:
                 pass
             finally:
-                self._places[order.tier].leave(order.project)
-            order.tier += 1
+                self._places[shared.tier].leave(shared.project)
+            shared.tier += 1
 
-    def _watch(self, order: _Order, usage: Usage) -> None:
-        self._require_caller(order)
+    def _watch(self, shared: _SharedWork, usage: ResourceUsage) -> None:
+        self._require_caller(shared)
         if refusal := planning_refusal(usage, self._settings):
             raise refusal
-        if usage.tier > order.tier:
-            if not order.tier:
+        if usage.tier > shared.tier:
+            if not shared.tier:
                 # What came with a heavy request is probably heavy too.
-                self._places[0].favour_shortest(order.project)
+                self._places[0].favour_shortest(shared.project)
             self._pool.keep_spare()
-            self._places[order.tier + 1].enter(order.project, _refuse_to_wait)
-            self._places[order.tier].leave(order.project)
-            order.tier += 1
+            self._places[shared.tier + 1].enter(shared.project, _refuse_to_wait)
+            self._places[shared.tier].leave(shared.project)
+            shared.tier += 1
 
-    def _require_caller(self, order: _Order) -> None:
+    def _require_caller(self, shared: _SharedWork) -> None:
         with self._lock:
-            if not order.callers and time.monotonic() > order.last_left + _GRACE_SECONDS:
-                # Under the lock, so that nobody joins work that is about to end.
-                del self._orders[order.project, order.digest]
+            if not shared.callers and time.monotonic() > shared.last_left + _GRACE_SECONDS:
+                # This is under the lock, so that nobody joins work that is about to end.
+                del self._in_progress[shared.project, shared.digest]
                 raise ClientDisconnect
 
-    def _forget(self, order: _Order) -> None:
+    def _forget(self, shared: _SharedWork) -> None:
         with self._lock:
-            if self._orders.get((order.project, order.digest)) is order:
-                del self._orders[order.project, order.digest]
+            if self._in_progress.get((shared.project, shared.digest)) is shared:
+                del self._in_progress[shared.project, shared.digest]
 
 
 def _refuse_to_wait() -> None:

@@ -8,7 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from app.api.context import CallerOf, service_of
 from app.api.errors import documented, problem
 from app.backends import hardware_names
-from app.store import census, clocks, projects
+from app.store import clocks, monitoring, projects
 from ipea.backends import catalogue
 from ipea.backends.base import ProviderError
 from ipea.documents.service import Backends, Project, Strategies
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 router = APIRouter(tags=["service"])
 _GUARDED = documented(401, 403, 503)
-# A busy worker's heartbeat comes five times a lease, and an idle one's pulse every few seconds.
+# A worker records a heartbeat every two seconds, so this allows for a few to be late.
 _LEAST_SILENCE_SECONDS = 6
 
 
@@ -57,9 +57,9 @@ async def healthz() -> dict[str, str]:
 async def readyz(request: Request) -> Response | dict[str, str]:
     """The database takes writes, a worker has lately heard from the queue, and plans are made."""
     service = service_of(request)
-    await service.read(census.require_writable)
+    await service.read(monitoring.require_writable)
     allowed = max(_LEAST_SILENCE_SECONDS, service.settings.lease_seconds * 0.75)
-    if await service.read(clocks.seconds_since_pulse) > allowed:
+    if await service.read(clocks.seconds_since_heartbeat) > allowed:
         detail = "No worker is taking steps. Start `ipea worker`, and check the broker."
         return problem(503, "no_worker", detail)
     if service.planners and not await service.planners.answer():

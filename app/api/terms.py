@@ -15,7 +15,7 @@ from ipea.backends.external import External
 from ipea.engine.price import rough_task, stated_prices
 from ipea.spec.job import TIME_UNIT, CostSpec, JobSpec
 
-# A vendor's tariff and an imagined machine's figures, which only the caller can know.
+# Only the caller can know the prices in these units: a vendor's tariff, or a modelled machine's.
 _CALLERS_UNITS = ("usd", "qubit_seconds")
 
 
@@ -52,7 +52,7 @@ class Terms:
 
 
 def _undercutting_field(spec: JobSpec, backend: Backend) -> str | None:
-    # First, as it refuses the prices that hardware would not take in any case.
+    # This comes first, as it refuses the prices that hardware would not take in any case.
     per_submission = rough_task(spec, backend).per_submission
     if spec.cost.unit == TIME_UNIT and per_submission < backend.overhead_seconds:
         return "cost.per_submission"

@@ -43,7 +43,7 @@ class ForkServer:
         self._start(as_copy)
 
     def fork(self) -> Connection:
-        """The line to a runner that is about to start."""
+        """The connection to a runner that is about to start."""
         ours, theirs = socket.socketpair()
         with theirs:
             try:
@@ -93,7 +93,7 @@ def _serve(parent: socket.socket, *modules: str) -> NoReturn:
         for name in (*_IMPORTED_LATE, *modules):
             importlib.import_module(name)
         registry.strategies()
-        # Or the collector would touch, and so copy, every page that the runners share.
+        # Otherwise the collector would touch, and so copy, every page that the runners share.
         gc.freeze()
         while arrived := socket.recv_fds(parent, 1, 1)[1]:
             if os.fork() == 0:

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from app.runners.fork_server import ForkServer
 from app.runners.runner import Runner, RunnerLost
 
-# Idle runners, and the size of each: warm caches against memory.
+# Idle runners are kept for their caches. These bound how many, and the memory of each.
 _MOST_IDLE = 4
 _MOST_KEPT_MEBIBYTES = 1024
 _USUAL = "usual"

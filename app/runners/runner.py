@@ -10,16 +10,16 @@ from typing import Any
 
 import psutil
 
-from app.runners.usage import Usage
+from app.runners.usage import ResourceUsage
 
-# How far work can run past a limit, against the cost of measuring it.
+# Usage is measured this often, so work can run this far past a limit.
 _WATCH_SECONDS = 0.05
-# By tier. On a full machine, 10 gets a tenth of what ordinary work gets, and 15 a thirtieth.
+# One for each tier. On a full machine, 10 gets a tenth of the usual share, and 15 a thirtieth.
 _NICENESS = (0, 10, 15)
-# Only there does each thread have a state and a priority of its own.
+# Only on Linux does each thread have a state and a priority of its own.
 _LINUX = sys.platform == "linux"
 
-Watch = Callable[[Usage], None]
+Watch = Callable[[ResourceUsage], None]
 
 
 class RunnerLost(Exception):
@@ -90,16 +90,16 @@ class Runner:
         times = self._process.cpu_times()
         return times.user + times.system, self._process.memory_info().rss / 2**20
 
-    def _meter(self) -> Callable[[], Usage]:
+    def _meter(self) -> Callable[[], ResourceUsage]:
         """A function that gives the usage from this moment on."""
-        started, (seconds, mebibytes), last = time.monotonic(), self._totals(), Usage()
+        started, (seconds, mebibytes), last = time.monotonic(), self._totals(), ResourceUsage()
 
-        def read() -> Usage:
+        def read() -> ResourceUsage:
             nonlocal last
             clock, totals = time.monotonic() - started, self._totals()
             state = psutil.Process(self._thread).status() if _LINUX else None
             blocked = clock - last.clock_seconds if state != psutil.STATUS_RUNNING else 0
-            last = Usage(
+            last = ResourceUsage(
                 processor_seconds=totals[0] - seconds,
                 blocked_seconds=last.blocked_seconds + blocked,
                 clock_seconds=clock,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from app.settings import Settings
 from ipea.errors import InputError
 
-# Work starts in tier 0 and moves up as it passes each of these, so it only ever waits behind its
-# like. Lower bounds let small work by sooner, and send more ordinary work to wait with the heavy.
+# Work starts in tier 0 and moves up as it passes each of these, so it only ever waits behind work
+# of its size. Lower bounds would let small work pass sooner, but treat more of the rest as heavy.
 _TIER_SECONDS = (0.25, 3.0)
 TIERS = range(len(_TIER_SECONDS) + 1)
 # Work that is blocked, as on a silent provider, uses no processor but must give way in the end.
@@ -16,7 +16,7 @@ _BLOCKED_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
-class Usage:
+class ResourceUsage:
     """Since the work began. `frozen` means that its process has been stopped by a signal."""
 
     processor_seconds: float = 0
@@ -34,7 +34,7 @@ class Usage:
         return bisect(_TIER_SECONDS, self.seconds)
 
 
-def planning_refusal(usage: Usage, settings: Settings) -> InputError | None:
+def planning_refusal(usage: ResourceUsage, settings: Settings) -> InputError | None:
     """Why reading and planning must stop, if they must."""
     cure = "send a smaller problem, fewer bits or fewer jobs at once, or ask the operator to raise"
     if usage.seconds > (limit := settings.planning_seconds):

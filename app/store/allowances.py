@@ -14,9 +14,9 @@ from ipea.core.amounts import as_number, as_text
 from ipea.spec.job import TIME_UNIT, UNITS
 
 BILLED_UNITS = (TIME_UNIT, "usd")
-# A rehearsal may count in a unit that real bills come in, but uses up none of the cap on those.
-_REHEARSED: dict[str, str] = {unit: f"simulated_{unit}" for unit in BILLED_UNITS}
-NAMES = (*UNITS, *_REHEARSED.values())
+# A simulated job may count in a unit that real bills come in, but uses none of the cap on those.
+_SIMULATED: dict[str, str] = {unit: f"simulated_{unit}" for unit in BILLED_UNITS}
+NAMES = (*UNITS, *_SIMULATED.values())
 
 _ONE = (allowances.c.project == bindparam("of")) & (allowances.c.unit == bindparam("in_unit"))
 _LOCK = select(allowances.c.cap, allowances.c.committed).where(_ONE).with_for_update()
@@ -25,7 +25,7 @@ _SET = update(allowances).where(_ONE)
 
 def charged_by(backend: str, unit: str) -> str:
     """The name of the allowance that a job draws on."""
-    return unit if is_paid(backend) or backend == External.name else _REHEARSED.get(unit, unit)
+    return unit if is_paid(backend) or backend == External.name else _SIMULATED.get(unit, unit)
 
 
 def commit(connection: Connection, project: str, amounts: Mapping[str, Fraction]) -> None:

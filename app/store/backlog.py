@@ -11,7 +11,7 @@ BUSY_REASON = "Waiting for a worker: other jobs are ahead of it."
 
 # A shorter wait is not worth a write.
 _SILENT_SECONDS = 1
-# So that a large batch does not hold up the worker that goes through it.
+# Rows are updated this many at a time, so that a large batch does not hold up the worker.
 _MOST_AT_ONCE = 1000
 
 
@@ -33,11 +33,11 @@ def move_up(connection: Connection, lease: Lease, tier: int) -> None:
     # Its own row may be locked by its step, and is worth waiting for.
     connection.execute(update(jobs).where(jobs.c.seq == lease.seq).values(tier=tier))
     if lease.batch is not None:
-        mates = _unlocked(jobs.c.batch == lease.batch, jobs.c.tier < tier)
-        connection.execute(mates.values(tier=tier))
+        siblings = _unlocked(jobs.c.batch == lease.batch, jobs.c.tier < tier)
+        connection.execute(siblings.values(tier=tier))
 
 
-def is_held(connection: Connection, lease: Lease) -> bool:
+def is_leased(connection: Connection, lease: Lease) -> bool:
     holder: str | None = connection.scalar(select(jobs.c.lease).where(jobs.c.seq == lease.seq))
     return holder == lease.lease
 

@@ -9,20 +9,20 @@ from app.store import allowances, leases, ledger
 from app.store.leases import Lease
 from app.store.ledger import Entry
 from app.store.schema import jobs
-from app.store.submissions import Submission
+from app.store.submissions import SubmissionRow
 from ipea.backends.base import Usage
 from ipea.core.amounts import apportion
 from ipea.documents.job import ENDED
 
 
-def shares(connection: Connection, submission: Submission, bill: Usage) -> dict[int, Entry]:
+def shares(connection: Connection, submission: SubmissionRow, bill: Usage) -> dict[int, Entry]:
     """By job, the entry that settles its round, without counts. They add up to the bill exactly."""
-    places = submission.places
-    prices = [place.price for place in places]
+    manifest = submission.rounds_sent
+    prices = [part.price for part in manifest]
     seconds = apportion(bill.seconds, prices)
     units = None if bill.resource_units is None else apportion(bill.resource_units, prices)
     return {
-        place.job: ledger.reservation(connection, place.job, place.round).settled(
+        part.job: ledger.reservation(connection, part.job, part.round).settled(
             seconds[index],
             seconds=seconds[index],
             resource_units=None if units is None else units[index],
@@ -30,15 +30,15 @@ def shares(connection: Connection, submission: Submission, bill: Usage) -> dict[
             submission=submission.seq,
             instance=submission.instance,
         )
-        for index, place in enumerate(places)
+        for index, part in enumerate(manifest)
     }
 
 
-def lock_late(connection: Connection, submission: Submission) -> None:
-    leases.lock(connection, jobs.c.seq.in_([place.job for place in submission.places]))
+def lock_late(connection: Connection, submission: SubmissionRow) -> None:
+    leases.lock(connection, jobs.c.seq.in_([part.job for part in submission.rounds_sent]))
 
 
-def book_late(connection: Connection, submission: Submission, bill: Usage, note: str) -> None:
+def book_late(connection: Connection, submission: SubmissionRow, bill: Usage, note: str) -> None:
     """Charge for a provider's job that was found after its rounds had been released."""
     if not (bill.seconds or bill.resource_units):
         return
@@ -57,7 +57,7 @@ def charge_late(connection: Connection, job: Lease, entry: Entry) -> None:
     )
     if job.status in ENDED:
         allowances.give_back(connection, job.project, {job.allowance: -entry.amount})
-    elif job.stage == "aboard":
+    elif job.stage == leases.ATTACHED:
         # The budget may no longer cover the round, so it is decided again.
         [job] = leases.seize(connection, jobs.c.seq == job.seq)
         reservation = ledger.reservation(connection, job.seq, job.rounds + 1)

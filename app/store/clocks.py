@@ -1,22 +1,22 @@
-"""Moments shared by every process: the workers' pulse and the provider's submission rate."""
+"""Moments shared by every process: the workers' heartbeat and the provider's submission rate."""
 
 from sqlalchemy import Connection, select, update
 
 from app.store.columns import Now
 from app.store.schema import clocks
 
-_PULSE = clocks.c.name == "pulse"
+_HEARTBEAT = clocks.c.name == "pulse"
 _SLOT = clocks.c.name == "slot"
 
 SLOT_IS_FREE = select(clocks.c.at).where(_SLOT).scalar_subquery() <= Now()
 
 
-def pulse(connection: Connection) -> None:
-    connection.execute(update(clocks).where(_PULSE).values(at=Now()))
+def record_heartbeat(connection: Connection) -> None:
+    connection.execute(update(clocks).where(_HEARTBEAT).values(at=Now()))
 
 
-def seconds_since_pulse(connection: Connection) -> float:
-    return float(connection.execute(select(Now() - clocks.c.at).where(_PULSE)).scalar_one())
+def seconds_since_heartbeat(connection: Connection) -> float:
+    return float(connection.execute(select(Now() - clocks.c.at).where(_HEARTBEAT)).scalar_one())
 
 
 def take_slot(connection: Connection, spacing: float) -> bool:
@@ -25,7 +25,7 @@ def take_slot(connection: Connection, spacing: float) -> bool:
     return bool(connection.execute(taken).rowcount)
 
 
-def put_off_slot(connection: Connection, seconds: float) -> None:
+def delay_slot(connection: Connection, seconds: float) -> None:
     """Let nobody submit for `seconds`."""
     later = Now() + seconds
     if seconds:

@@ -104,7 +104,7 @@ def add_jobs(
     ]
     if tags:
         connection.execute(insert(job_tags), tags)
-    # Last, because it locks a row that every ending job of the project needs.
+    # This comes last, because it locks a row that every ending job of the project needs.
     budgets: defaultdict[str, Fraction] = defaultdict(Fraction)
     for job in new:
         budgets[allowances.charged_by(job.spec.backend, job.spec.cost.unit)] += job.budget
@@ -112,10 +112,10 @@ def add_jobs(
 
 
 def turns(connection: Connection, project: str, paid: Sequence[bool], in_batch: bool) -> list[int]:
-    """Fair queueing. Each batch is a lane, and so are each project's single jobs.
+    """Each job's turn in a fair queue. Each batch is a flow, as are a project's single jobs.
 
-    A lane's jobs get consecutive turns from the one now being served, so lanes advance together
-    and a newcomer waits for one job of each, however long they are.
+    A flow's jobs get consecutive turns from the one now being served, so flows advance together
+    and a new job waits for one job of each, however long they are.
     """
     counters = {
         kind: count(_last_turn(connection, project, kind, in_batch) + 1) for kind in set(paid)

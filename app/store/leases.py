@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Final, Literal
 
 from sqlalchemy import (
     ColumnElement,
@@ -31,9 +31,10 @@ from app.store.ledger import Entry
 from app.store.schema import job_texts, jobs, submissions
 from ipea.documents.job import Status
 
-# Where a job's open round is: with a worker's simulator, in a submission that has not left or has,
-# or on offer to the lab that runs it.
+# Where a job's open round is, as it is stored. It is `reserved` for a worker's simulator, attached
+# to a submission that is yet to be posted, `sent` to the provider, or `offered` to a lab to run.
 Stage = Literal["reserved", "aboard", "sent", "offered"]
+ATTACHED: Final = "aboard"
 
 
 class LeaseLost(Exception):
@@ -223,7 +224,7 @@ def booked(spent: Fraction, reserved: Fraction, entries: tuple[Entry, ...]) -> d
         "rounds": entries[-1].round - still_open,
         "stage": "reserved" if still_open else None,
         "submission": None,
-        # Progress was made, so only the step in hand counts against the job.
+        # Progress was made, so only the current step counts towards the limit on attempts.
         "attempts": 1,
     }
 

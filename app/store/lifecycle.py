@@ -43,7 +43,7 @@ def cancel(connection: Connection, project: str, locked: Sequence[JobRow]) -> No
         asking = _CHANGE.values(cancel_requested=True)
         connection.execute(asking, [{"job": job.seq} for job in with_provider])
     if carrying := {job.submission for job in active} - {None}:
-        submissions.hurry(connection, submissions_table.c.seq.in_(carrying))
+        submissions.make_due(connection, submissions_table.c.seq.in_(carrying))
     unspent: defaultdict[str, Fraction] = defaultdict(Fraction)
     for job in stoppable:
         if job.stage is not None:

@@ -1,4 +1,4 @@
-"""A person's word on a held submission. It is given once, for all the jobs aboard."""
+"""Recording what a person found out about a held submission, once for all of its jobs."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 from app.store import bills, leases, submissions
 from app.store.refusals import Conflict, NotFound
 from app.store.schema import jobs
-from app.store.submissions import Submission
+from app.store.submissions import SubmissionRow
 from ipea.backends.base import Usage
 from ipea.core.tags import tag_of
 
@@ -30,7 +30,7 @@ def resolve(connection: Connection, project: str, job_id: str, finding: Finding)
     mine = select(jobs).where(jobs.c.project == project, jobs.c.id == job_id)
     if (seen := connection.execute(mine).first()) is None:
         raise NotFound("job")
-    aboard = submissions.lock_aboard(connection, seen.submission) if seen.submission else []
+    attached = submissions.lock_attached(connection, seen.submission) if seen.submission else []
     job = connection.execute(mine).one()
     if job.status != "held" or job.submission != seen.submission:
         message = f"the job is {job.status}; only a held job needs resolving"
@@ -40,13 +40,15 @@ def resolve(connection: Connection, project: str, job_id: str, finding: Finding)
         message = f"that round is no longer in doubt; the job is now held for {submission.tag}"
         raise Conflict("tag", message, code="another_round")
     if finding.charged is not None and (submission.counts is None or submission.stage == "charged"):
-        _write_off(connection, submission, aboard, finding.charged)
+        _write_off(connection, submission, attached, finding.charged)
     else:
-        submissions.release(connection, submission, 0, **_CLEARED | _claimed(submission, finding))
-        submissions.tell_aboard(connection, submission.seq, **_GOING_ON)
+        submissions.release(
+            connection, submission, 0, **_CLEARED | _changes_for(submission, finding)
+        )
+        submissions.update_attached(connection, submission.seq, **_GOING_ON)
 
 
-def _claimed(submission: Submission, finding: Finding) -> dict[str, Any]:
+def _changes_for(submission: SubmissionRow, finding: Finding) -> dict[str, Any]:
     if finding.charged is not None:
         # Only the bill was missing, so a worker settles it with its counts.
         return {"stage": "charged", "billed": finding.charged}
@@ -56,18 +58,21 @@ def _claimed(submission: Submission, finding: Finding) -> dict[str, Any]:
             message = f"the provider accepted it as {known}; give that id, or its charge"
             raise Conflict("outcome", message, code="was_submitted")
         return {}
-    # A worker checks either claim against the provider before acting on it.
-    stage = "vouched" if finding.provider_id else "disowned"
+    # A worker checks either finding against the provider before acting on it.
+    stage = submissions.CONFIRMED if finding.provider_id else submissions.DENIED
     return {"stage": stage, "provider_id": finding.provider_id}
 
 
 def _write_off(
-    connection: Connection, submission: Submission, aboard: list[leases.Lease], charged: Fraction
+    connection: Connection,
+    submission: SubmissionRow,
+    attached: list[leases.Lease],
+    charged: Fraction,
 ) -> None:
     known = submission.provider_id if submission.stage in ("submitted", "charged") else None
     closing = {"stage": "settled", "billed": charged, "provider_id": known}
     submissions.release(connection, submission, None, **_CLEARED | closing)
     shares = bills.shares(connection, submission, Usage(charged, None))
-    for job in aboard:
+    for job in attached:
         entry = replace(shares[job.seq], note="written off by hand")
         leases.release(connection, job, 0, entry, **_GOING_ON)

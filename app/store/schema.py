@@ -85,9 +85,9 @@ batches = Table(
 _DUE = text("due_at IS NOT NULL")
 _GATHERING = text("stage = 'gathering'")
 _TROUBLED = text("troubled_at IS NOT NULL")
-_ABOARD = text("submission IS NOT NULL")
+_ATTACHED = text("submission IS NOT NULL")
 
-# One job at a provider, carrying a round each of one or more of ours: see `submissions`.
+# One job at a provider, which carries one round each of some of our jobs: see submissions.py.
 submissions = Table(
     "submissions",
     metadata,
@@ -99,21 +99,21 @@ submissions = Table(
     Column("held", Boolean, nullable=False),
     # What its jobs were last told.
     Column("reason", Text),
-    # These are fixed as it is posted. `manifest` is JSON, a `Place` for each round aboard.
+    # These are fixed as it is posted. `manifest` is JSON, a `ManifestEntry` for each round.
     Column("tag", Text),
     Column("nonce", Text),
     Column("instance", Text),
     Column("manifest", Text),
     Column("price", Money),
     Column("bill_limit", Money),
-    # These come back. Counts are stored as soon as they are read, since the bill may be late.
+    # The provider gives these. Counts are stored once they are read, since the bill may be late.
     Column("provider_id", Text),
     Column("counts", Text),
     Column("billed", Money),
     Column("created_at", Double, nullable=False),
     Column("joined_at", Double, nullable=False),
     Column("posted_at", Double),
-    # Since when it has been getting nowhere. A place in the provider's queue is not trouble.
+    # When it stalled. Waiting in the provider's queue does not count as stalled.
     Column("troubled_at", Double),
     Column("version", Integer, nullable=False),
     Column("due_at", Double),
@@ -210,7 +210,7 @@ jobs = Table(
     Index("ix_jobs_status", "project", "status", "seq"),
     Index("ix_jobs_backend", "project", "backend", "seq"),
     Index("ix_jobs_batch", "batch", "seq"),
-    Index("ix_jobs_submission", "submission", postgresql_where=_ABOARD, sqlite_where=_ABOARD),
+    Index("ix_jobs_submission", "submission", postgresql_where=_ATTACHED, sqlite_where=_ATTACHED),
     Index("ix_jobs_turn", "paid", "turn", "seq", postgresql_where=_DUE, sqlite_where=_DUE),
 )
 
@@ -272,7 +272,7 @@ ledger = Table(
     ),
 )
 
-# Moments that all processes share: the workers' last pulse and the provider's next free slot.
+# Moments that all processes share: the workers' last heartbeat and the provider's next free slot.
 clocks = Table(
     "clocks",
     metadata,

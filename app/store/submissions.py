@@ -2,8 +2,8 @@
 
     gathering → ready → posting → submitted → settled
 
-A job that is aboard is not due: its submission is leased and stepped in its place. Transactions
-lock the jobs aboard first, then their submission, then an allowance.
+A job whose round is attached to a submission is not due: the submission is leased and stepped in
+its place. Transactions lock the attached jobs first, then their submission, then an allowance.
 """
 
 import json
@@ -11,7 +11,7 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from typing import Any, Final, Literal, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Double, bindparam, case, func, select, update
 
@@ -22,8 +22,8 @@ from app.store.schema import jobs, submissions
 from ipea.backends.base import Tallies
 from ipea.core.amounts import as_text, round_up
 
-# Besides those above: `vouched`, `disowned` and `charged` are a person's word on a held one.
-# `released` made no job as far as is known, and a `stray` is one that turned out to have.
+# The stages as they are stored. Besides the five above, `charged` means that a person has given the
+# bill, and `released` that the provider made no job, as far as is known. The other three follow.
 Stage = Literal[
     "gathering",
     "ready",
@@ -36,10 +36,17 @@ Stage = Literal[
     "released",
     "stray",
 ]
+# A person says that the provider did, or did not, make a job. A worker has yet to check that.
+CONFIRMED: Final = "vouched"
+DENIED: Final = "disowned"
+# The provider's job turned up after its rounds had been released, so none of our jobs awaits it.
+ORPHANED: Final = "stray"
+# In these stages a post was begun, and it is not known whether the provider made a job of it.
+OUTCOME_UNKNOWN = ("posting", CONFIRMED, DENIED)
 
 
-class Place(NamedTuple):
-    """One round in a submission: how often each circuit was sent, and its part of the price."""
+class ManifestEntry(NamedTuple):
+    """One round in a submission: how often each circuit was sent, and its share of the price."""
 
     job: int
     round: int
@@ -48,7 +55,7 @@ class Place(NamedTuple):
 
 
 @dataclass
-class Submission:
+class SubmissionRow:
     """A submission's row, as its holder last wrote it."""
 
     seq: int
@@ -76,9 +83,12 @@ class Submission:
     claimed_at: float
 
     @property
-    def places(self) -> list[Place]:
+    def rounds_sent(self) -> list[ManifestEntry]:
         rows = json.loads(self.manifest or "[]")
-        return [Place(job, number, copies, Fraction(price)) for job, number, copies, price in rows]
+        return [
+            ManifestEntry(job, number, copies, Fraction(price))
+            for job, number, copies, price in rows
+        ]
 
     @property
     def provider_ids(self) -> list[str]:
@@ -89,11 +99,11 @@ class Submission:
         return None if self.counts is None else tuple(map(tuple, json.loads(self.counts)))
 
 
-def manifest_of(places: Sequence[Place]) -> str:
-    return json.dumps([[*place[:3], as_text(round_up(place.price, 12))] for place in places])
+def manifest_of(manifest: Sequence[ManifestEntry]) -> str:
+    return json.dumps([[*part[:3], as_text(round_up(part.price, 12))] for part in manifest])
 
 
-_ROW = (*(submissions.c[field.name] for field in fields(Submission)[:-1]), Now())
+_ROW = (*(submissions.c[field.name] for field in fields(SubmissionRow)[:-1]), Now())
 _IN = Now() + bindparam("seconds", type_=Double)
 _NEXT = (
     select(submissions.c.seq)
@@ -112,34 +122,34 @@ _CLAIM = (
 )
 
 
-def claim(connection: Connection, seconds: float) -> Submission | None:
+def claim(connection: Connection, seconds: float) -> SubmissionRow | None:
     row = connection.execute(_CLAIM, {"token": secrets.token_hex(8), "seconds": seconds}).first()
-    return None if row is None else Submission(*row)
+    return None if row is None else SubmissionRow(*row)
 
 
-def seize(connection: Connection, seq: int) -> Submission:
+def seize(connection: Connection, seq: int) -> SubmissionRow:
     """Take it from any worker, whose next write is refused. Lock its jobs first."""
     taken = update(submissions).where(submissions.c.seq == seq).values(lease=secrets.token_hex(8))
-    return Submission(*connection.execute(taken.returning(*_ROW)).one())
+    return SubmissionRow(*connection.execute(taken.returning(*_ROW)).one())
 
 
-def renew(connection: Connection, submission: Submission, seconds: float) -> bool:
+def renew(connection: Connection, submission: SubmissionRow, seconds: float) -> bool:
     renewal = update(submissions).where(_held(submission)).values(due_at=Now() + seconds)
     return bool(connection.execute(renewal).rowcount)
 
 
-def is_leased(connection: Connection, submission: Submission) -> bool:
+def is_leased(connection: Connection, submission: SubmissionRow) -> bool:
     return connection.scalar(select(submissions.c.seq).where(_held(submission))) is not None
 
 
-def in_doubt(connection: Connection, seq: int, nonce: str) -> bool:
-    """Lock it, and tell whether nobody yet knows what came of the post with this nonce."""
+def outcome_is_unknown(connection: Connection, seq: int, nonce: str) -> bool:
+    """Lock it, and tell whether the outcome of the post with this nonce is still unknown."""
     locking = select(submissions).where(submissions.c.seq == seq).with_for_update(key_share=True)
     row = connection.execute(locking).one()
-    return row.nonce == nonce and row.stage in ("posting", "vouched", "disowned")
+    return row.nonce == nonce and row.stage in OUTCOME_UNKNOWN
 
 
-def write(connection: Connection, submission: Submission, **changes: Any) -> None:
+def write(connection: Connection, submission: SubmissionRow, **changes: Any) -> None:
     """Change it, if the lease still holds."""
     change = update(submissions).where(_held(submission))
     row = connection.execute(
@@ -147,19 +157,19 @@ def write(connection: Connection, submission: Submission, **changes: Any) -> Non
     ).first()
     if row is None:
         raise LeaseLost
-    vars(submission).update(vars(Submission(*row)))
+    vars(submission).update(vars(SubmissionRow(*row)))
 
 
 def release(
-    connection: Connection, submission: Submission, delay: float | None, **changes: Any
+    connection: Connection, submission: SubmissionRow, delay: float | None, **changes: Any
 ) -> None:
     """As `write`, then let it go, due in `delay` seconds, or never."""
     due = None if delay is None else Now() + delay
     write(connection, submission, **{"lease": None, "attempts": 0, "due_at": due} | changes)
 
 
-def hurry(connection: Connection, *which: ColumnElement[bool]) -> None:
-    """Make submissions due at once. One that is in somebody's hands is left to them."""
+def make_due(connection: Connection, *which: ColumnElement[bool]) -> None:
+    """Make submissions due at once. One that is leased is left to its worker."""
     idle = select(submissions.c.seq).where(*which, submissions.c.lease.is_(None))
     unlocked = idle.with_for_update(skip_locked=True, key_share=True).correlate(None)
     due = case((submissions.c.due_at < Now(), submissions.c.due_at), else_=Now())
@@ -168,18 +178,18 @@ def hurry(connection: Connection, *which: ColumnElement[bool]) -> None:
     )
 
 
-def aboard(connection: Connection, seq: int) -> list[Lease]:
-    """Its jobs, to be read."""
+def attached(connection: Connection, seq: int) -> list[Lease]:
+    """The jobs attached to a submission, to be read."""
     return leases.peek(connection, jobs.c.submission == seq)
 
 
-def lock_aboard(connection: Connection, seq: int) -> list[Lease]:
-    """Its jobs, to be changed within this transaction."""
+def lock_attached(connection: Connection, seq: int) -> list[Lease]:
+    """The jobs attached to a submission, to be changed within this transaction."""
     return leases.seize(connection, jobs.c.submission == seq)
 
 
-def tell_aboard(connection: Connection, seq: int, **changes: Any) -> None:
-    """Change all of its jobs alike, which are locked."""
+def update_attached(connection: Connection, seq: int, **changes: Any) -> None:
+    """Make the same change to every attached job. Lock them first."""
     telling = update(jobs).where(jobs.c.submission == seq)
     connection.execute(telling.values(version=jobs.c.version + 1, **changes))
 
@@ -197,12 +207,12 @@ def unbilled(connection: Connection, instance: str) -> Fraction:
 
 
 def longest_trouble(connection: Connection, project: str | None = None) -> float:
-    """For how many seconds the unluckiest open submission has been getting nowhere."""
+    """The most seconds for which any open submission has been stalled."""
     oldest = select(Now() - func.min(submissions.c.troubled_at))
     if project is not None:
         oldest = oldest.where(submissions.c.project == project)
     return connection.scalar(oldest.where(submissions.c.troubled_at.is_not(None))) or 0.0
 
 
-def _held(submission: Submission) -> ColumnElement[bool]:
+def _held(submission: SubmissionRow) -> ColumnElement[bool]:
     return (submissions.c.seq == submission.seq) & (submissions.c.lease == submission.lease)

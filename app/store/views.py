@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from typing import Any, get_args
 
-from sqlalchemy import Connection, Row, bindparam, func, select
+from sqlalchemy import Connection, Row, bindparam, func, select, union_all
 
-from app.store import boarding, ledger
+from app.store import gathering, ledger
 from app.store.refusals import NotFound
 from app.store.schema import batches, job_tags, job_texts, jobs, submissions
 from app.store.schema import ledger as ledger_table
@@ -31,6 +31,7 @@ from ipea.documents.job import (
 from ipea.documents.plan import Plan
 from ipea.engine.bill import expected_bills
 
+_MOST_IDS = 10
 _MINE = (jobs.c.id == bindparam("id")) & (jobs.c.project == bindparam("project"))
 _JOB = select(jobs, job_texts.c.course).join(job_texts).where(_MINE)
 _STATE = select(jobs.c.version, jobs.c.status).where(_MINE)
@@ -175,6 +176,17 @@ def batch_page(
     return Page[BatchSummary](items=items, next=_next_cursor(rows, limit))
 
 
+def ids_starting_with(connection: Connection, project: str, prefix: str) -> list[str]:
+    # A range uses the index under any collation, which LIKE does not. Ids are hexadecimal.
+    found = [
+        select(table.c.id).where(
+            table.c.project == project, table.c.id.between(prefix, f"{prefix}g")
+        )
+        for table in (jobs, batches)
+    ]
+    return list(connection.scalars(union_all(*found).order_by("id").limit(_MOST_IDS)))
+
+
 def _batch_summary(connection: Connection, row: Row[Any]) -> dict[str, Any]:
     alike = (jobs.c.status, jobs.c.unit, jobs.c.spent)
     groups = select(*alike, func.count()).where(jobs.c.batch == row.id).group_by(*alike)
@@ -185,7 +197,7 @@ def _batch_summary(connection: Connection, row: Row[Any]) -> dict[str, Any]:
         totals[unit] += spent * count
     by_unit = {unit: as_number(total) for unit, total in totals.items()}
     spent = next(iter(by_unit.values())) if len(by_unit) == 1 else None
-    sent = boarding.count_sent(connection, row.id)
+    sent = gathering.count_sent(connection, row.id)
     return _plain(row) | {
         "counts": counts,
         "spent": spent,

@@ -13,7 +13,7 @@ from app.store import projects
 from app.store.database import Database
 from app.store.migrate import migrate
 from app.store.schema import clocks, jobs, submissions
-from workers import simulation
+from workers import job_steps
 from workers.step import claim_next
 from workers.worker import Worker
 
@@ -36,7 +36,7 @@ class Bench:
 
     def __enter__(self):
         # A step must do the same work on a slow machine, or tests that count steps would flake.
-        self._whole_steps = patch.object(simulation, "_SLICE_SECONDS", math.inf)
+        self._whole_steps = patch.object(job_steps, "_SLICE_SECONDS", math.inf)
         self._whole_steps.start()
         self.http.__enter__()
         return self

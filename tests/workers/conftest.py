@@ -2,7 +2,7 @@ import pytest
 
 from tests.harness.lab import Lab
 from tests.ibm_standin import StandIn
-from workers import hardware, simulation
+from workers import job_steps
 from workers.submission import claim
 
 
@@ -15,7 +15,7 @@ def at_point(monkeypatch):
         if action := planned.pop((point, number), None):
             action()
 
-    for module in (hardware, simulation, claim):
+    for module in (job_steps, claim):
         monkeypatch.setattr(module, "reached", reached)
     yield lambda point, number, action: planned.update({(point, number): action})
     assert not planned, "a step never came to this point"

@@ -23,7 +23,7 @@ from tests.harness.lab import Lab
 from tests.ibm_standin import devices
 from tests.ibm_standin.routes import INSTANCE, error
 from tests.ibm_standin.server import Reply
-from workers.submission import loading
+from workers.submission import posting
 from workers.worker import Worker
 
 ONE_BIT = {"problem": {"kind": "phase", "phase": 0.5}, "bits": 1}
@@ -232,14 +232,14 @@ def test_retry_after_holds_back_every_post(database_url, ibm):
 def test_a_submission_that_is_slow_to_build_loses_its_slot_only_once(
     database_url, ibm, monkeypatch
 ):
-    build = loading.load
+    build = posting.prepare
 
     def build_while_another_takes_the_slot(claim, *arguments):
         with claim.database.write() as connection:
             take_slot(connection, 1000)
         return build(claim, *arguments)
 
-    monkeypatch.setattr(loading, "load", build_while_another_takes_the_slot)
+    monkeypatch.setattr(posting, "prepare", build_while_another_takes_the_slot)
     with Lab(database_url, ibm, ibm_jobs_per_minute=0.01) as lab:
         job_id = lab.submit(paid_job())
         assert (lab.work(job_id, passes=2)["reason_code"], ibm.posts) == ("rate_limit", [])

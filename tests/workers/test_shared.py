@@ -102,7 +102,7 @@ def test_cancelling_them_all_reaches_the_provider(lab, ibm):
 
 
 @pytest.mark.parametrize("outcome", ["not_submitted", "submitted", "charged"])
-def test_a_doubt_holds_all_aboard_and_is_resolved_once(lab, ibm, outcome):
+def test_an_unclear_post_holds_all_its_jobs_and_is_resolved_once(lab, ibm, outcome):
     ibm.listing_late = True
     ibm.inject("500" if outcome == "not_submitted" else "502_after_accepting")
     ids = lab.submit_batch(scan(budget=20))["job_ids"]
@@ -118,7 +118,7 @@ def test_a_doubt_holds_all_aboard_and_is_resolved_once(lab, ibm, outcome):
     assert_all_succeed(lab, ids, paid_jobs=4 if outcome == "charged" else 3)
 
 
-def test_a_failed_submission_fails_all_aboard_and_they_retry_together(lab, ibm):
+def test_a_failed_submission_fails_all_its_jobs_and_they_retry_together(lab, ibm):
     ibm.inject(None, "job_fails")
     batch = lab.submit_batch(scan())
     assert {job["reason_code"] for job in lab.work_all(batch["job_ids"])} == {"provider_failed"}

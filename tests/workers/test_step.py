@@ -5,7 +5,7 @@ import pytest
 import ipea
 from ipea.engine.prepare import Experiment
 from tests.harness.jobs import phase_job
-from workers import simulation
+from workers import job_steps
 from workers.worker import Worker
 
 
@@ -22,7 +22,7 @@ def test_each_bit_shows_as_it_lands_with_the_next_one_reserved(bench, at_point):
 @pytest.mark.parametrize("strategy", ["optimal", "sequential", "bayesian"])
 def test_a_job_cut_into_single_rounds_is_the_same_job(bench, strategy):
     spec = phase_job(0.3, strategy=strategy, target=0.99)
-    with patch.object(simulation, "_SLICE_SECONDS", -1):
+    with patch.object(job_steps, "_SLICE_SECONDS", -1):
         job = bench.run(spec)
     assert job["iterations"] == ipea.run(spec).model_dump()["iterations"]
 

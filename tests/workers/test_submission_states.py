@@ -18,7 +18,7 @@ from ipea.spec.job import JobSpec
 from tests.harness.bench import Bench
 from tests.harness.jobs import paid_job
 from tests.harness.scripted import FAULTS, TROUBLES, Scripted
-from workers import hardware, step, submission
+from workers import job_steps, step, submission
 from workers.submission import claim
 
 SEEDS, MOVES = range(4), 100
@@ -167,7 +167,7 @@ def walked(database_url, monkeypatch, seed):
         walk = Walk(bench, provider, seed)
         for module in (step, submission):
             monkeypatch.setattr(module, "backend_named", lambda *_: provider)
-        for module in (hardware, claim):
+        for module in (job_steps, claim):
             monkeypatch.setattr(module, "reached", walk.reached)
         walk.submit()
         walk.submit()

@@ -10,9 +10,10 @@ from app.backends import backend_named
 from app.settings import Settings
 from app.store.database import OUTAGES
 from app.store.leases import LeaseLost
+from app.store.submissions import CONFIRMED, DENIED, ORPHANED
 from ipea.backends.base import Provider, ProviderError, ProviderUnavailable
 from ipea.errors import InputError
-from workers.submission import doubt, following, posting, settling
+from workers.submission import following, posting, reconciliation, settling
 from workers.submission.claim import SubmissionClaim
 
 __all__ = ["SubmissionClaim", "attempt"]
@@ -23,12 +24,12 @@ _RETRY_SECONDS = 1
 _STEPS = {
     "gathering": posting.gather,
     "ready": posting.post,
-    "posting": doubt.look_up,
-    "disowned": doubt.look_up,
-    "vouched": doubt.verify,
-    "released": doubt.watch,
+    "posting": reconciliation.look_up,
+    DENIED: reconciliation.look_up,
+    CONFIRMED: reconciliation.verify,
+    "released": reconciliation.watch,
     "submitted": following.follow,
-    "stray": following.follow_stray,
+    ORPHANED: following.follow_orphan,
 }
 
 

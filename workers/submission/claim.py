@@ -1,4 +1,4 @@
-"""A leased submission, and the ways a step can leave it and the jobs aboard."""
+"""A leased submission, and the ways a step can leave it and its attached jobs."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -12,15 +12,14 @@ from app.store import leases, ledger, submissions
 from app.store.columns import Now
 from app.store.database import Database
 from app.store.leases import Lease, LeaseLost
-from app.store.submissions import Submission
+from app.store.submissions import SubmissionRow
 from ipea.backends.base import Pace
-from workers.claim import NO_REASON, end_job
-from workers.points import Point, reached
+from workers.claim import NO_REASON, Point, end_job, reached
 
 log = logging.getLogger(__name__)
 
 _HELD_POLL_FACTOR = 3
-# No job waits for a submission that is only being watched.
+# A released submission is still looked for at the provider, but after all other work.
 _LAST_TURN = 2**60
 CLEARED: dict[str, Any] = {"held": False, "troubled_at": None}
 
@@ -30,7 +29,7 @@ class SubmissionClaim:
     """Each method is one transaction, and raises LeaseLost if the submission is no longer ours."""
 
     database: Database
-    submission: Submission
+    submission: SubmissionRow
     pace: Pace
     paid = True
 
@@ -56,9 +55,9 @@ class SubmissionClaim:
             if not submissions.is_leased(connection, self.submission):
                 raise LeaseLost
 
-    def aboard(self) -> list[Lease]:
+    def attached(self) -> list[Lease]:
         with self.database.read() as connection:
-            return submissions.aboard(connection, self.submission.seq)
+            return submissions.attached(connection, self.submission.seq)
 
     def reached(self, point: Point, jobs: Sequence[Lease]) -> None:
         for job in jobs[:1]:
@@ -66,11 +65,11 @@ class SubmissionClaim:
 
     @contextmanager
     def changing(self) -> Iterator[tuple[Connection, list[Lease]]]:
-        """A transaction in which the jobs aboard are ours to write."""
+        """A transaction in which the attached jobs are ours to write."""
         before = replace(self.submission)
         try:
             with self.database.write() as connection:
-                jobs = submissions.lock_aboard(connection, self.submission.seq)
+                jobs = submissions.lock_attached(connection, self.submission.seq)
                 submissions.write(connection, self.submission)
                 yield connection, jobs
         except BaseException:
@@ -86,7 +85,7 @@ class SubmissionClaim:
             submissions.release(connection, self.submission, delay, **changes)
 
     def wait(self, delay: float | None, code: str, reason: str, **changes: Any) -> None:
-        """Let it go, and tell its jobs why. Unless `changes` say otherwise, all is well."""
+        """Release the lease, and tell its jobs why they wait. By default this ends any stall."""
         changes = CLEARED | changes
         if (reason, changes["held"]) == (self.submission.reason, self.submission.held):
             self.release(delay, **changes)
@@ -95,21 +94,21 @@ class SubmissionClaim:
             submissions.release(connection, self.submission, delay, reason=reason, **changes)
             status = "held" if changes["held"] else "running"
             told = {"status": status, "reason_code": code, "reason": reason}
-            submissions.tell_aboard(connection, self.submission.seq, **told)
+            submissions.update_attached(connection, self.submission.seq, **told)
         log.log(logging.WARNING if changes["held"] else logging.INFO, reason, extra=self.label)
 
     def stall(
         self, code: str, reason: str, pause: float = 0, patience: float | None = None
     ) -> None:
-        """Wait on something that should not last. If it does, a person is called."""
+        """Wait out a fault that should be brief. If it outlasts `patience`, hold for a person."""
         submission, since = self.submission, self.submission.troubled_at
         patience = self.pace.patience_seconds if patience is None else patience
         lasting = since is not None and submission.claimed_at - since >= patience
         delay = max(pause, self.pace.poll_seconds)
         if submission.stage == "released":
-            self.release(None if self.watched_enough else max(pause, self.slow_poll))
-        elif self.unsent or submission.stage == "stray":
-            # No job is kept by it: those aboard an unsent one can be cancelled at once.
+            self.release(None if self.search_is_over else max(pause, self.slow_poll))
+        elif self.unsent or submission.stage == submissions.ORPHANED:
+            # Nobody is called, as an orphan has no jobs and an unsent one's can be cancelled.
             if lasting:
                 reason += " This has lasted; the operator should look into it."
                 if reason != submission.reason:
@@ -121,22 +120,22 @@ class SubmissionClaim:
             self.wait(delay, code, reason, troubled_at=since or Now())
 
     @property
-    def watched_enough(self) -> bool:
+    def search_is_over(self) -> bool:
         """Whether a released submission has been looked for long enough."""
         return self.submission.claimed_at - self.submission.joined_at >= self.pace.patience_seconds
 
     def hold(self, code: str, why: str, pause: float | None = 0, **changes: Any) -> None:
-        """Call a person, and go on looking unless `pause` is None."""
+        """Hold it for a person to resolve, and go on polling unless `pause` is None."""
         reason = f"{why}, then run `ipea resolve {self.submission.tag}`."
         delay = None if pause is None else max(pause, self.slow_poll)
         since = self.submission.troubled_at or Now()
         self.wait(delay, code, reason, held=True, troubled_at=since, **changes)
 
     def give_up(self, code: str, reason: str) -> None:
-        """Fail its jobs, unless money may be owed: that takes a person."""
+        """Fail its jobs, unless money may be owed: then hold it for a person."""
         if self.unsent:
             self.abandon("failed", failure=(code, reason))
-        elif self.submission.stage in ("released", "stray"):
+        elif self.submission.stage in ("released", submissions.ORPHANED):
             log.error(reason, extra=self.label)
             self.release(None, stage="released", **CLEARED)
         else:
@@ -145,15 +144,15 @@ class SubmissionClaim:
     def abandon(
         self, note: str, failure: tuple[str, str] | None = None, *, watching: bool = False
     ) -> None:
-        """Release every round aboard. Their jobs go on, or end with the `failure`'s code."""
+        """Release every attached round. Their jobs go on, or end with the `failure`'s code."""
         with self.changing() as (connection, jobs):
             delay = self.pace.poll_seconds if watching else None
             closing = {"stage": "released", "joined_at": Now(), "turn": _LAST_TURN}
             submissions.release(connection, self.submission, delay, **closing | CLEARED)
             for job in jobs:
-                self.put_off(connection, job, note, failure)
+                self.release_round(connection, job, note, failure)
 
-    def put_off(
+    def release_round(
         self, connection: Connection, job: Lease, note: str, failure: tuple[str, str] | None
     ) -> None:
         reservation = ledger.reservation(connection, job.seq, job.rounds + 1)

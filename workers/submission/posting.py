@@ -1,9 +1,12 @@
-"""A submission's way out: gathering its rounds, and the one post."""
+"""Sending a submission: gathering its rounds, building their circuits, and posting it once."""
 
-from app.store import boarding, clocks, leases, projects, submissions
+from dataclasses import dataclass
+from typing import Any
+
+from app.store import clocks, gathering, leases, ledger, projects, submissions
 from app.store.columns import Now
-from app.store.leases import LeaseLost
-from app.store.submissions import Place
+from app.store.leases import Lease, LeaseLost
+from app.store.submissions import ManifestEntry
 from ipea.backends.base import (
     Order,
     Provider,
@@ -12,18 +15,88 @@ from ipea.backends.base import (
     SubmissionInDoubt,
 )
 from ipea.core.amounts import round_up
+from ipea.core.tags import fresh_nonce, tag_of
 from ipea.engine import sharing
+from ipea.engine.course import Course
+from ipea.engine.prepare import Experiment
+from ipea.engine.recalibration import recalibrated
+from ipea.errors import InputError
+from ipea.spec.job import JobSpec
 from workers.claim import NO_REASON
-from workers.submission import doubt, loading
+from workers.submission import reconciliation
 from workers.submission.claim import SubmissionClaim
 
-# Posts land a moment after their slot, so leave room for two to land closer than they started.
+# A post arrives a moment after its time slot, so two may arrive closer than they were started.
 _SPACING_SLACK = 1.05
 # While rounds keep joining, the first waits at most this many times `gather_seconds`.
 _LONGEST_GATHER = 15
 _UNPOSTED = dict.fromkeys(
     ("tag", "nonce", "instance", "manifest", "price", "bill_limit", "provider_id", "reason")
 )
+
+
+@dataclass(frozen=True)
+class BuiltRound:
+    """A job's round, ready to send. `revised` is its course if the calibration has changed it."""
+
+    job: Lease
+    request: sharing.Request
+    circuits: list[Any]
+    revised: Course | None
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """An order for the provider, with the rounds that fit in it and their shares of it."""
+
+    order: Order
+    built: list[BuiltRound]
+    load: sharing.Load
+
+
+def prepare(claim: SubmissionClaim, provider: Provider, attached: list[Lease]) -> Prepared | None:
+    """Do all that is free before a post. None if none of the jobs' rounds can run."""
+    built = [each for job in attached if (each := _build(claim, provider, job))]
+    if not built:
+        return None
+    with claim.database.read() as connection:
+        unbilled = submissions.unbilled(connection, provider.instance)
+    loaded = sharing.load([each.request for each in built], provider)
+    built = built[: len(loaded.shares)]
+    circuits = [
+        circuit
+        for each, share in zip(built, loaded.shares, strict=True)
+        for circuit, copies in zip(each.circuits, share.copies, strict=True)
+        for _ in range(copies)
+    ]
+    tags = (tag_of(built[0].job.id, built[0].job.rounds + 1), fresh_nonce())
+    order = Order(circuits, loaded.shots, tags, loaded.limit, quota=loaded.price + unbilled)
+    return Prepared(order, built, loaded)
+
+
+def _build(claim: SubmissionClaim, provider: Provider, job: Lease) -> BuiltRound | None:
+    """None for a job whose round cannot run. It fails, and the others go without it."""
+    with claim.database.read() as connection:
+        spec_text, course_text = leases.texts(connection, job.seq)
+        reservation = ledger.reservation(connection, job.seq, job.rounds + 1)
+        settled = ledger.settlements(connection, job.seq, job.rounds)
+    spec, course = (
+        JobSpec.model_validate_json(spec_text),
+        Course.model_validate_json(course_text or ""),
+    )
+    try:
+        experiment = Experiment.of(spec, provider, course.plan)
+        assert experiment.oracle is not None
+        circuits = provider.build(experiment.oracle, reservation.asked)
+        counts = [each for entry in settled for each in entry.measured]
+        revised = recalibrated(spec, course, experiment, counts, reservation.asked)
+    except (InputError, ProviderRefused) as error:
+        with claim.changing() as (connection, jobs):
+            for same in (other for other in jobs if other.seq == job.seq):
+                claim.release_round(connection, same, "refused", (error.code, str(error)))
+        return None
+    request = sharing.Request(course.task, reservation.asked, reservation.reserved)
+    return BuiltRound(job, request, circuits, revised)
 
 
 class _NotNow(Exception):
@@ -33,58 +106,57 @@ class _NotNow(Exception):
 def gather(claim: SubmissionClaim, provider: Provider) -> None:
     submission, patience = claim.submission, claim.pace.gather_seconds
     assert submission.batch is not None
-    leaves_at = min(
+    posts_at = min(
         submission.joined_at + patience, submission.created_at + _LONGEST_GATHER * patience
     )
     with claim.database.read() as connection:
-        awaited = boarding.awaited(connection, submission.batch, submission.backend)
-    if awaited and (left := leaves_at - submission.claimed_at) > 0:
+        awaited = gathering.expects_more(connection, submission.batch, submission.backend)
+    if awaited and (left := posts_at - submission.claimed_at) > 0:
         # A later turn, so that it never keeps a worker from the jobs that it waits for.
         later = submission.turn + 1
         claim.release(min(left, claim.pace.poll_seconds), troubled_at=None, turn=later)
     else:
-        claim.write(stage="ready", turn=min((job.turn for job in claim.aboard()), default=0))
+        claim.write(stage="ready", turn=min((job.turn for job in claim.attached()), default=0))
         post(claim, provider)
 
 
 def post(claim: SubmissionClaim, provider: Provider) -> None:
-    aboard = claim.aboard()[: sharing.MAX_JOBS]
-    if not aboard:
+    attached = claim.attached()[: sharing.MAX_JOBS]
+    if not attached:
         claim.abandon("empty")
         return
     with claim.database.read() as connection:
         projects.require_hardware(connection, claim.submission.project)
-        # Having lost the slot once, it takes it before building, or quicker ones would always win.
-        lost = claim.submission.reason == boarding.AWAITING_TURN["reason"]
+        # The provider's rate limit is shared out in time slots. A submission that has lost one
+        # takes the next before building, or those that build faster would always win.
+        lost = claim.submission.reason == gathering.AWAITING_TURN["reason"]
         has_slot = lost and clocks.take_slot(connection, _spacing(claim))
-    if departure := loading.load(claim, provider, aboard):
-        _send(claim, provider, departure, has_slot)
+    if prepared := prepare(claim, provider, attached):
+        _send(claim, provider, prepared, has_slot)
     else:
         claim.release(0)
 
 
-def _send(
-    claim: SubmissionClaim, provider: Provider, departure: loading.Departure, has_slot: bool
-) -> None:
-    order, jobs = departure.order, [each.job for each in departure.built]
+def _send(claim: SubmissionClaim, provider: Provider, prepared: Prepared, has_slot: bool) -> None:
+    order, jobs = prepared.order, [each.job for each in prepared.built]
 
     def announce() -> None:
-        _commit_to_posting(claim, provider, departure, has_slot)
+        _commit_to_posting(claim, provider, prepared, has_slot)
         claim.reached("posting", jobs)
-        # A worker that was paused in that commit may have been given up for dead since.
+        # A worker that was paused in that commit may have lost its lease since.
         claim.confirm()
         claim.reached("sending", jobs)
 
     try:
         provider_id = provider.submit(order, announce)
     except LeaseLost:
-        _take_back(claim, order)
+        _undo_posting(claim, order)
         raise
     except _NotNow:
-        why = boarding.AWAITING_TURN
+        why = gathering.AWAITING_TURN
         claim.wait(0, why["reason_code"], why["reason"])
     except ProviderUnavailable as error:
-        _take_back(claim, order, error.retry_after)
+        _undo_posting(claim, order, error.retry_after)
         reason = f"The provider is not taking jobs; trying again. {error}"
         claim.stall(error.code, reason, error.retry_after)
     except ProviderRefused as error:
@@ -92,36 +164,36 @@ def _send(
         claim.abandon("refused", (error.code, reason))
     except SubmissionInDoubt as error:
         with claim.database.write() as connection:
-            clocks.put_off_slot(connection, error.retry_after)
+            clocks.delay_slot(connection, error.retry_after)
         reason = f"No clear reply to the submission; looking for its tag. {error}"
         claim.wait(max(claim.pace.poll_seconds, error.retry_after), error.code, reason)
     else:
         claim.reached("accepted", jobs)
         try:
-            doubt.adopt(claim, [provider_id])
+            reconciliation.record_accepted(claim, [provider_id])
         except LeaseLost:
-            doubt.hand_in(claim, provider_id)
+            reconciliation.record_late_id(claim, provider_id)
             raise
 
 
 def _commit_to_posting(
-    claim: SubmissionClaim, provider: Provider, departure: loading.Departure, has_slot: bool
+    claim: SubmissionClaim, provider: Provider, prepared: Prepared, has_slot: bool
 ) -> None:
-    order, built, load = departure.order, departure.built, departure.load
-    places = [
-        Place(each.job.seq, each.job.rounds + 1, share.copies, share.price)
+    order, built, load = prepared.order, prepared.built, prepared.load
+    manifest = [
+        ManifestEntry(each.job.seq, each.job.rounds + 1, share.copies, share.price)
         for each, share in zip(built, load.shares, strict=True)
     ]
-    going = {place.job for place in places}
+    going = {part.job for part in manifest}
     with claim.changing() as (connection, jobs):
         projects.require_hardware(connection, claim.submission.project)
         if not going <= {job.seq for job in jobs}:
             raise _NotNow
         if has_slot:
-            clocks.put_off_slot(connection, _spacing(claim))
+            clocks.delay_slot(connection, _spacing(claim))
         elif not clocks.take_slot(connection, _spacing(claim)):
             raise _NotNow
-        boarding.split(connection, claim.submission, [job for job in jobs if job.seq not in going])
+        gathering.split(connection, claim.submission, [job for job in jobs if job.seq not in going])
         submissions.write(
             connection,
             claim.submission,
@@ -129,13 +201,13 @@ def _commit_to_posting(
             tag=order.tags[0],
             nonce=order.tags[1],
             instance=provider.instance,
-            manifest=submissions.manifest_of(places),
+            manifest=submissions.manifest_of(manifest),
             price=round_up(load.price),
             bill_limit=load.limit,
             posted_at=Now(),
             reason=None,
         )
-        submissions.tell_aboard(connection, claim.submission.seq, stage="sent", **NO_REASON)
+        submissions.update_attached(connection, claim.submission.seq, stage="sent", **NO_REASON)
         for each in built:
             if each.revised:
                 leases.save_course(connection, each.job, each.revised.model_dump_json())
@@ -145,20 +217,20 @@ def _spacing(claim: SubmissionClaim) -> float:
     return _SPACING_SLACK * 60 / claim.pace.per_minute
 
 
-def _take_back(claim: SubmissionClaim, order: Order, pause: float = 0) -> None:
-    """This post made no job. That holds whoever has the lease, and spares a person the doubt."""
+def _undo_posting(claim: SubmissionClaim, order: Order, pause: float = 0) -> None:
+    """Record that this post made no job, whoever has the lease now, so that nobody need look."""
     seq, nonce = claim.submission.seq, order.tags[1]
     with claim.database.write() as connection:
-        jobs = submissions.lock_aboard(connection, seq)
-        if submissions.in_doubt(connection, seq, nonce):
+        jobs = submissions.lock_attached(connection, seq)
+        if submissions.outcome_is_unknown(connection, seq, nonce):
             ours = submissions.is_leased(connection, claim.submission)
             now = claim.submission if ours else submissions.seize(connection, seq)
             submissions.write(connection, now, stage="ready", held=False, **_UNPOSTED)
             if not ours:
                 submissions.release(connection, now, 0)
-            submissions.tell_aboard(
-                connection, seq, stage="aboard", status="running", **boarding.AWAITING_TURN
+            submissions.update_attached(
+                connection, seq, stage=leases.ATTACHED, status="running", **gathering.AWAITING_TURN
             )
             for job in (job for job in jobs if job.cancel_requested):
-                claim.put_off(connection, job, "cancelled", None)
-        clocks.put_off_slot(connection, pause)
+                claim.release_round(connection, job, "cancelled", None)
+        clocks.delay_slot(connection, pause)

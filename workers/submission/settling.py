@@ -1,4 +1,4 @@
-"""Handing each job aboard its counts and its share of the bill, all in one transaction."""
+"""Handing each attached job its counts and its share of the bill, all in one transaction."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -24,24 +24,24 @@ def settle_as_charged(claim: SubmissionClaim) -> None:
 
 def settle(claim: SubmissionClaim, bill: Usage, report: Progress, note: str | None = None) -> None:
     """Without counts, `report` says why there are none."""
-    submission, aboard = claim.submission, claim.aboard()
+    submission, attached = claim.submission, claim.attached()
     with claim.database.read() as connection:
         entries = bills.shares(connection, submission, bill)
     progress = {}
     if submission.tallies is not None:
-        tallies, jobs = iter(submission.tallies), {job.seq: job for job in aboard}
-        for place in submission.places:
+        tallies, jobs = iter(submission.tallies), {job.seq: job for job in attached}
+        for part in submission.rounds_sent:
             with claim.database.read() as connection:
-                record, entry = Record.of(connection, jobs[place.job]), entries[place.job]
-            ran = [pooled(islice(tallies, copies)) for copies in place.copies]
+                record, entry = Record.of(connection, jobs[part.job]), entries[part.job]
+            ran = [pooled(islice(tallies, copies)) for copies in part.copies]
             measured = tuple(
                 circuit.counted(ones, shots)
                 for circuit, (shots, ones) in zip(entry.asked, ran, strict=True)
             )
             counted = record.count(measured, entry.amount)
-            entries[place.job] = replace(entry, iterations=counted, note=note)
-            progress[place.job] = record.fraction_done()
-    claim.reached("settling", aboard)
+            entries[part.job] = replace(entry, iterations=counted, note=note)
+            progress[part.job] = record.fraction_done()
+    claim.reached("settling", attached)
     with claim.changing() as (connection, locked):
         closing: dict[str, Any] = {"stage": "settled", "billed": bill.seconds, "counts": None}
         submissions.release(connection, submission, None, **closing | CLEARED)
@@ -50,7 +50,7 @@ def settle(claim: SubmissionClaim, bill: Usage, report: Progress, note: str | No
                 _go_on(connection, job, entries[job.seq], progress[job.seq])
             else:
                 _stop(connection, job, replace(entries[job.seq], note=report.state), report)
-    claim.reached("settled", aboard)
+    claim.reached("settled", attached)
 
 
 def pooled(tallies: Iterable[tuple[int, int]]) -> tuple[int, int]:

@@ -15,8 +15,7 @@ from starlette.requests import ClientDisconnect
 import ipea
 from app.api import planners as planners_module
 from app.api.errors import Busy
-from app.api.places import Places
-from app.api.planners import Planners
+from app.api.planners import FairSemaphore, Planners
 from app.runners import usage
 from app.runners.fork_server import ForkServer
 from app.runners.pool import Pool
@@ -221,7 +220,7 @@ def test_a_project_can_queue_only_so_much(callers, tmp_path, monkeypatch):
     ("favoured", "order"), [("", "b1 c1 a1 b2 a2 a3"), ("a", "b1 c1 a3 b2 a1 a2")]
 )
 def test_projects_take_turns_however_many_requests_each_has_queued(favoured, order):
-    places, served, waiting = Places(usual=1, extra=0), [], set()
+    places, served, waiting = FairSemaphore(usual=1, extra=0), [], set()
 
     def ask(name):
         places.enter(name[0], lambda: waiting.add(name), 1 if name == "a3" else 9)

@@ -18,7 +18,7 @@ from app.store.schema import jobs, submissions
 from tests.harness.jobs import h2_job, paid_job, phase_job
 from tests.harness.lab import Lab
 from tests.ibm_standin import StandIn
-from workers import simulation
+from workers import job_steps
 
 LATER = 4e9
 # The round in which each strategy's worker dies.
@@ -30,7 +30,7 @@ def die_in_round(number):
         if (point, at) == ("settling", number):
             raise SystemExit
 
-    return patch.object(simulation, "reached", reached)
+    return patch.object(job_steps, "reached", reached)
 
 
 def set_aside(lab):

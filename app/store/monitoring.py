@@ -13,17 +13,17 @@ from ipea.documents.job import Status
 
 
 @dataclass(frozen=True)
-class Census:
+class Totals:
     jobs: dict[str, int]
     committed: dict[str, float]
     due: int
     longest_wait: float
-    since_pulse: float
+    since_heartbeat: float
     longest_trouble: float
 
 
-def take(connection: Connection, project: str | None) -> Census:
-    """Of one project, or of all."""
+def totals(connection: Connection, project: str | None) -> Totals:
+    """The totals of one project or, for None, of all."""
 
     def within(table: Table) -> ColumnElement[bool]:
         return true() if project is None else table.c.project == project
@@ -40,9 +40,9 @@ def take(connection: Connection, project: str | None) -> Census:
         jobs.c.due_at.is_not(None), jobs.c.due_at <= Now()
     )
     due, longest_wait = connection.execute(backlog.where(within(jobs))).one()
-    silence = clocks.seconds_since_pulse(connection)
+    silence = clocks.seconds_since_heartbeat(connection)
     trouble = submissions.longest_trouble(connection, project)
-    return Census(counts, committed, due, longest_wait or 0, silence, trouble)
+    return Totals(counts, committed, due, longest_wait or 0, silence, trouble)
 
 
 def require_writable(connection: Connection) -> None:

@@ -1,6 +1,6 @@
 import pytest
 
-from workers import sweep
+from workers import celery_worker
 
 
 @pytest.fixture(autouse=True)
@@ -8,8 +8,8 @@ def _no_waiting_or_dying(monkeypatch):
     def leave(code):
         raise SystemExit(code)
 
-    monkeypatch.setattr(sweep, "_INTERVAL_SECONDS", 0)
-    monkeypatch.setattr(sweep.os, "_exit", leave)
+    monkeypatch.setattr(celery_worker, "_INTERVAL_SECONDS", 0)
+    monkeypatch.setattr(celery_worker.os, "_exit", leave)
 
 
 def test_a_worker_ends_only_once_the_broker_takes_messages_that_never_arrive():
@@ -22,7 +22,7 @@ def test_a_worker_ends_only_once_the_broker_takes_messages_that_never_arrive():
                 return True
         return len(sent) > 200
 
-    sweeper = sweep.Sweep(send)
+    sweeper = celery_worker.IdlePolling(send)
     with pytest.raises(SystemExit):
         sweeper.run()
     assert 200 < len(sent) <= 220

@@ -10,16 +10,15 @@ import ipea
 from app.runners import usage
 from app.runners.fork_server import ForkServer
 from app.runners.pool import Pool
-from app.runners.usage import Usage
+from app.runners.usage import ResourceUsage
 from app.store.leases import LeaseLost
 from app.store.schema import jobs
 from tests.harness.bench import Bench
 from tests.harness.heavy import looped_job, wide_job
 from tests.harness.jobs import phase_job
 from tests.harness.servers import Postgres, until
-from workers.crew import Crew
+from workers.scheduler import Scheduler, WatchedStep
 from workers.step import claim_next
-from workers.watched_step import WatchedStep
 from workers.worker import Worker
 
 
@@ -32,17 +31,17 @@ def pool():
 
 
 def finish(bench, pool, ids, **settings):
-    crew = Crew(Worker(bench.database, bench.settings.model_copy(update=settings)), pool)
+    scheduler = Scheduler(Worker(bench.database, bench.settings.model_copy(update=settings)), pool)
 
     def ended():
-        crew.look()
+        scheduler.look()
         found = [bench.job(job_id) for job_id in ids]
         return all(job["ended_at"] for job in found) and found
 
     try:
         return until(ended, "the jobs")
     finally:
-        crew.stop()
+        scheduler.stop()
 
 
 def submit_batch(bench, *given):
@@ -65,15 +64,15 @@ def test_a_long_steps_lease_is_renewed_after_a_spell_of_read_only_postgres(pool,
 
     with Postgres() as postgres, Bench(postgres.new_database(), lease_seconds=1) as bench:
         [job_id] = submit_batch(bench, wide_job(0))
-        crew = Crew(bench.worker, pool)
-        crew.look()
+        scheduler = Scheduler(bench.worker, pool)
+        scheduler.look()
         with postgres.read_only():
             until(lambda: "read-only" in caplog.text, "a renewal to be refused")
             stalled = due_at()
         until(lambda: due_at() > stalled, "a renewal")
         assert bench.job(job_id)["ended_at"] is None
         bench.http.post(f"/v1/jobs/{job_id}/cancel")
-        crew.stop()
+        scheduler.stop()
 
 
 def test_a_step_past_its_timeout_is_ended_and_counts_as_a_crash(tmp_path, pool):
@@ -99,12 +98,12 @@ def test_a_step_that_is_ended_to_make_room_gives_the_same_job_later(bench, pool,
 def test_a_single_job_goes_next_once_a_batch_has_proved_heavy(bench):
     heavy = [submit_batch(bench, phase_job())[0] for _ in range(4)]
     single = bench.submit(phase_job())
-    crew = Crew(bench.worker, SimpleNamespace(keep_spare=lambda: None))
-    # With no free seat it stays, and nothing is run.
-    crew._free.clear()
-    first = crew._claim([0])
-    assert not crew._move(first, 1)
-    taken = [first, crew._claim([0]), crew._claim([0])]
+    scheduler = Scheduler(bench.worker, SimpleNamespace(keep_spare=lambda: None))
+    # With no free slot it stays, and nothing is run.
+    scheduler._free.clear()
+    first = scheduler._claim([0])
+    assert not scheduler._move(first, 1)
+    taken = [first, scheduler._claim([0]), scheduler._claim([0])]
     assert [step.claim.lease.id for step in taken] == [heavy[0], single, heavy[1]]
 
 
@@ -112,7 +111,7 @@ def test_the_watch_on_a_step_ends_it_once_its_job_is_cancelled(bench):
     [job_id] = submit_batch(bench, wide_job(2))
     claim = claim_next(bench.database, bench.settings, paid_first=False)
     step = WatchedStep(claim, bench.settings, lambda *_: True)
-    step._watch(Usage(clock_seconds=bench.settings.lease_seconds))
+    step._watch(ResourceUsage(clock_seconds=bench.settings.lease_seconds))
     bench.http.post(f"/v1/jobs/{job_id}/cancel")
     with pytest.raises(LeaseLost):
-        step._watch(Usage(clock_seconds=2 * bench.settings.lease_seconds))
+        step._watch(ResourceUsage(clock_seconds=2 * bench.settings.lease_seconds))

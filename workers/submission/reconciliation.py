@@ -1,4 +1,8 @@
-"""Finding out whether a post made a job."""
+"""Finding out whether a post with no clear reply made a job at the provider.
+
+The job is looked up by its tags. If it stays unknown, a person confirms or denies that it was made,
+and that finding is checked against the provider too.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -13,25 +17,26 @@ log = logging.getLogger(__name__)
 QUEUED = ("provider_queued", "Waiting in the provider's queue.")
 
 
-def adopt(claim: SubmissionClaim, ids: Sequence[str]) -> None:
-    jobs = claim.aboard()
+def record_accepted(claim: SubmissionClaim, ids: Sequence[str]) -> None:
+    """Record the provider's ids for the submission, which is followed from here on."""
+    jobs = claim.attached()
     delay = 0 if all(job.cancel_requested for job in jobs) else claim.pace.poll_seconds
     claim.wait(delay, *QUEUED, stage="submitted", provider_id=",".join(ids))
     claim.reached("saved", jobs)
 
 
-def hand_in(claim: SubmissionClaim, provider_id: str) -> None:
+def record_late_id(claim: SubmissionClaim, provider_id: str) -> None:
     """Record an id that came after the lease was lost. It is the one write that needs none."""
     with claim.database.write() as connection:
-        submissions.lock_aboard(connection, claim.submission.seq)
+        submissions.lock_attached(connection, claim.submission.seq)
         now = submissions.seize(connection, claim.submission.seq)
-        if now.stage in ("posting", "vouched", "disowned"):
+        if now.stage in submissions.OUTCOME_UNKNOWN:
             found = {"stage": "submitted", "provider_id": provider_id, "reason": None}
             submissions.release(connection, now, 0, **found | CLEARED)
             told = {"status": "running", "reason_code": QUEUED[0], "reason": QUEUED[1]}
-            submissions.tell_aboard(connection, now.seq, **told)
+            submissions.update_attached(connection, now.seq, **told)
         elif now.stage == "released":
-            submissions.release(connection, now, 0, **_stray([provider_id]))
+            submissions.release(connection, now, 0, **_orphaned([provider_id]))
         elif now.stage == "settled":
             # A person who wrote it off gave its charge already.
             known = now.provider_id or provider_id
@@ -46,12 +51,12 @@ def look_up(claim: SubmissionClaim, provider: Provider) -> None:
     try:
         ids = provider.find(str(submission.nonce))
     except ProviderError as error:
-        if submission.stage == "disowned":
+        if submission.stage == submissions.DENIED:
             raise
         ids, pause = [], error.retry_after
     if ids:
-        adopt(claim, ids)
-    elif submission.stage == "disowned":
+        record_accepted(claim, ids)
+    elif submission.stage == submissions.DENIED:
         claim.abandon("never submitted", watching=True)
     elif submission.held:
         claim.release(max(pause, claim.slow_poll))
@@ -67,11 +72,11 @@ def look_up(claim: SubmissionClaim, provider: Provider) -> None:
 
 
 def verify(claim: SubmissionClaim, provider: Provider) -> None:
-    """Another round's counts would give a wrong answer with nothing to show it."""
+    """Check the tags of the job that a person named, as another's counts would mislead unseen."""
     submission = claim.submission
     ids = submission.provider_ids
     if all(submission.nonce in provider.tags(each) for each in ids):
-        adopt(claim, ids)
+        record_accepted(claim, ids)
     else:
         tags = " and ".join(dict.fromkeys(map(str, (submission.tag, submission.nonce))))
         why = f"The provider has no job {submission.provider_id} tagged {tags}. Look again"
@@ -79,14 +84,17 @@ def verify(claim: SubmissionClaim, provider: Provider) -> None:
 
 
 def watch(claim: SubmissionClaim, provider: Provider) -> None:
-    """A person can be wrong, a listing late, and a paused worker can still post."""
+    """Go on looking for a released submission.
+
+    The person who denied it may be wrong, the provider's listing late, or a paused worker may post.
+    """
     if ids := provider.find(str(claim.submission.nonce)):
         log.warning("it was submitted after all, as %s", ", ".join(ids), extra=claim.label)
-        claim.release(0, **_stray(ids))
+        claim.release(0, **_orphaned(ids))
     else:
-        claim.release(None if claim.watched_enough else claim.slow_poll)
+        claim.release(None if claim.search_is_over else claim.slow_poll)
 
 
-def _stray(ids: Sequence[str]) -> dict[str, Any]:
-    """It has the first turn, as it may yet be stopped before it costs anything."""
-    return {"stage": "stray", "provider_id": ",".join(ids), "turn": 0}
+def _orphaned(ids: Sequence[str]) -> dict[str, Any]:
+    """An orphaned job has the first turn, as it may yet be stopped before it costs anything."""
+    return {"stage": submissions.ORPHANED, "provider_id": ",".join(ids), "turn": 0}
