@@ -1,4 +1,4 @@
-"""The two kinds of backend, and what they are given."""
+"""What every backend provides: a `Simulator` samples for free, and a `Provider` bills."""
 
 import cmath
 from abc import ABC, abstractmethod
@@ -36,7 +36,10 @@ class Compiled:
 
 
 class Margin:
-    """What is kept back where a round's bill is known only afterwards. Here, nothing."""
+    """The part of a budget that is kept back because a round's bill is known only afterwards.
+
+    This base class keeps nothing back.
+    """
 
     def reservation(self, estimate: Fraction) -> Fraction:
         """What is set aside for a round."""
@@ -59,8 +62,8 @@ class Margin:
 class Pace:
     """How often a provider may be given work and asked about it.
 
-    `doubt_seconds` is how long a submission with no clear reply is looked for before a person is.
-    `patience_seconds` is the same for a bill, a result or an answer that is overdue.
+    `doubt_seconds` is how long a submission with no clear reply is looked for, before a person is
+    asked to decide. `patience_seconds` is the same for an overdue bill, result or answer.
     `gather_seconds` is how long a batch's rounds wait for the next to join them.
     """
 
@@ -95,6 +98,7 @@ class Backend(ABC):
         """Transpile a power, once for each encoding. The same inputs give the same circuit."""
 
     def simulation(self, encoding: "Encoding") -> Simulation | None:
+        """How the circuits are simulated, for the plan, or None on a real machine."""
         return None
 
 

@@ -1,4 +1,4 @@
-"""What a calibration does to a routed iteration: simulated exactly, or estimated from fidelities.
+"""A routed circuit under a device's calibration: simulated exactly, or estimated from fidelities.
 
 The channels are those of Aer's `NoiseModel.from_backend`: relaxation for the length of each gate
 and delay, depolarising noise for the rest of a gate's error, and symmetric readout error.
@@ -20,7 +20,7 @@ from ipea.simulation.spectrum import Amplitudes
 
 # Up to this width, repeats are found by squaring the block's channel, which has 16^width entries.
 _MAX_SQUARED_QUBITS = 4
-# A gate costs as much as this many entries before it touches any.
+# The fixed cost of applying a gate equals that of updating this many entries.
 _GATE_OVERHEAD = 4**6
 
 
@@ -37,7 +37,7 @@ def simulation_work(gates: int, repeats: int, width: int) -> int:
 
 
 class NoisyCircuit:
-    """A routed iteration as channels on its patch alone."""
+    """A routed Hadamard test as channels on its patch alone."""
 
     def __init__(self, routed: Routed) -> None:
         self._routed, self._target = routed, routed.patch.target
@@ -75,7 +75,7 @@ class NoisyCircuit:
         noisy, identity = QuantumCircuit(circuit.num_qubits), np.eye(4, dtype=complex)
         waiting: dict[int, Amplitudes] = {}
         for gate, qubits in _gates(circuit):
-            before = _side_by_side([waiting.pop(qubit, identity) for qubit in qubits])
+            before = _tensor_product([waiting.pop(qubit, identity) for qubit in qubits])
             channel = self._channel(gate, qubits) @ before
             if len(qubits) == 1:
                 waiting[qubits[0]] = channel
@@ -99,13 +99,14 @@ def estimated_contrast(routed: Routed, repeats: int) -> float:
     """1 - q, taken as the chance that no gate or wait goes wrong, times the readout's contrast."""
     target = routed.patch.target
     readout = target["measure"][routed.ancilla,].error
-    unharmed = (
-        _unharmed(target, routed.head, True) * _unharmed(target, routed.block, False) ** repeats
+    no_fault = (
+        _no_fault_probability(target, routed.head, True)
+        * _no_fault_probability(target, routed.block, False) ** repeats
     )
-    return float((1 - 2 * readout) * unharmed)
+    return float((1 - 2 * readout) * no_fault)
 
 
-def _unharmed(target: Target, circuit: QuantumCircuit, from_zeros: bool) -> float:
+def _no_fault_probability(target: Target, circuit: QuantumCircuit, from_zeros: bool) -> float:
     chance, started = 1.0, set() if from_zeros else set(range(circuit.num_qubits))
     for gate, qubits in _gates(circuit):
         if gate.name != "delay":
@@ -133,7 +134,7 @@ def _relaxation(target: Target, qubit: int, seconds: float) -> Amplitudes:
 
 def _gate_error(target: Target, name: str, qubits: tuple[int, ...]) -> Amplitudes:
     gate, size = target[name][qubits], 2 ** len(qubits)
-    relaxation = _side_by_side([_relaxation(target, q, gate.duration or 0) for q in qubits])
+    relaxation = _tensor_product([_relaxation(target, q, gate.duration or 0) for q in qubits])
     fidelity = (np.trace(relaxation).real / size + 1) / (size + 1)
     mixed = max(size * ((gate.error or 0) - 1 + fidelity) / (size * fidelity - 1), 0)
     trace = np.eye(size).ravel()
@@ -142,7 +143,7 @@ def _gate_error(target: Target, name: str, qubits: tuple[int, ...]) -> Amplitude
     )
 
 
-def _side_by_side(channels: list[Amplitudes]) -> Amplitudes:
+def _tensor_product(channels: list[Amplitudes]) -> Amplitudes:
     """One channel for one or two qubits from one for each, the first being least significant."""
     if len(channels) == 1:
         return channels[0]

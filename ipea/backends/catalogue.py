@@ -86,9 +86,9 @@ def _known(name: str) -> str:
     plain = name.lower().removeprefix("fake").lstrip("_- ")
     short = {known.removeprefix("fake_"): known for known in unpaid_names()}
     close = difflib.get_close_matches(plain, short, n=1)
-    cure = (
+    remedy = (
         f"did you mean {short[close[0]]}?"
         if close
         else "use model, aer, external, fake_<device> or ibm_<device>; `ipea backends` lists them"
     )
-    raise InputError("backend", f"{name[:60]!a} is not a backend; {cure}", code="unknown_backend")
+    raise InputError("backend", f"{name[:60]!a} is not a backend; {remedy}", code="unknown_backend")

@@ -31,7 +31,7 @@ MAX_SENT_GATES = 300_000
 _MAX_WORK_FOR_Q = 2**25
 # Only routing shows how a patch's shape suits a circuit, so small circuits are tried on several.
 _MOST_PATCHES, _GATES_TO_TRY = 8, 2000
-# What is repeated is placed for this many repeats, where gates matter more than readout.
+# A repeated block is placed as if it ran at most this often. By then gates outweigh the readout.
 _TYPICAL_REPEATS = 16
 _FEEDBACK = Parameter("feedback")
 
@@ -87,13 +87,13 @@ class Device:
         return encoding.cached((self._key, "fringe", power), simulate)
 
     def _routed(self, encoding: Encoding, power: int) -> tuple[Routed, int]:
-        """The routed iteration, and how often its block runs."""
+        """The routed circuit, and how often its block runs."""
         patch = encoding.cached((self._key, "patch"), lambda: self._best_patch(encoding))
         test = encoding.circuit(power)
         return _route(encoding, test, patch), test.repeats if test.repeats > 1 else 0
 
     def _best_patch(self, encoding: Encoding) -> Patch:
-        """Where the deepest iteration keeps the most contrast. All the others run there too."""
+        """Where the deepest circuit keeps the most contrast. All the others run there too."""
         powers = (1 << digit for digit in range(encoding.bits))
         deepest = max(powers, key=lambda power: encoding.construction(power).total)
         test = encoding.circuit(deepest)
@@ -152,12 +152,13 @@ def _depth(circuit: QuantumCircuit) -> int:
     return int(circuit.depth(lambda gate: gate.name != "delay"))
 
 
-def _usable_contrast(kept: complex) -> float:
-    """The fringe's height at its noiseless peak, discounted where noise has also turned it.
+def _usable_contrast(ratio: complex) -> float:
+    """The contrast that votes can use, from the `ratio` of the noisy signal to the ideal one.
 
-    At 45° the turn can flip a vote however many shots it has, so nothing usable is left.
+    It is discounted where noise has also shifted the phase, by the ratio's angle.
+    At 45° the shift can flip a vote however many shots it has, so nothing usable is left.
     """
-    return kept.real - kept.imag**2 / kept.real if kept.real > abs(kept.imag) else 0.0
+    return ratio.real - ratio.imag**2 / ratio.real if ratio.real > abs(ratio.imag) else 0.0
 
 
 def _route(encoding: Encoding, test: HadamardTest, patch: Patch) -> Routed:

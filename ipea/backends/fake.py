@@ -14,7 +14,7 @@ from ipea.documents.plan import Simulation
 from ipea.encodings.base import Construction, Encoding
 
 MAX_SIMULATED_QUBITS = 11
-# Several seconds for one power, once routing has doubled or tripled the gates.
+# This much simulation takes several seconds a power, once routing has doubled or tripled the gates.
 _MAX_WORK = 2**27
 
 

@@ -7,7 +7,7 @@ probability q a shot is a coin toss.
 from abc import abstractmethod
 
 from ipea.backends.base import Compiled, Fringe, Simulator
-from ipea.backends.refusals import check_runs, check_width, every_power, most_bits, smaller
+from ipea.backends.refusals import check_runs, check_width, every_power, most_bits
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.core.rounds import Circuit
 from ipea.documents.plan import Simulation
@@ -61,12 +61,12 @@ class Model(IdealSimulator):
 
 
 def _too_large(encoding: Encoding) -> InputError:
-    cure = smaller(encoding.problem)
+    remedy = encoding.problem.size_advice
     if _aer_runs(encoding):
-        cure += ", or use the aer backend"
+        remedy += ", or use the aer backend"
     elif bits := most_bits(encoding, _aer_runs):
-        cure += f", or use the aer backend with {bits} bits or fewer"
-    message = f"is too large for model, which must find the start state's eigenphases; {cure}"
+        remedy += f", or use the aer backend with {bits} bits or fewer"
+    message = f"is too large for model, which must find the start state's eigenphases; {remedy}"
     return InputError("problem", message, code="too_large")
 
 

@@ -9,7 +9,7 @@ from ipea.encodings.registry import encode
 from ipea.errors import InputError
 from ipea.problems.forms import Problem
 
-# Whether a backend can run every power. It must build no circuit.
+# A test of whether a backend can run every power. It must be quick, and so build no circuit.
 Runs: TypeAlias = Callable[[Encoding], bool]
 
 
@@ -17,12 +17,12 @@ def every_power(encoding: Encoding, fits: Callable[[Construction], bool]) -> boo
     return all(fits(encoding.construction(power)) for power in encoding.powers_of_two)
 
 
-def check_width(encoding: Encoding, most: int, where: str, cure: str | None = None) -> None:
+def check_width(encoding: Encoding, most: int, where: str, remedy: str | None = None) -> None:
     if encoding.width > most:
-        cures = [cure or smaller(encoding.problem), *_on_model(encoding)]
+        remedies = [remedy or encoding.problem.size_advice, *_on_model(encoding)]
         message = (
             f"needs {encoding.width} qubits with the ancilla, and {where} has room for "
-            f"{most}; {', or '.join(cures)}"
+            f"{most}; {', or '.join(remedies)}"
         )
         raise InputError("problem", message, code="too_wide", max_qubits=most - 1)
 
@@ -35,18 +35,20 @@ def check_runs(encoding: Encoding, runs: Runs, where: str) -> None:
     if runs(encoding):
         return
     problem, bits = encoding.problem, most_bits(encoding, runs)
-    cures = [f"ask for {bits} bits or fewer"] if bits else []
+    remedies = [f"ask for {bits} bits or fewer"] if bits else []
     if bits and encoding.composed:
-        cures[0] += ", with as many problem.powers"
+        remedies[0] += ", with as many problem.powers"
     changed = encoding.shallower_problems()
-    cures += [cure for cure, other in changed.items() if _would_run(other, encoding.bits, runs)]
-    cures += encoding.depth_advice() if bits else []
+    remedies += [
+        remedy for remedy, other in changed.items() if _would_run(other, encoding.bits, runs)
+    ]
+    remedies += encoding.depth_advice() if bits else []
     deepest = encoding.construction(encoding.powers_of_two[-1])
     raise InputError(
         "bits" if bits else "problem",
         f"the deepest power takes about {deepest.total:.2g} two-qubit gates on "
         f"{encoding.width} qubits, too many for {where}; "
-        f"{', or '.join([*(cures or [smaller(problem)]), *_on_model(encoding)])}",
+        f"{', or '.join([*(remedies or [problem.size_advice]), *_on_model(encoding)])}",
         code="too_deep",
         max_bits=bits,
     )
@@ -66,12 +68,6 @@ def most_bits(encoding: Encoding, runs: Runs) -> int:
 
 def _on_model(encoding: Encoding) -> list[str]:
     return ["use the model backend"] if encoding.simulable else []
-
-
-def smaller(problem: Problem) -> str:
-    return (
-        "use fewer orbitals in problem.active" if "active" in problem.echo else "use fewer qubits"
-    )
 
 
 def _would_run(problem: Problem, bits: int, runs: Runs) -> bool:

@@ -49,7 +49,7 @@ class Chip:
         self._links: defaultdict[int, dict[int, float]] = defaultdict(dict)
         for name in _TWO_QUBIT:
             for pair, gate in target.get(name, {}).items():
-                if _alive(gate) and working.issuperset(pair):
+                if _usable(gate) and working.issuperset(pair):
                     loss = gate.error + sum(self._loss_around(q, gate.duration) for q in pair)
                     self._links[pair[0]][pair[1]] = self._links[pair[1]][pair[0]] = loss
         self.widest = self._largest_component()
@@ -58,13 +58,13 @@ class Chip:
         """The best places for a circuit of about this many two-qubit gates, best first."""
         grown = filter(None, (self._grow(start, width, gates) for start in sorted(self._links)))
         ranked = dict.fromkeys(qubits for _, qubits in sorted(grown))
-        return [Patch(qubits, self._cut(qubits)) for qubits in list(ranked)[:most]]
+        return [Patch(qubits, self._restricted_target(qubits)) for qubits in list(ranked)[:most]]
 
     def _works(self, qubit: int) -> bool:
         gates = {name: self._target.get(name, {}).get((qubit,)) for name in _ONE_QUBIT}
         coherence = self._coherence[qubit]
         timed = coherence is not None and coherence.t1 and coherence.t2
-        return bool(timed) and gates.pop("rz") is not None and all(map(_alive, gates.values()))
+        return bool(timed) and gates.pop("rz") is not None and all(map(_usable, gates.values()))
 
     def _loss_around(self, qubit: int, duration: float) -> float:
         """What a qubit loses to one-qubit gates and to waiting, for each two-qubit gate."""
@@ -101,7 +101,7 @@ class Chip:
             largest = max(largest, len(component))
         return largest
 
-    def _cut(self, qubits: tuple[int, ...]) -> Target:
+    def _restricted_target(self, qubits: tuple[int, ...]) -> Target:
         whole, local = self._target, {qubit: index for index, qubit in enumerate(qubits)}
         target = Target(
             num_qubits=len(qubits),
@@ -116,14 +116,14 @@ class Chip:
             gates = {
                 tuple(local[qubit] for qubit in on): gate
                 for on, gate in sorted(whole.get(name, {}).items())
-                if all(qubit in local for qubit in on) and (len(on) == 1 or _alive(gate))
+                if all(qubit in local for qubit in on) and (len(on) == 1 or _usable(gate))
             }
             if gates:
                 target.add_instruction(whole.operation_from_name(name), gates)
         return target
 
 
-def _alive(gate: InstructionProperties | None) -> bool:
+def _usable(gate: InstructionProperties | None) -> bool:
     """An unknown error or duration is never taken for zero."""
     known = gate is not None and gate.error is not None and gate.duration is not None
     return known and gate is not None and bool(gate.error < _WORST_ERROR)

@@ -256,9 +256,9 @@ def _aliasing(scale: EnergyScale, longest: float) -> Notice:
 
 
 def _trotter_bias(scale: EnergyScale, given_steps: int | None) -> Notice:
-    cure = "Raise problem.trotter_steps or leave it out" if given_steps else "Ask for fewer bits"
+    remedy = "Raise problem.trotter_steps or leave it out" if given_steps else "Ask for fewer bits"
     return Notice(
         code="trotter_bias",
         message=f"With {scale.trotter_steps} Trotter steps the energy may be shifted by "
-        f"{scale.bias:.3g}, more than the resolution of {scale.resolution:.3g}. {cure}.",
+        f"{scale.bias:.3g}, more than the resolution of {scale.resolution:.3g}. {remedy}.",
     )

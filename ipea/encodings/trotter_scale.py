@@ -21,12 +21,12 @@ from ipea.simulation.tapering import taper
 
 # Up to this width, synthesising exp(-iHt) itself is cheaper than all but the crudest formula.
 _MAX_EXACT_QUBITS = 4
-# With `bits`, the share of the last bit left to Trotter bias. Less takes more steps.
+# In a job that gives `bits`, the bias may be this share of the last bit. Less takes more steps.
 _BIAS_PER_RESOLUTION = 1 / 4
 # Second-order gates grow as 1 / (resolution · √bias), which is least with this share of a
 # precision given to the resolution.
 _BEST_SHARE = 2 / 3
-# Any more for the resolution saves a bit only at the price of very many steps.
+# The resolution gets at most this share, as what is left for the bias would take very many steps.
 _LARGEST_SHARE = 15 / 16
 # A sum of terms this small, relative to the largest, is the rounding error of terms that cancel.
 _CANCELLED = 2.0**-50
@@ -123,7 +123,7 @@ def aliases(problem: Hamiltonian, bits: int) -> bool:
 
 
 def _round_time(time: float, least: float) -> float:
-    """Down to two figures, or to as few as keep it above `least`.
+    """The time rounded down to two figures, or to as few as keep it above `least`.
 
     Unrounded, it would put the ground state at a phase of a few exact bits, and flatter the answer.
     """

@@ -16,16 +16,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """`echo` says, for the plan, what was understood.
+    """`echo` repeats, for the plan, how the user's input was understood.
 
     `ground_state_expected` means that the user will take the answer for the lowest energy, so
-    that the plan must warn if it is not.
+    that the plan must warn if it is not. `size_advice` says how to make the problem smaller.
     """
 
     qubits: int
     state: GivenState
     synthesis: bool = True
     ground_state_expected: bool = False
+    size_advice: str = "use fewer qubits"
     echo: dict[str, JsonValue] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
 

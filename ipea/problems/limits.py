@@ -9,7 +9,7 @@ MAX_QUBITS = 128
 MAX_MATRIX_QUBITS = 7
 MAX_AMPLITUDE_QUBITS = 14
 MAX_TERMS = 20_000
-# After definitions, loops and modifiers are expanded, over all the circuits of one problem.
+# Gates are counted after definitions, loops and modifiers are expanded, over all of a problem.
 MAX_GATES = 50_000
 MAX_CONTROLS = 12
 # Words, numbers and signs in one text; for OpenQASM, in all the circuits of one problem.
@@ -21,8 +21,8 @@ MAX_NESTING = 40
 MAX_MAGNITUDE = 1e30
 
 
-def too_large(what: str, limit: int, cure: str) -> InputError:
-    message = f"has more than {limit:,} {what}, which is the limit; {cure}"
+def too_large(what: str, limit: int, advice: str) -> InputError:
+    message = f"has more than {limit:,} {what}, which is the limit; {advice}"
     return InputError("", message, code="too_large", limit=limit)
 
 
@@ -36,11 +36,11 @@ def check_nesting(depth: int, what: str = "brackets") -> None:
         raise too_large(f"levels of nested {what}", MAX_NESTING, "write it more flatly")
 
 
-class Allowance:
+class WorkLimit:
     """What is left of a limit that several pieces of work share."""
 
-    def __init__(self, what: str, limit: int, cure: str) -> None:
-        self._refusal = (what, limit, cure)
+    def __init__(self, what: str, limit: int, advice: str) -> None:
+        self._refusal = (what, limit, advice)
         self.left = limit
 
     def check(self, amount: int) -> None:
@@ -53,5 +53,5 @@ class Allowance:
             raise too_large(*self._refusal)
 
 
-def room_for_gates() -> Allowance:
-    return Allowance("gates once expanded", MAX_GATES, "use a shorter circuit")
+def gate_limit() -> WorkLimit:
+    return WorkLimit("gates once expanded", MAX_GATES, "use a shorter circuit")

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from ipea.errors import InputError
 from ipea.problems.files import ProblemFiles
-from ipea.problems.limits import check_nesting, room_for_gates
+from ipea.problems.limits import check_nesting, gate_limit
 from ipea.problems.text import refuse, within
 
 _LARGEST_WHOLE = 10**40
@@ -110,7 +110,7 @@ def _is_from_qiskit(value: object) -> bool:
 
 
 def _from_qiskit(value: Any) -> Any:
-    # The object is proof that Qiskit is already loaded.
+    # Qiskit is already loaded, since the object is one of its own.
     from qiskit import QuantumCircuit, quantum_info
     from qiskit.circuit import Gate
 
@@ -141,7 +141,7 @@ def _check_bound(value: Any) -> None:
 
 
 def _check_unmoved(circuit: Any) -> None:
-    """Nothing says whether the rest of the job numbers qubits as before transpiling, or after."""
+    """Refuse a transpiled circuit, as the job may number its qubits as before or as after."""
     if (layout := circuit.layout) is None:
         return
     for places in (layout.initial_index_layout(), layout.final_index_layout(filter_ancillas=False)):
@@ -155,12 +155,12 @@ def _check_unmoved(circuit: Any) -> None:
 
 def _to_qasm(circuit: Any) -> str:
     """Qiskit's own export drops global phases, and rounds angles that are near fractions of π."""
-    from ipea.problems.qasm.doubts import QISKIT_GATES
     from ipea.problems.qasm.gates import PHASE, flatten
+    from ipea.problems.qasm.reader import QISKIT_GATES
 
     _check_bound(circuit)
     _check_unmoved(circuit)
-    room = room_for_gates()
+    gates_left = gate_limit()
     lines = [
         "OPENQASM 3.0;",
         'include "stdgates.inc";',
@@ -172,7 +172,7 @@ def _to_qasm(circuit: Any) -> str:
         if op.name == PHASE:
             phases.append(op.angles[0])
             continue
-        room.spend(1)
+        gates_left.spend(1)
         angles = f"({', '.join(map(repr, op.angles))})" if op.angles else ""
         lines.append(f"{op.name}{angles} {', '.join(f'q[{qubit}]' for qubit in op.qubits)};")
     if phase := math.fsum(phases):

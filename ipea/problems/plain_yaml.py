@@ -7,9 +7,20 @@ from typing import Any
 import yaml
 
 from ipea.errors import InputError
-from ipea.problems.folding import unfolded
-from ipea.problems.limits import MAX_YAML_VALUES, Allowance, check_nesting
-from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, line_at, prefixed, refuse, shown
+from ipea.problems.files import FILE_FIELDS
+from ipea.problems.hamiltonians.formats import read_table
+from ipea.problems.hamiltonians.hermitian import is_matrix
+from ipea.problems.limits import MAX_YAML_VALUES, WorkLimit, check_nesting
+from ipea.problems.printouts import is_printout
+from ipea.problems.text import (
+    DECIMAL_COMMA_ADVICE,
+    REAL,
+    line_at,
+    prefixed,
+    refuse,
+    shown,
+    tidy_data,
+)
 
 # Only the parser is used: it makes events, never objects, and does not recurse.
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -26,6 +37,11 @@ _WORDS: dict[str, Any] = {
     ".inf": float("inf"),
     "-.inf": float("-inf"),
 }
+
+_TO_LINE_END = re.compile(r"//|(?:^|\s)#|\bpragma\b")
+# Programs that write YAML wrap quoted text at column 80, so a break after this column is only
+# wrapping, and not a line end that the user wrote.
+_WRAPPED_LENGTH = 70
 
 
 def read_yaml(text: str) -> list[Any]:
@@ -51,7 +67,7 @@ class _Reader:
         self.line = 1
         self._lines = _LINE_BREAK.split(text)
         self._stream: Iterator[Any] = yaml.parse(text, Loader=_LOADER)
-        self._values = Allowance("values once aliases are expanded", MAX_YAML_VALUES, "split it")
+        self._values = WorkLimit("values once aliases are expanded", MAX_YAML_VALUES, "split it")
         self._anchors: dict[str, Any] = {}
 
     def documents(self) -> list[Any]:
@@ -84,7 +100,7 @@ class _Reader:
 
     def _scalar(self, event: Any, field: str) -> Any:
         if event.style != "|" and event.end_mark.line > event.start_mark.line:
-            return unfolded(field, event.value, self._written(event), event.style)
+            return _unfolded(field, event.value, self._written(event), event.style)
         return _typed(event, field)
 
     def _written(self, event: Any) -> list[str]:
@@ -120,7 +136,7 @@ class _Reader:
             if not isinstance(key, yaml.ScalarEvent):
                 raise refuse("a key must be a name; put quotes round text that has [ or {")
             if key.value.isdigit():
-                raise refuse(f"{shown(key.value)} is not a field's name; {DECIMAL_COMMA_CURE}")
+                raise refuse(f"{shown(key.value)} is not a field's name; {DECIMAL_COMMA_ADVICE}")
             if key.value in fields:
                 raise refuse(f"{shown(key.value)} is given twice; keep one")
             # Metadata's keys are the user's own, whatever fields share their names.
@@ -145,3 +161,40 @@ def _typed(event: Any, field: str) -> Any:
     if _WHOLE.fullmatch(text):
         return int(text)
     return float(text) if _REAL.fullmatch(text) else _WORDS.get(text.lower(), text)
+
+
+def _unfolded(field: str, folded: str, written: list[str], style: str) -> str:
+    """The text of a field that was `written` on several lines.
+
+    YAML joins the lines of any text that does not follow a |, and that can change a problem. So a
+    table gets its lines back, and a comment that would swallow the next line is refused.
+    """
+    if field not in FILE_FIELDS:
+        return folded
+    quoted = style in ("'", '"')
+    lines = [line.strip() for line in (written[1:] if style == ">" else written)]
+    if quoted:
+        lines[0], lines[-1] = lines[0][1:], lines[-1][:-1]
+    text = "\n".join(lines)
+    is_as_written = text.split() == folded.split() and "\n" not in folded.strip()
+    if is_as_written and _has_rows(field, text):
+        return text
+    for line, following, raw in zip(lines, lines[1:], written[style == ">" :], strict=False):
+        wrapped = quoted and (len(raw) > _WRAPPED_LENGTH or line.endswith("\\"))
+        if following and not wrapped and _TO_LINE_END.search(line) and f"{line}\n" not in folded:
+            raise refuse(
+                "YAML joins these lines, so a comment would hide what follows it; "
+                f'begin the text with "{field}: |"'
+            )
+    return folded
+
+
+def _has_rows(field: str, text: str) -> bool:
+    if field not in ("terms", "matrix"):
+        return field == "fcidump" or (field == "geometry" and ";" not in text)
+    try:
+        text = tidy_data(text)
+        return not is_printout(text) and (is_matrix(text) or read_table(text) is not None)
+    except InputError:
+        # Left with its lines, so that the reader can name the one at fault.
+        return True

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from ipea.problems.limits import MAX_TOKENS, check_nesting, too_large
-from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, line_at, parse_number, refuse, shown
+from ipea.problems.text import DECIMAL_COMMA_ADVICE, REAL, line_at, parse_number, refuse, shown
 
 _WRAPPER = r"(?:(?:np|numpy)\.)?(?:array|complex(?:64|128)|float(?:32|64)|u?int(?:32|64)|str_)"
 _CLASS = r"(?:SparsePauliOp(?:\.from_list)?|Operator|Statevector)"
@@ -62,6 +62,6 @@ def read_printout(text: str) -> Any:
 def _closed(bracket: str, items: list[Any]) -> Any:
     if bracket == "}":
         if len(items) % 2:
-            raise refuse(f"must have one value for each key; {DECIMAL_COMMA_CURE}")
+            raise refuse(f"must have one value for each key; {DECIMAL_COMMA_ADVICE}")
         return [items[at : at + 2] for at in range(0, len(items), 2)]
     return items[0] if bracket == ")" and len(items) == 1 else items

@@ -1,4 +1,4 @@
-"""From a problem's spec to its form."""
+"""From a problem as the job writes it to the checked problem of `forms`."""
 
 import math
 from dataclasses import replace
@@ -10,11 +10,10 @@ from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.problems import forms
 from ipea.problems.arrays import read_unitary
-from ipea.problems.hamiltonians.mean_energy import mean_energy, reversed_state_warnings
 from ipea.problems.hamiltonians.reading import CollectedSum, read_hamiltonian, rounding_warnings
 from ipea.problems.molecules import hamiltonian_of
 from ipea.problems.qasm import CircuitReader
-from ipea.problems.states import read_state
+from ipea.problems.states import mean_energy, read_state, reversed_state_warnings
 from ipea.problems.text import refuse, within
 from ipea.spec.problem import (
     CircuitProblem,
@@ -47,7 +46,7 @@ def _hamiltonian(spec: HamiltonianProblem, bits: int) -> forms.Hamiltonian:
     collected = read_hamiltonian(spec)
     form = _with_state(spec, collected)
     warnings = rounding_warnings(collected, spec.time, bits)
-    # A matrix's rows have one order, whoever numbers them.
+    # A matrix has no qubit labels, so its state cannot have been written in the wrong qubit order.
     if collected.size is None and isinstance(mean := form.echo.get("mean_energy"), float):
         warnings += reversed_state_warnings(form, mean)
     return replace(form, warnings=(*form.warnings, *warnings))
@@ -72,8 +71,13 @@ def _molecule(spec: MoleculeProblem) -> forms.Hamiltonian:
     on_qubits = HamiltonianProblem(**shared | written)
     form = _with_state(on_qubits, read_hamiltonian(on_qubits))
     echo = form.echo | {"kind": spec.kind} | stored.summary
-    warnings = (*form.warnings, *stored.warnings)
-    return replace(form, ground_state_expected=True, echo=echo, warnings=warnings)
+    return replace(
+        form,
+        ground_state_expected=True,
+        size_advice="use fewer orbitals in problem.active",
+        echo=echo,
+        warnings=(*form.warnings, *stored.warnings),
+    )
 
 
 def _matrix(spec: MatrixProblem) -> forms.UnitaryMatrix:

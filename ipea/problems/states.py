@@ -1,5 +1,9 @@
-"""The start state: bits, amplitudes or a circuit."""
+"""The start state, from bits, amplitudes or a circuit.
 
+Its mean energy under a Hamiltonian shows at a glance whether it is the state that was meant.
+"""
+
+import math
 import re
 from typing import Any, NamedTuple
 
@@ -7,16 +11,25 @@ import numpy as np
 from pydantic import JsonValue
 
 from ipea.documents.base import Notice
-from ipea.problems.arrays import read_amplitudes
+from ipea.problems.arrays import Array, read_amplitudes
+from ipea.problems.forms import Hamiltonian
 from ipea.problems.qasm import CircuitReader
 from ipea.problems.text import refuse, shown, tidy_data
 from ipea.simulation.dense import GivenState, amplitudes_of
+from ipea.simulation.paulis import PauliSum
 
 _BITS = re.compile(r"""[\s|"']*+([01]++)[\s>"']*+""")
 _QASM = re.compile(r"OPENQASM|\b(?:qreg|qubit)\b[^;\n]{1,80}+;|\$[0-9]")
 _SEVERAL_NUMBERS = re.compile(r"[\s,;][^0-9\s,;]*+[0-9]")
 # A job is read often, so its state's circuit is simulated for a third of a second at most.
-MAX_READING_WORK = 3 * 10**7
+_MAX_CIRCUIT_WORK = 3 * 10**7
+
+# Work is terms times amplitudes. This much takes a third of a second, each time a job is read.
+_MAX_ENERGY_WORK = 4 * 10**7
+# The state is suspect if reversing it lowers its energy by this many standard deviations of the
+# whole spectrum. For a reversed Hartree-Fock state the fall is 2 or more. A smaller figure would
+# also warn of states that differ only a little.
+_SUSPECT_FALL = 0.5
 
 
 class ReadState(NamedTuple):
@@ -72,7 +85,7 @@ def _bits(bits: str, warnings: list[Notice]) -> ReadState:
 def _check_within(state: GivenState, size: int) -> None:
     if isinstance(state, str):
         outside = float(int(state, 2) >= size)
-    elif (amplitudes := amplitudes_of(state, MAX_READING_WORK)) is not None:
+    elif (amplitudes := amplitudes_of(state, _MAX_CIRCUIT_WORK)) is not None:
         outside = float(np.linalg.norm(amplitudes[size:])) ** 2
     else:
         raise refuse(f"is too long a circuit to check against the matrix; give {size} amplitudes")
@@ -91,3 +104,39 @@ def _check_size(found: int, qubits: int) -> None:
             "from 0); make their sizes agree",
             "size_mismatch",
         )
+
+
+def mean_energy(problem: Hamiltonian, state: GivenState) -> float | None:
+    """⟨ψ|H|ψ⟩ with H's constant, or None where that would hold up the reading of a job."""
+    known = state if isinstance(state, str) else amplitudes_of(state, _MAX_CIRCUIT_WORK)
+    if known is None:
+        return None
+    if (
+        not isinstance(known, str)
+        and np.count_nonzero(known) * len(problem.terms) > _MAX_ENERGY_WORK
+    ):
+        return None
+    return problem.constant + PauliSum.of(problem.terms).mean_energy(known)
+
+
+def reversed_state_warnings(problem: Hamiltonian, mean: float) -> list[Notice]:
+    """Most SDKs write qubit 0 first, and a state copied from one is then read backwards."""
+    state = problem.state
+    backwards: str | Array
+    if isinstance(state, str):
+        backwards = state[::-1]
+        advice = f'If you wrote qubit 0 first, give "{backwards}"'
+    elif isinstance(state, np.ndarray):
+        backwards = state.reshape([2] * problem.qubits).T.ravel()
+        advice = "If qubit 0 is the highest bit of your index, give v.reshape([2] * n).T.ravel()"
+    else:
+        return []
+    other = mean_energy(problem, backwards)
+    deviation = math.hypot(*(weight for _, weight in problem.terms))
+    if other is None or mean - other < _SUSPECT_FALL * deviation:
+        return []
+    message = (
+        f"The state has mean energy {mean:.6g}, but {other:.6g} with its qubits "
+        f"in reverse order. Qubit 0 is read as the rightmost bit. {advice}."
+    )
+    return [Notice(code="state_may_be_reversed", message=message)]

@@ -1,4 +1,8 @@
-"""What every reader of text shares: tidying, numbers, and errors that say where."""
+"""What every reader of text shares: tidying, numbers, and errors that say where.
+
+Tidying also looks for signs that a value was lost on its way here through a spreadsheet or a PDF,
+since the text that is left may still read as a different problem.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -7,14 +11,13 @@ from numbers import Complex
 from typing import Any, TypeVar
 
 from ipea.errors import InputError
-from ipea.problems.damage import error_cell, flat_exponent, with_plain_exponents
 from ipea.problems.limits import MAX_BODY_BYTES, MAX_MAGNITUDE, too_large
 
 Read = TypeVar("Read")
 
-# Possessive throughout, so that a failed match never backtracks.
+# The quantifiers are possessive throughout, so that a failed match never backtracks.
 REAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?+"
-DECIMAL_COMMA_CURE = "if it has a decimal comma, write a point instead (0.5, not 0,5)"
+DECIMAL_COMMA_ADVICE = "if it has a decimal comma, write a point instead (0.5, not 0,5)"
 
 _COMPLEX = re.compile(rf"[+-]? ?(?:{REAL}(?: *+[+-] *+(?:{REAL})?+[ij])?|(?:{REAL})?+[ij])")
 _CODE_FENCE = re.compile(r"^```\w*+ *+$", re.MULTILINE)
@@ -31,9 +34,30 @@ _PLAIN = str.maketrans(
     | dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True))
 )
 
+# A pasted 1.5 × 10⁻³ often arrives as 1.5 × 10−3, which is also arithmetic.
+_FLAT_EXPONENT = re.compile(
+    r"(?:#|//)[^\n]*+"
+    r"|(?P<flat>[×·]\s?10(?:\s?[-+−–]\s?[0-9]|[1-9](?![0-9.]))"
+    r"|(?<![\w.])10[−–][0-9]"
+    r"|\.[0-9]++\s?\*\s?10[-+−–][0-9])"
+)
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-", "^*{}()")
+# After a division the power would change sides, so that is left for its reader to refuse.
+_POWER_OF_TEN = re.compile(
+    r"/ *+[0-9.]++|(?<![\w.])(?P<mantissa>[0-9.]++) ?(?:[*x]|\\times|\\cdot) ?10"
+    r"(?P<exponent>[⁺⁻]?[⁰¹²³⁴-⁹]++|(?:\^|\*\*)(?:[+-]?[0-9]++|\{[+-]?[0-9]++\}|\([+-]?[0-9]++\)))"
+    r"(?![.^])"
+)
+_COMMENT_OR_CELL = re.compile(r"(?:^|(?<=[\s,;|\"]))#.*", re.MULTILINE)
+_CELL = re.compile(r"#++[^\s,;|\"]*+")
+# Excel's errors in any language end in ! or ?, have a slash, or are one of these.
+_ERROR = re.compile(r"#(?:\S++(?<=[!?])|\w/\w|NV|YOK|BRAK|HIÁNYZIK|NENÍ_K_DISPOZICI)")
+_MORE_OF_A_ROW = re.compile(r'"?[\t,;|][ "]*+(?:[IXYZ]++(?![a-z])|[-+.\[]*+[0-9IXYZ\]])')
+_COMMENTED_ROW = re.compile(r"#++(?:[-+.(\[0-9]|[IXYZ]++(?![^\W\d_]))")
+
 
 def refuse(message: str, code: str = "invalid_value") -> InputError:
-    """An error for `within` to give a field."""
+    """An error without a field. The enclosing `within` supplies the field."""
     return InputError("", message, code=code)
 
 
@@ -83,7 +107,7 @@ def tidy(text: str) -> str:
     if "\0" in text:
         raise refuse("holds NUL characters, as UTF-16 does when read as UTF-8; save it as UTF-8")
     text = unix_lines(text)
-    if flat := flat_exponent(text):
+    if flat := _flattened_exponent(text):
         raise refuse(
             f"{line_at(text, flat.start())}: {shown(flat[0])} looks like a power of ten that lost "
             "its raised exponent; write it as in 1.5e-3"
@@ -100,12 +124,12 @@ def unix_lines(text: str) -> str:
 def tidy_data(text: str) -> str:
     """Tidy text that holds numbers, without its # comments."""
     text = tidy(text)
-    if cell := error_cell(text):
+    if cell := _error_cell(text):
         raise refuse(
             f"{line_at(text, cell.start())}: cannot read {shown(cell[0])}, which a spreadsheet "
             "shows in place of a value; mend that cell, or put a space after a comment's #"
         )
-    text = with_plain_exponents(_COMMENT.sub("", text))
+    text = _with_plain_exponents(_COMMENT.sub("", text))
     if cut := _SHORTENED.search(text):
         raise refuse(
             f"{line_at(text, cut.start())}: this printout was shortened with '...', so part of it "
@@ -140,8 +164,39 @@ def _read_one(given: object) -> complex:
     value = parse_number(tidy(given)) if isinstance(given, str) else given
     if isinstance(value, bool) or not isinstance(value, float | int | complex):
         comma = isinstance(given, str) and "," in given
-        cure = DECIMAL_COMMA_CURE if comma else 'write 0.5, [0.5, -0.5] or "0.5-0.5j"'
-        raise refuse(f"{shown(given)} is not a number; {cure}")
+        advice = DECIMAL_COMMA_ADVICE if comma else 'write 0.5, [0.5, -0.5] or "0.5-0.5j"'
+        raise refuse(f"{shown(given)} is not a number; {advice}")
     if not (abs(value.real) <= MAX_MAGNITUDE and abs(value.imag) <= MAX_MAGNITUDE):
         raise refuse(f"{shown(value)} must be a finite number, at most {MAX_MAGNITUDE:g} in size")
     return complex(value)
+
+
+def _flattened_exponent(text: str) -> re.Match[str] | None:
+    if "10" not in text:
+        return None
+    return next((found for found in _FLAT_EXPONENT.finditer(text) if found["flat"]), None)
+
+
+def _with_plain_exponents(text: str) -> str:
+    """1.5*10⁻³ and 1.5*10^-3 as 1.5e-3."""
+
+    def plain(found: re.Match[str]) -> str:
+        if not found["mantissa"]:
+            return found[0]
+        return f"{found['mantissa']}e{found['exponent'].translate(_SUPERSCRIPTS)}"
+
+    return _POWER_OF_TEN.sub(plain, text) if "10" in text else text
+
+
+def _error_cell(text: str) -> re.Match[str] | None:
+    """The first #REF!, #NV or ##### that stands where a value should, and is no comment."""
+    for comment in _COMMENT_OR_CELL.finditer(text):
+        cell = _CELL.match(text, comment.start())
+        assert cell
+        word = cell[0]
+        if word != word.upper() or word == "#":
+            continue
+        in_row = _MORE_OF_A_ROW.match(text, cell.end()) and not _COMMENTED_ROW.match(word)
+        if in_row or _ERROR.fullmatch(word):
+            return cell
+    return None

@@ -1,4 +1,4 @@
-"""States and circuits as arrays, where that takes about a second at most."""
+"""States as vectors of amplitudes and circuits as matrices, where that takes a second at most."""
 
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 GivenState: TypeAlias = "str | Amplitudes | QuantumCircuit"
 
 _MAX_QUBITS = 20
-# Work is counted in array entries touched, and a gate costs this much before it touches any.
+# Work is counted in array entries touched, and each gate has this fixed cost besides.
 _GATE_OVERHEAD = 5_000
 _MAX_WORK = 2 * 10**8
 

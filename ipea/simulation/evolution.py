@@ -17,9 +17,9 @@ from ipea.simulation.spectrum import Eigensystem, Spectrum, diagonalise
 # A plan waits until each level this heavy is known to an eighth of the last bit, or for this share
 # of the iterations that a simulation may take. More of either would make planning slow.
 _PLANNED_WEIGHT, _PLANNING_SHARE = 0.01, 1 / 6
-# No round has the shots to see so small an error in a signal.
+# An error this small in a signal is far below the shot noise of any round.
 _NEGLIGIBLE_ERROR = 1e-6
-# In radians. The sine of a step's angles keeps their order only below a quarter turn.
+# A step may turn a level by this many radians, as the sine is monotonic only up to π/2.
 _LONGEST_ANGLE = 1.5
 
 

@@ -26,7 +26,7 @@ _MAX_WORK = 4 * 10**9
 # Solving for more levels than this takes over a few seconds and 150 MB.
 _MOST_ITERATIONS = 3000
 _FEWEST_ITERATIONS = 64
-# A sparse product costs as much as this many entries before it multiplies any.
+# The fixed cost of a sparse product equals that of multiplying this many entries.
 _CALL_OVERHEAD = 4000
 # A signal up to time t takes radius·t/2 iterations. Its error falls quickly in the few that follow.
 _ITERATIONS_PER_RADIAN, _EXTRA_ITERATIONS = 0.515, 24

@@ -142,10 +142,10 @@ def phase_rounding(bits: int, qubits: int, operations: float) -> float:
     rounding = 2.0**-52 * (min(2**qubits, MAX_DIMENSION) + operations)
     most = math.floor(-math.log2(4 * rounding)) if rounding < 1 else 0
     if bits > most:
-        cure = f"ask for {most} or fewer" if most > 0 else "shorten problem.time or rescale H"
+        remedy = f"ask for {most} or fewer" if most > 0 else "shorten problem.time or rescale H"
         raise InputError(
             "bits",
-            f"double precision fixes only {max(most, 0)} bits of this problem's phase; {cure}",
+            f"double precision fixes only {max(most, 0)} bits of this problem's phase; {remedy}",
             code="precision_limit",
             max_bits=max(most, 0),
         )

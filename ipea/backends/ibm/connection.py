@@ -10,7 +10,7 @@ from qiskit_ibm_runtime import QiskitRuntimeService, Sampler
 from ipea.backends.base import Order, ProviderRefused, ProviderUnavailable, SubmissionInDoubt
 from ipea.backends.ibm.account import Account
 from ipea.backends.ibm.sweeps import pubs_of
-from ipea.backends.ibm.transport import Failure, Post, Transport
+from ipea.backends.ibm.transport import Post, RequestFailure, SingleAttemptAdapter
 
 T = TypeVar("T")
 
@@ -24,7 +24,8 @@ _NOT_NOW = {
     409: "The instance is at its usage limit",
     429: "IBM asks for fewer submissions",
 }
-# How many ways a twirled circuit is drawn. More average coherent errors better, and load slower.
+# The number of randomisations of a twirled circuit. More average coherent errors away better, but
+# take longer to load.
 _FEWEST_TWIRLS, _MOST_TWIRLS = 16, 32
 
 
@@ -74,7 +75,7 @@ class Connection:
             url_resolver=(lambda *_: root) if root else None,
         )
         self.api = self._service._active_api_client
-        self._transport = Transport(account, self.api._session)
+        self._transport = SingleAttemptAdapter(account, self.api._session)
 
     def close(self) -> None:
         self._transport.close()
@@ -86,7 +87,7 @@ class Connection:
         try:
             return request()
         except Exception as error:
-            if isinstance(error, Failure) and error.status in absent:
+            if isinstance(error, RequestFailure) and error.status in absent:
                 return None
             cause, pause = self._describe(error), _pause(error)
         # Raised out here, so that the client's exception is not kept as the context.
@@ -96,7 +97,7 @@ class Connection:
         def listed() -> list[str]:
             devices = [d["name"] for d in self.api.list_backends() if d.get("class") != "mock"]
             if not devices:
-                raise Failure("IBM lists none for this instance")
+                raise RequestFailure("IBM lists none for this instance")
             return sorted(devices)
 
         self._service.devices = names = self.ask("list IBM's devices", listed) or []
@@ -111,7 +112,7 @@ class Connection:
             self._service._backend_configs.pop(name, None)
             backend = self._service.backend(name)
             if backend.properties() is None:
-                raise Failure("IBM gave none")
+                raise RequestFailure("IBM gave none")
             return backend
 
         return self.ask(f"read the calibration of {name}", fetch)
@@ -125,7 +126,7 @@ class Connection:
             with self._transport.watching(post):
                 job_id = sampler.run(pubs_of(order.circuits), shots=order.shots).job_id()
             if not (isinstance(job_id, str) and job_id):
-                raise Failure("the reply has no job id")
+                raise RequestFailure("the reply has no job id")
             return job_id
         except Exception as error:
             cause, pause = self._describe(error), _pause(error)
@@ -143,12 +144,12 @@ class Connection:
         """IBM would take the job, stop it part-way, and bill what it had used."""
         usage = self._service.usage()
         if usage.get("usage_limit_reached"):
-            raise Failure("the instance has reached its usage limit")
+            raise RequestFailure("the instance has reached its usage limit")
         left, rate = usage.get("usage_remaining_seconds"), self.account.seconds_per_resource_unit
         if left is None and rate and "usage_remaining_ru" in usage:
             left = usage["usage_remaining_ru"] * rate
         if left is not None and left < needed:
-            raise Failure(
+            raise RequestFailure(
                 f"the instance has {left:g} s left of its usage limit, and needs {needed:.4g} s"
             )
 
@@ -177,7 +178,7 @@ class Connection:
 
     def _describe(self, error: Exception) -> str:
         return self.quote(
-            error if isinstance(error, Failure) else f"{type(error).__name__}: {error}"
+            error if isinstance(error, RequestFailure) else f"{type(error).__name__}: {error}"
         )
 
     def _redact_record(self, record: logging.LogRecord) -> bool:
@@ -186,4 +187,4 @@ class Connection:
 
 
 def _pause(error: Exception) -> float:
-    return error.retry_after if isinstance(error, Failure) else 0
+    return error.retry_after if isinstance(error, RequestFailure) else 0

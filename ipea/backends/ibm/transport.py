@@ -19,7 +19,7 @@ from ipea.backends.ibm.account import Account
 _LONGEST_RETRY_SECONDS = 3600
 
 
-class Failure(Exception):
+class RequestFailure(Exception):
     """A request that failed. `status` is the API's HTTP status, if it answered.
 
     IBM's client does not catch this type, so it arrives with its status intact.
@@ -47,7 +47,7 @@ class _Watched(threading.local):
     post: Post | None = None
 
 
-class Transport(HTTPAdapter):  # type: ignore[misc]
+class SingleAttemptAdapter(HTTPAdapter):  # type: ignore[misc]
     """Replaces the client's adapter, which sends a paid POST again on a 5xx, and its sign-in.
 
     The client's own sign-in sends the raw key to the API when IAM fails, and then stalls a minute.
@@ -77,7 +77,7 @@ class Transport(HTTPAdapter):  # type: ignore[misc]
 
     def send(self, request: PreparedRequest, *args: Any, **options: Any) -> Response:
         if self._closed:
-            raise Failure("the connection was closed")
+            raise RequestFailure("the connection was closed")
         posting = request.method == "POST"
         post = self._watched.post if posting else None
         if post:
@@ -85,7 +85,7 @@ class Transport(HTTPAdapter):  # type: ignore[misc]
                 post.announce()
             except Exception as error:
                 post.objection = error
-                raise Failure("the post was called off") from None
+                raise RequestFailure("the post was called off") from None
             post.left = True
         try:
             response = super().send(request, *args, **options | {"timeout": self._account.timeout})
@@ -93,7 +93,7 @@ class Transport(HTTPAdapter):  # type: ignore[misc]
         except RequestException as error:
             if post and _never_connected(error):
                 post.left = False
-            raise Failure(self._silence(error)) from None
+            raise RequestFailure(self._silence(error)) from None
         if post:
             post.status = response.status_code
         if response.status_code == 401:
@@ -104,7 +104,7 @@ class Transport(HTTPAdapter):  # type: ignore[misc]
             if token := request.headers.get("Authorization"):
                 said = said.replace(str(token).removeprefix("Bearer "), "[hidden]")
             status = response.status_code
-            raise Failure(f"HTTP {status} {said}", status, _retry_after(response))
+            raise RequestFailure(f"HTTP {status} {said}", status, _retry_after(response))
         return response
 
     def close(self) -> None:
@@ -128,11 +128,11 @@ class Transport(HTTPAdapter):  # type: ignore[misc]
             reply = self._iam.request_token()
             return reply["access_token"], time.monotonic() + 0.8 * reply.get("expires_in", 600)
         except RequestException as error:
-            raise Failure(f"signing in failed: {self._silence(error)}") from None
+            raise RequestFailure(f"signing in failed: {self._silence(error)}") from None
         except Exception as error:
             if getattr(error, "status_code", None) in (400, 401, 403):
-                raise Failure("IBM Cloud rejected the API key; check the token") from None
-            raise Failure(f"signing in failed: {error}") from None
+                raise RequestFailure("IBM Cloud rejected the API key; check the token") from None
+            raise RequestFailure(f"signing in failed: {error}") from None
 
     def _silence(self, error: RequestException) -> str:
         if isinstance(error, Timeout):

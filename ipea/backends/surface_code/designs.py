@@ -23,18 +23,20 @@ from ipea.errors import InputError
 from ipea.spec.fields import MAX_AMOUNT
 from ipea.spec.options import FactorySpec, MachineSpec
 
-# Noisier than this, a vote takes millions of shots. Quieter, it is cheaper to vote.
+# Designs are sought between these values of q. Above the first, a vote takes millions of shots.
+# Below the second, repeating shots is cheaper than protecting them further.
 NOISIEST, _QUIETEST = 0.999, 1e-7
 _DISTANCES = np.arange(3, 200, 2)
 # At most this many numbers of copies of a factory are tried. Published factories need fewer.
 _COPIES = 48
-# A dearer design is listed if it lowers the faults by this share. Less makes longer menus.
+# A dearer design is listed if it lowers the faults by this share. Less would list more designs.
 _WORTHWHILE = 0.01
 _ROW = [
     (name, float) for name in ("factory", "distance", "t", "copies", "qubits", "cycles", "faults")
 ]
 
-# The physical error that each was worked out for; then qubits, cycles, states and their error.
+# A row gives the physical error that a factory was worked out for, its qubits, its cycles, the T
+# states that it makes in those, and the error of each state.
 _PUBLISHED = {
     # Litinski, "Magic state distillation: not as costly as you think", arXiv:1905.06903, table 1.
     "distillation": (
@@ -109,12 +111,12 @@ class Designs:
         return cls(machine, factories, np.concatenate(tables))
 
     def fewest_qubits(self, q: float = NOISIEST) -> int:
-        """Of the designs that are no noisier than `q`, or else of the quietest."""
+        """The fewest qubits of any design that is no noisier than `q`, or else of the quietest."""
         noise = noise_of(self.machine, self.table["faults"])
         return int(self.table["qubits"][noise <= max(q, noise.min())].min())
 
     def menu(self, max_qubits: int | None = None, by_time: bool = False) -> list[Design]:
-        """Those worth choosing among, cheapest first: in qubit-seconds, or else in time."""
+        """The Pareto front of price against faults, cheapest first, in qubit-seconds or time."""
         table = self.table[self.table["qubits"] <= (max_qubits or math.inf)]
         price = table["cycles"] * (1 if by_time else table["qubits"])
         table = table[np.lexsort((table["qubits"], table["faults"], price))]

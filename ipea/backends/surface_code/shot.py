@@ -27,7 +27,7 @@ class LogicalCounts:
 
     @property
     def tiles(self) -> int:
-        """With room to bring any qubits together."""
+        """Surface-code tiles, with routing space to bring any logical qubits together."""
         return 2 * self.qubits + math.ceil(math.sqrt(8 * self.qubits)) + 1
 
 
@@ -47,7 +47,7 @@ class Shot:
 
 
 def tile_error(machine: MachineSpec, distance: Numbers) -> NDArray[np.float64]:
-    """Of one tile in one step."""
+    """The logical error of one tile in one step: prefactor · (p / threshold)^((d + 1)/2)."""
     ratio = machine.physical_error / machine.threshold
     return np.asarray(machine.prefactor * ratio ** ((distance + 1) / 2))
 
@@ -83,5 +83,5 @@ def shot_of(
 
 
 def noise_of(machine: MachineSpec, faults: Numbers) -> NDArray[np.float64]:
-    """q. Faults come at random, and the margin says how many coin tosses each is worth."""
+    """q = 1 - exp(-margin · faults): the chance of any fault, if they are Poisson distributed."""
     return np.asarray(-np.expm1(-machine.margin * faults))

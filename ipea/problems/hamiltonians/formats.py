@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 from ipea.errors import InputError
 from ipea.problems import tables
 from ipea.problems.hamiltonians.hermitian import is_matrix, read_hermitian
-from ipea.problems.hamiltonians.sums import read_sum
-from ipea.problems.hamiltonians.terms import (
+from ipea.problems.hamiltonians.sums import (
     Term,
     check_term_count,
     checked_term,
     match_label,
+    read_sum,
     read_term,
 )
 from ipea.problems.molecules import fcidump_terms, is_fcidump
 from ipea.problems.printouts import is_printout, read_printout
 from ipea.problems.text import (
-    DECIMAL_COMMA_CURE,
+    DECIMAL_COMMA_ADVICE,
     parse_number,
     prefixed,
     read_each,
@@ -31,9 +31,9 @@ _SAVED_OPERATOR = re.compile(r"\s*+(Qubit|Fermion|Boson|Quad)Operator:")
 _PENNYLANE = re.compile(r"[IXYZy]\((?:[0-9\[)]|wires)")
 _HOLDS_TERM = re.compile(r"\b[IXYZ]++(?:[0-9(_]|\b)|^\W*+[0-9]")
 _DECIMALS = re.compile(r"\.([0-9]++)")
-_ONE_CELL_CURE = "label the constant I, and put # before a title or comment"
-_MORE_CELLS_CURE = (
-    f"name real and imaginary columns re and im, remove others, and {DECIMAL_COMMA_CURE}"
+_ONE_CELL_ADVICE = "label the constant I, and put # before a title or comment"
+_MORE_CELLS_ADVICE = (
+    f"name real and imaginary columns re and im, remove others, and {DECIMAL_COMMA_ADVICE}"
 )
 _TABLE_FORMATS = {"\t": "tsv", ",": "csv", ";": "csv", "|": "csv"}
 
@@ -85,7 +85,7 @@ def _read_printout(text: str) -> Listing:
         raise refuse("must list both labels and coefficients")
     if start.startswith("SparsePauliOp("):
         if [type(part) for part in items] != [list, list] or len(items[0]) != len(items[1]):
-            raise refuse(f"must have one coefficient for each label; {DECIMAL_COMMA_CURE}")
+            raise refuse(f"must have one coefficient for each label; {DECIMAL_COMMA_ADVICE}")
         terms = _read_pairs(list(zip(*items, strict=True)))
         # NumPy prints eight decimals, and fewer only where the rest are zeros.
         rounded = max(map(len, _DECIMALS.findall(text)), default=0) == 8
@@ -112,7 +112,7 @@ def _read_pair(pair: object) -> Term:
                 raise refuse('must have one qubit for each letter, as in ["XZ", [0, 2], 0.5]')
             return checked_term(read_number(coefficient), letters, tuple(qubits))
         case [_, _, _]:
-            raise refuse(f"has three parts, not a label and a coefficient; {DECIMAL_COMMA_CURE}")
+            raise refuse(f"has three parts, not a label and a coefficient; {DECIMAL_COMMA_ADVICE}")
     raise refuse(f'must be a pair such as ["XZ", 0.5], not {shown(pair)}')
 
 
@@ -172,9 +172,9 @@ def _read_rows(rows: list[tuple[int, list[Any]]]) -> list[Term]:
     for at, cells in rows:
         try:
             if len(cells) != 2:
-                cure = _MORE_CELLS_CURE if len(cells) > 2 else _ONE_CELL_CURE
+                advice = _MORE_CELLS_ADVICE if len(cells) > 2 else _ONE_CELL_ADVICE
                 raise refuse(
-                    f"needs two cells, a label and a coefficient, but has {len(cells)}; {cure}"
+                    f"needs two cells, a label and a coefficient, but has {len(cells)}; {advice}"
                 )
             label_last = isinstance(cells[1], str) and match_label(cells[1])
             terms.append(_read_pair(cells[::-1] if label_last else cells))

@@ -1,4 +1,7 @@
-"""A Hamiltonian given as a Hermitian matrix, of any size."""
+"""A Hamiltonian given as a Hermitian matrix, of any size.
+
+The matrix is padded to 2^n rows, and written as the Pauli sum H = Σ P·tr(P·H)/2^n.
+"""
 
 import re
 from typing import Any
@@ -7,13 +10,13 @@ import numpy as np
 
 from ipea.problems import tables
 from ipea.problems.arrays import Array, read_square
-from ipea.problems.hamiltonians.terms import Term
+from ipea.problems.hamiltonians.sums import Term
 from ipea.problems.printouts import is_printout
 from ipea.problems.text import parse_number, refuse
 
-# Differences this small beside the largest entry are the rounding of eight printed digits.
+# An asymmetry this small, relative to the largest entry, comes from printing eight digits.
 _ASYMMETRY = 1e-8
-# And coefficients this small are the rounding of the sums that give them.
+# A coefficient this small, relative to the largest entry, is a rounding error.
 _NOISE = 1e-15
 _LETTERS = np.array([["I", "Z"], ["X", "Y"]])
 _PAULI = re.compile(r"[IXYZ]")
@@ -34,7 +37,7 @@ def is_matrix(given: str | list[Any]) -> bool:
 
 def read_hermitian(given: str | list[Any]) -> tuple[list[Term], int]:
     """The matrix as Pauli terms, with qubit 0 as the lowest bit of an index, and its size."""
-    matrix = read_square(given, too_large_cure="give Pauli terms instead")
+    matrix = read_square(given, too_large_advice="give Pauli terms instead")
     gaps = np.abs(matrix - matrix.conj().T)
     if gaps.max() > _ASYMMETRY * np.abs(matrix).max():
         row, column = (int(at) + 1 for at in np.unravel_index(gaps.argmax(), gaps.shape))
@@ -61,7 +64,7 @@ def _padded(matrix: Array) -> Array:
 
 
 def _decompose(matrix: Array) -> list[Term]:
-    """A Pauli that flips bits x and signs bits z has coefficient tr(PH)/size."""
+    """For each x, the traces tr(P(x, z)·H) are a Walsh-Hadamard transform over z."""
     size = len(matrix)
     index = np.arange(size)
     shared = np.bitwise_count(index[:, None] & index)

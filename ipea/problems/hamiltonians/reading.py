@@ -8,13 +8,13 @@ from pydantic import JsonValue
 from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.problems.hamiltonians.formats import Listing, list_terms
-from ipea.problems.hamiltonians.terms import Term
+from ipea.problems.hamiltonians.sums import Term
 from ipea.problems.limits import MAX_MAGNITUDE, check_width
 from ipea.problems.text import read_number, refuse, shown, within
 from ipea.spec.problem import HamiltonianProblem
 
 _ECHOED_TERMS = 6
-# Imaginary parts this small beside the largest coefficient are a mapping's rounding errors.
+# Imaginary parts this small, relative to the largest coefficient, are rounding errors.
 _ROUNDING = 1e-10
 
 
@@ -62,7 +62,7 @@ def read_hamiltonian(spec: HamiltonianProblem) -> CollectedSum:
 
 
 def rounding_warnings(collected: CollectedSum, time: float | None, bits: int) -> list[Notice]:
-    # A time that is left to us fits the spectrum, at least two deviations wide, in one turn.
+    # The default time fits the spectrum in one turn, and that spans two standard deviations.
     deviation = math.hypot(*(weight for _, weight in collected.terms))
     finest = math.ldexp(math.tau / time if time else 2 * deviation, -bits)
     if collected.rounding <= finest:

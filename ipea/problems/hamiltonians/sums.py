@@ -1,17 +1,32 @@
-"""Sums such as 5.9 - 2.14 X0X1 + .218 Z0, which is also how OpenFermion and PennyLane print."""
+"""Products of Pauli operators, and sums of them such as 5.9 - 2.14 X0X1 + .218 Z0.
+
+This is how people write a Hamiltonian, and also how OpenFermion and PennyLane print one.
+"""
 
 import re
+from typing import NamedTuple
 
 from ipea.errors import InputError
-from ipea.problems.hamiltonians.terms import (
-    INDEXED,
-    Term,
-    check_term_count,
-    checked_term,
-    indexed_term,
+from ipea.problems.limits import (
+    MAX_QUBITS,
+    MAX_TERMS,
+    MAX_TOKENS,
+    WorkLimit,
+    check_nesting,
+    check_width,
+    too_large,
 )
-from ipea.problems.limits import MAX_TOKENS, Allowance, check_nesting
-from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, line_at, prefixed, refuse, shown
+from ipea.problems.text import DECIMAL_COMMA_ADVICE, REAL, line_at, prefixed, refuse, shown
+
+# X0, X_0, X_{0}, X(0), PauliX(wires=[0]), X(q(0)), and PennyLane's I([0, 1]) and I().
+_FACTOR = (
+    r"(?:[IXYZ]_?+[0-9]++|[IXYZ]_\{[0-9]++\}"
+    r"|(?:Pauli)?+[XYZ]\((?:[0-9]++|wires=\[[0-9]++\]|q\([0-9]++\))\)"
+    r"|I(?:dentity)?+\((?:wires=)?+\[?+[0-9, ]*+\]?+\))"
+)
+INDEXED = rf"{_FACTOR}(?:[ \t]*+[*@⊗]?+[ \t]*+{_FACTOR})*+"
+_PRODUCT = re.compile(rf"(?P<letters>[IXYZ]++)|(?:{INDEXED})?+")
+_LETTER_OR_INDEX = re.compile(r"[IXYZ]|[0-9]+")
 
 _TOKEN = re.compile(
     r"\s*+(?:"
@@ -25,18 +40,68 @@ _NAME = re.compile(r"\s*+(?:H\w*+ *+=)?")
 _FERMIONIC = re.compile(r"\[[0-9]++[\^ ]")
 
 
+class Term(NamedTuple):
+    """`qubits` has one index for each letter, or is None where position alone tells."""
+
+    coefficient: complex
+    letters: str = ""
+    qubits: tuple[int, ...] | None = ()
+
+
+def check_term_count(count: int) -> None:
+    if count > MAX_TERMS:
+        raise too_large("terms", MAX_TERMS, "drop the smallest, or use a smaller active space")
+
+
+def match_label(label: str) -> re.Match[str] | None:
+    label = label.strip()
+    if label.startswith("[") and label.endswith("]"):
+        label = label[1:-1].strip()
+    return _PRODUCT.fullmatch(label)
+
+
+def read_term(label: str, coefficient: complex) -> Term:
+    """A term from a label such as XIZ, X0 Z2 or [X0 Z2]."""
+    match = match_label(label)
+    if not match:
+        raise refuse(f"{shown(label)} is not a Pauli label; write capitals, as in XIZ or X0 Z2")
+    if match["letters"]:
+        return Term(coefficient, match["letters"], None)
+    return indexed_term(match[0], coefficient)
+
+
+def indexed_term(product: str, coefficient: complex = 1) -> Term:
+    """A term from text that matches INDEXED."""
+    letters, qubits, letter = [], [], "I"
+    for part in _LETTER_OR_INDEX.findall(product):
+        if part in "IXYZ":
+            letter = part
+        else:
+            letters.append(letter)
+            qubits.append(int(part) if len(part) < 10 else MAX_QUBITS)
+    return checked_term(coefficient, "".join(letters), tuple(qubits))
+
+
+def checked_term(coefficient: complex, letters: str, qubits: tuple[int, ...]) -> Term:
+    check_width(max(qubits, default=0) + 1)
+    if len(set(qubits)) < len(qubits):
+        twice = next(qubit for at, qubit in enumerate(qubits) if qubit in qubits[:at])
+        raise refuse(f"one term names qubit {twice} twice; is a + missing, or an index mistyped?")
+    return Term(coefficient, letters, qubits)
+
+
 def read_sum(text: str) -> list[Term]:
     return _SumReader(text).read()
 
 
 class _SumReader:
-    """Recursive descent. Side by side means times only where a + cannot have been forgotten."""
+    """A recursive-descent parser. Neighbours multiply only where no + can have been forgotten."""
 
     def __init__(self, text: str) -> None:
         self._text = text
         name = _NAME.match(text)
         self._tokens = _TOKEN.finditer(text, name.end() if name else 0)
-        self._work = Allowance("numbers and signs, multiplied out", MAX_TOKENS, "simplify it")
+        self._work = WorkLimit("numbers and signs, multiplied out", MAX_TOKENS, "simplify it")
         self._advance()
 
     def read(self) -> list[Term]:
@@ -123,14 +188,14 @@ class _SumReader:
         if self._kind == "end":
             return refuse("the sum stops in the middle; copy all of it", "truncated")
         if self._word.startswith(","):
-            cure = f"{DECIMAL_COMMA_CURE}; join terms with + or -"
+            advice = f"{DECIMAL_COMMA_ADVICE}; join terms with + or -"
         elif _FERMIONIC.match(self._text, self._token.start(self._kind)):
-            cure = "map a fermionic operator to qubits first, as with jordan_wigner"
+            advice = "map a fermionic operator to qubits first, as with jordan_wigner"
         elif self._kind == "other":
-            cure = "write terms such as 0.5 X0 Z1, and put # before a title or comment"
+            advice = "write terms such as 0.5 X0 Z1, and put # before a title or comment"
         else:
-            cure = "is a + or - missing before it?"
-        return refuse(f"cannot read {shown(self._word)}; {cure}")
+            advice = "is a + or - missing before it?"
+        return refuse(f"cannot read {shown(self._word)}; {advice}")
 
 
 def _reciprocal(terms: list[Term]) -> list[Term]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ipea.chemistry.integrals import Integrals, check_spin
 from ipea.problems.limits import MAX_MAGNITUDE, too_large
-from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, refuse, shown, tidy
+from ipea.problems.text import DECIMAL_COMMA_ADVICE, REAL, refuse, shown, tidy
 from ipea.simulation.spectrum import Reals
 
 # The integrals are held as a dense array, of 20 MB at this size.
@@ -30,8 +30,8 @@ _DESCRIPTIVE = ("PNTGRP", "SYML", "SYMLZ", "OCC", "CLOSED", "MEMORY")
 _KNOWN = ("NORB", "NELEC", "MS2", "ORBSYM", "ISYM", *_OTHER_ORBITALS, *_DESCRIPTIVE)
 
 
-class Dump(NamedTuple):
-    """Irreducible representations count from 0, so that they multiply by XOR."""
+class Fcidump(NamedTuple):
+    """A file's contents. Irreducible representations count from 0, so that they multiply by XOR."""
 
     integrals: Integrals
     orbital_irreps: list[int]
@@ -45,7 +45,7 @@ def is_fcidump(text: str) -> bool:
     return bool(_START.match(tidy(text)))
 
 
-def read_fcidump(text: str, spin: int | None = None) -> Dump:
+def read_fcidump(text: str, spin: int | None = None) -> Fcidump:
     """`spin` overrides the file's MS2."""
     text = tidy(text)
     start, end = _START.match(text), _END.search(text)
@@ -65,7 +65,7 @@ def read_fcidump(text: str, spin: int | None = None) -> Dump:
     irreps = _wholes(header, "ORBSYM")
     if len(irreps) != orbitals or min(irreps) < 1:
         irreps = [1] * orbitals  # PySCF's own numbering, from 0, says nothing about ISYM.
-    return Dump(
+    return Fcidump(
         replace(integrals, electrons=electrons, spin=spin),
         [irrep - 1 for irrep in irreps],
         max(_whole(header, "ISYM", 1) - 1, 0),
@@ -112,8 +112,8 @@ def _read_integrals(text: str, first_line: int, orbitals: int) -> Integrals:
             continue
         match = _INTEGRAL.fullmatch(line.upper().replace("D", "E"))
         if not match or abs(float(match[1])) > MAX_MAGNITUDE:
-            cure = DECIMAL_COMMA_CURE if "," in line else "write a real number and four indices"
-            raise refuse(f"line {number}: cannot read {shown(line)}; {cure}")
+            advice = DECIMAL_COMMA_ADVICE if "," in line else "write a real number and four indices"
+            raise refuse(f"line {number}: cannot read {shown(line)}; {advice}")
         value, (p, q, r, s) = float(match[1]), map(int, match.groups()[1:])
         if p and not (q or r or s):
             continue  # An orbital's energy, which follows from the integrals.

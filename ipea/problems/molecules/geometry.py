@@ -6,7 +6,7 @@ from itertools import combinations
 
 from ipea.chemistry.hartree_fock import ELEMENTS, Atom
 from ipea.problems.limits import too_large
-from ipea.problems.text import DECIMAL_COMMA_CURE, REAL, read_each, refuse, shown, tidy
+from ipea.problems.text import DECIMAL_COMMA_ADVICE, REAL, read_each, refuse, shown, tidy
 
 MAX_ATOMS = 60
 # In ångströms. Closer atoms are a repeated line or another unit, and their orbitals coincide.
@@ -72,7 +72,7 @@ def _cells(line: str) -> list[str]:
 def _read_atom(line: str) -> Atom:
     name, *coordinates = _cells(line)
     if _DECIMAL_COMMA.search(line):
-        raise refuse(f"cannot read {shown(line)}; {DECIMAL_COMMA_CURE}")
+        raise refuse(f"cannot read {shown(line)}; {DECIMAL_COMMA_ADVICE}")
     if len(coordinates) != 3:
         raise refuse(
             f"{shown(line)} must be an element and its x, y and z, as in H 0 0 0.74; Z-matrices, "

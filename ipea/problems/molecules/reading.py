@@ -27,14 +27,14 @@ from ipea.problems.text import within
 from ipea.simulation.tapering import taper
 from ipea.spec.molecule import Molecule, StoredHamiltonian
 
-Problem = TypeVar("Problem")
+AnySpec = TypeVar("AnySpec")
 
 # Stored jobs hold a digest of these, so the list can never change.
 _SOURCE_FIELDS = ("geometry", "basis", "charge", "spin", "active", "fcidump", "state")
 _BITS = re.compile(r"""[\s|"']*+([01]++)[\s>⟩"']*+""")
 
 
-def with_hamiltonian(problem: Problem) -> Problem:
+def with_hamiltonian(problem: AnySpec) -> AnySpec:
     """A job's problem as it is stored: a molecule gains its Hamiltonian, so no SCF is run again."""
     if not isinstance(problem, Molecule):
         return problem
@@ -54,12 +54,12 @@ def hamiltonian_of(spec: Molecule) -> StoredHamiltonian:
 def fcidump_terms(text: str) -> list[tuple[str, float]]:
     """The file's whole Hamiltonian by Jordan-Wigner, with qubit 0 rightmost and none removed."""
     integrals = read_fcidump(text).integrals
-    cure = 'use "kind": "molecule" with fcidump and active'
+    advice = 'use "kind": "molecule" with fcidump and active'
     if integrals.orbitals > MAX_ACTIVE_ORBITALS:
-        raise too_large("orbitals", MAX_ACTIVE_ORBITALS, cure)
+        raise too_large("orbitals", MAX_ACTIVE_ORBITALS, advice)
     terms = jordan_wigner(integrals)
     if len(terms) > MAX_TERMS:
-        raise too_large("terms", MAX_TERMS, cure)
+        raise too_large("terms", MAX_TERMS, advice)
     return terms.labelled()
 
 

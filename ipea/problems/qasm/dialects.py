@@ -15,8 +15,8 @@ def _renamed(**names: str) -> dict[str, Gate]:
 
 
 def _phase_on(bits: str) -> Callable[[float], list[Op]]:
-    flips = [Op("x", (), (qubit,)) for qubit, bit in enumerate(bits) if bit == "0"]
-    return lambda angle: [*flips, Op("cp", (angle,), (0, 1)), *flips]
+    x_gates = [Op("x", (), (qubit,)) for qubit, bit in enumerate(bits) if bit == "0"]
+    return lambda angle: [*x_gates, Op("cp", (angle,), (0, 1)), *x_gates]
 
 
 def _pswap(angle: float) -> list[Op]:

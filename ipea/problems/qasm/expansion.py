@@ -1,16 +1,15 @@
-"""Turn calls and loops into gates, within a problem's allowances."""
+"""Turn calls and loops into gates, within a problem's limits."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from ipea.problems.limits import Allowance, check_width
-from ipea.problems.qasm.expressions import Expression, evaluate, evaluate_whole
+from ipea.problems.limits import WorkLimit, check_width
+from ipea.problems.qasm.expressions import Expression, Number, cast, evaluate, evaluate_whole
 from ipea.problems.qasm.gates import Op
 from ipea.problems.qasm.modifiers import Modifiers, check_angles
-from ipea.problems.qasm.numbers import Number, cast
-from ipea.problems.qasm.statements import Call, Definition, Loop, Type
-from ipea.problems.text import DECIMAL_COMMA_CURE, refuse, shown
+from ipea.problems.qasm.syntax import Call, Definition, Loop, Type
+from ipea.problems.text import DECIMAL_COMMA_ADVICE, refuse, shown
 
 _PHYSICAL = re.compile(r"\$[0-9]{1,9}")
 
@@ -41,13 +40,13 @@ class Expander:
         self,
         gates: Mapping[str, Gate],
         constants: dict[str, Number],
-        room: Allowance,
-        steps: Allowance,
+        gate_limit: WorkLimit,
+        steps: WorkLimit,
     ) -> None:
         self.physical = 0
-        self.modifiers = Modifiers(room, steps)
+        self.modifiers = Modifiers(gate_limit, steps)
         self._gates, self._constants = gates, constants
-        self._room, self._steps = room, steps
+        self._gate_limit, self._steps = gate_limit, steps
 
     def expand(self, body: list[Call | Loop], values: Values, wires: Wires) -> list[Op]:
         ops: list[Op] = []
@@ -56,7 +55,7 @@ class Expander:
                 ops += self._repeat(step, values, wires)
             else:
                 ops += self.call(self._gates[step.name], step, values, wires)
-            self._room.check(len(ops))
+            self._gate_limit.check(len(ops))
         return ops
 
     def _repeat(self, loop: Loop, values: Values, wires: Wires) -> list[Op]:
@@ -64,7 +63,7 @@ class Expander:
         if not stride:
             raise refuse("a loop's step cannot be 0")
         passes = max(0, (last - first) // stride + 1)
-        self._room.check(passes * len(loop.body))
+        self._gate_limit.check(passes * len(loop.body))
         self._steps.spend(
             5
             + passes * (1 + len(loop.type.bits or ()))
@@ -76,15 +75,15 @@ class Expander:
         for count in range(passes):
             inner[loop.variable] = as_type(first + count * stride, loop.type, values)
             ops += self.expand(loop.body, inner, wires)
-            self._room.check(len(ops))
+            self._gate_limit.check(len(ops))
         return ops
 
     def call(self, gate: Gate, call: Call, values: Values, wires: Wires) -> list[Op]:
         self._steps.spend(call.words // 2)
         if len(call.arguments) != gate.angles:
-            cure = f"; {DECIMAL_COMMA_CURE}" if len(call.arguments) > gate.angles > 0 else ""
+            advice = f"; {DECIMAL_COMMA_ADVICE}" if len(call.arguments) > gate.angles > 0 else ""
             count = len(call.arguments)
-            raise refuse(f"{shown(call.name)} takes {gate.angles} angle(s), not {count}{cure}")
+            raise refuse(f"{shown(call.name)} takes {gate.angles} angle(s), not {count}{advice}")
         angles = [evaluate(argument, values) for argument in call.arguments]
         modifiers = [
             (kind, evaluate_whole(amount, values) if "ctrl" in kind else evaluate(amount, values))
@@ -101,7 +100,7 @@ class Expander:
         for qubits in _broadcast(operands):
             self._steps.spend(2 + len(qubits) + 3 * len(modifiers))
             ops += self._modified(gate, angles, modifiers, qubits)
-            self._room.check(len(ops))
+            self._gate_limit.check(len(ops))
         return ops
 
     def _resolve(self, name: str, index: Expression | None, values: Values, wires: Wires) -> Wire:

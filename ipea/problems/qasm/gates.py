@@ -75,7 +75,8 @@ def _synthesise(matrix: Any) -> QuantumCircuit:
     circuit = UnitaryGate(matrix, check_input=False).definition
     if np.abs(Operator(circuit).data - matrix).max() < 1e-11:
         return circuit
-    # Qiskit rounds a gate that is nearly a simpler one to that one. Two generic halves escape it.
+    # Qiskit rounds a gate that is nearly a simpler one to that one. That is avoided by
+    # writing the matrix as a product of two generic ones.
     half = random_unitary(len(matrix), seed=0).data
     return UnitaryGate(half).definition.compose(
         UnitaryGate(matrix @ half.conj().T, check_input=False).definition

@@ -1,4 +1,4 @@
-"""What inv, pow, ctrl and negctrl do to a list of gates, within a problem's allowances."""
+"""What inv, pow, ctrl and negctrl do to a list of gates, within a problem's limits."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ipea.documents.base import Notice
-from ipea.problems.limits import MAX_CONTROLS, MAX_MAGNITUDE, Allowance, too_large
+from ipea.problems.limits import MAX_CONTROLS, MAX_MAGNITUDE, WorkLimit, too_large
 from ipea.problems.qasm import gates
 from ipea.problems.qasm.gates import MEASURE, PHASE, RESET, Op
 from ipea.problems.text import refuse
@@ -14,10 +14,10 @@ from ipea.problems.text import refuse
 _ROTATIONS = {PHASE, "p", "u1", "rx", "ry", "rz", "cp", "cu1", "crx", "cry", "crz"}
 _ROTATIONS |= {"rxx", "ryy", "rzz", "rzx"}
 _MAX_ROOT_QUBITS = 3
-# What Qiskit takes, in steps: to make one gate, and to multiply one into a small matrix.
+# Qiskit takes this many steps of work to make one gate, and to multiply one into a small matrix.
 _STEPS_TO_MAKE = 150
 _STEPS_TO_MULTIPLY = 100
-# And to turn a matrix into gates.
+# Turning a matrix into gates takes this many steps for each of its entries.
 STEPS_PER_ENTRY = 500
 _ROOT_OF_MINUS_ONE = Notice(
     code="root_of_minus_one",
@@ -27,9 +27,9 @@ _ROOT_OF_MINUS_ONE = Notice(
 
 
 class Modifiers:
-    def __init__(self, room: Allowance, steps: Allowance) -> None:
+    def __init__(self, gate_limit: WorkLimit, steps: WorkLimit) -> None:
         self.warnings: list[Notice] = []
-        self._room = room
+        self._gate_limit = gate_limit
         self._steps = steps
         self._known: dict[tuple[str, tuple[float, ...], int, bool], list[Op]] = {}
 
@@ -41,8 +41,8 @@ class Modifiers:
         self._charge(ops)
         if any(len(op.controls) + len(wires) > MAX_CONTROLS for op in ops):
             raise too_large("controls on one gate", MAX_CONTROLS, "decompose it first")
-        flips = [Op("x", (), (wire,)) for wire in wires if on_zero]
-        return [*flips, *(Op(*op[:3], wires + op.controls, op.inverted) for op in ops), *flips]
+        x_gates = [Op("x", (), (wire,)) for wire in wires if on_zero]
+        return [*x_gates, *(Op(*op[:3], wires + op.controls, op.inverted) for op in ops), *x_gates]
 
     def power(self, ops: list[Op], exponent: float, wires: tuple[int, ...]) -> list[Op]:
         self._charge(ops)
@@ -53,7 +53,7 @@ class Modifiers:
         if len(ops) == 1 and ops[0].name in _ROTATIONS:
             return [ops[0]._replace(angles=check_angles([ops[0].angles[0] * exponent]))]
         repeats = abs(int(exponent)) if ops else 0
-        self._room.check(len(ops) * repeats)
+        self._gate_limit.check(len(ops) * repeats)
         self._steps.spend(len(ops) * repeats)
         return (self.invert(ops) if exponent < 0 else ops) * repeats
 
@@ -64,13 +64,13 @@ class Modifiers:
             if op.controls or op.inverted:
                 wires = op.controls + op.qubits
                 done += [part.moved(wires) for part in self._synthesised(op)]
-                self._room.check(len(done))
+                self._gate_limit.check(len(done))
             else:
                 done.append(op)
         return done
 
     def multipliable(self, ops: list[Op]) -> list[Op]:
-        """Plain gates, with the work of finding their matrix paid for."""
+        """Plain gates. The work of finding their matrix is counted against the limit here."""
         self._charge(ops)
         ops = self.plain(ops)
         self._steps.spend(_STEPS_TO_MULTIPLY * (len(ops) + 3))
@@ -94,7 +94,7 @@ class Modifiers:
             return [Op(PHASE, check_angles([angle * exponent]), ())]
         self._steps.spend(STEPS_PER_ENTRY * 4 ** len(wires))
         matrix = gates.matrix_of(base, len(wires))
-        # Without angles, as for x or swap, the eigenvalue is exact and all agree.
+        # Without angles, as for x or swap, the eigenvalue is exact and every SDK agrees.
         if any(op.angles for op in base) and np.abs(np.linalg.eigvals(matrix) + 1).min() < 1e-9:
             self.warnings.append(_ROOT_OF_MINUS_ONE)
         return [op.moved(wires) for op in gates.principal_power(matrix, exponent)]

@@ -4,13 +4,13 @@ import numpy as np
 
 from ipea.documents.base import Notice
 from ipea.problems.arrays import read_unitary
-from ipea.problems.limits import Allowance, check_nesting, check_width
+from ipea.problems.limits import WorkLimit, check_nesting, check_width
 from ipea.problems.qasm.dialects import STANDARD
 from ipea.problems.qasm.expansion import Expander, Gate, Wire, as_type
 from ipea.problems.qasm.expressions import CONSTANTS, evaluate, evaluate_whole
 from ipea.problems.qasm.gates import MEASURE, PHASE, RESET, SIGNATURES, Op, from_matrix, matrix_of
 from ipea.problems.qasm.modifiers import STEPS_PER_ENTRY
-from ipea.problems.qasm.statements import (
+from ipea.problems.qasm.syntax import (
     Call,
     Constant,
     Definition,
@@ -36,14 +36,14 @@ class Program:
     """`ops` are the plain gates so far, and `at` numbers the statement in hand."""
 
     def __init__(
-        self, gates: dict[str, Gate], room: Allowance, steps: Allowance, *, from_zeros: bool
+        self, gates: dict[str, Gate], gate_limit: WorkLimit, steps: WorkLimit, *, from_zeros: bool
     ) -> None:
         self.ops: list[Op] = []
         self._declared = 0
         self.at = 0
         self.definitions: list[Definition] = []
         self.called: set[str] = set()
-        self._room, self._steps = room, steps
+        self._gate_limit, self._steps = gate_limit, steps
         self._from_zeros = from_zeros
         self._touched: set[int] = set()
         self._measured: set[int] = set()
@@ -51,7 +51,7 @@ class Program:
         self._defined: set[str] = set()
         self._values = dict(CONSTANTS)
         self._registers: dict[str, Wire] = {}
-        self._expander = Expander(self._gates, self._values, room, steps)
+        self._expander = Expander(self._gates, self._values, gate_limit, steps)
         self.warnings = self._expander.modifiers.warnings
 
     @property
@@ -64,7 +64,7 @@ class Program:
             case Call() | Loop():
                 size, _ = self._size([statement])
                 self.at = statement.at
-                self._room.check(size)
+                self._gate_limit.check(size)
                 self._add(self._expander.expand([statement], self._values, self._registers))
             case Definition():
                 self._define(statement)
@@ -92,7 +92,7 @@ class Program:
                     "not_unitary",
                 )
             elif op.name != RESET:
-                self._room.spend(1)
+                self._gate_limit.spend(1)
                 self._touched.update(op.qubits)
                 self.ops.append(op)
             elif not self._from_zeros or op.qubits[0] in self._touched:

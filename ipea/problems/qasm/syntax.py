@@ -1,24 +1,20 @@
-"""The unitary part of OpenQASM 2 and 3, as statements. Nothing is expanded here."""
+"""The unitary part of OpenQASM 2 and 3, parsed into statements. Nothing is expanded here.
 
+In each statement, `at` is the number of its first word, from which an error finds its line.
+"""
+
+import re
 from collections.abc import Callable, Iterator
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ipea.errors import InputError
 from ipea.problems.limits import check_nesting
 from ipea.problems.qasm.expressions import Expression, parse_expression
-from ipea.problems.qasm.pragmas import read_pragma
-from ipea.problems.qasm.statements import (
-    Call,
-    Constant,
-    Definition,
-    Loop,
-    Operand,
-    Register,
-    Statement,
-    Type,
-)
 from ipea.problems.qasm.tokens import END, Tokens
 from ipea.problems.text import refuse, shown
+
+# A name, perhaps with an index.
+Operand = tuple[str, Expression | None]
 
 T = TypeVar("T")
 
@@ -29,6 +25,76 @@ _NO_EFFECT = {"barrier", "delay", "creg", "bit", "opaque", "output"}
 _NUMBER_TYPES = {"int", "uint", "float", "angle"}
 _CONDITIONS = {"if", "while", "switch"}
 _UNSUPPORTED = {"def", "defcal", "cal", "extern", "let", "array", "gate", "qubit", "qreg"}
+
+_MATRIX = re.compile(r"braket unitary ?\((?P<matrix>[^()]*+)\)(?P<operands>[^;]*+);?")
+_RESULT = re.compile(r"braket result [^;#]*+;?")
+_OPERAND = re.compile(r" ?(\$?\w++) ?(?:\[ ?([0-9]{1,9}) ?\])? ?")
+
+
+class Call(NamedTuple):
+    at: int
+    words: int
+    modifiers: list[tuple[str, Expression]]
+    name: str
+    arguments: list[Expression]
+    operands: list[Operand]
+
+
+class Type(NamedTuple):
+    """int, uint, float or angle, perhaps of so many bits."""
+
+    name: str
+    bits: Expression | None = None
+
+
+class Loop(NamedTuple):
+    """`bounds` are the first value, the step and the last value."""
+
+    at: int
+    type: Type
+    variable: str
+    bounds: list[Expression]
+    body: "list[Call | Loop]"
+
+
+class Definition(NamedTuple):
+    at: int
+    name: str
+    parameters: list[str]
+    qubits: list[str]
+    body: list[Call | Loop]
+
+
+class Register(NamedTuple):
+    """With no `size` it is a single qubit."""
+
+    at: int
+    name: str
+    size: Expression | None
+
+
+class Constant(NamedTuple):
+    at: int
+    type: Type
+    name: str
+    value: Expression
+
+
+class MatrixGate(NamedTuple):
+    """The first operand is the highest bit of an index into the matrix."""
+
+    at: int
+    matrix: str
+    operands: list[Operand]
+
+
+class Readout(NamedTuple):
+    """A request for results, which stands for final measurements."""
+
+    at: int
+
+
+Statement = Call | Loop | Definition | Register | Constant | MatrixGate | Readout
 
 
 class Parser:
@@ -54,7 +120,7 @@ class Parser:
             if tokens.skip("include"):
                 self._include()
             elif tokens.at_pragma():
-                if statement := read_pragma(tokens.at, tokens.word):
+                if statement := _read_pragma(tokens.at, tokens.word):
                     yield statement
                 tokens.take()
             elif tokens.word == "gate":
@@ -187,7 +253,7 @@ class Parser:
         return Call(at, tokens.at - at, [], "measure", [], [measured])
 
     def _box(self, depth: int) -> Loop:
-        """A box only keeps a compiler out, so it is a loop of one pass."""
+        """A box only stops a compiler from optimising, so it is read as a loop of one pass."""
         check_nesting(depth, "loops")
         at = self._tokens.at
         self._tokens.take()
@@ -241,3 +307,31 @@ class Parser:
 
 def _free_parameter(name: str) -> InputError:
     return refuse(f"{shown(name)} is a free parameter; give it a value", "free_parameter")
+
+
+def _read_pragma(at: int, line: str) -> MatrixGate | Readout | None:
+    """The statement that a pragma stands for, or None if it leaves the unitary as it is.
+
+    Braket keeps whole gates in pragmas, so none is passed over unread.
+    """
+    pragma = " ".join(line.partition("pragma")[2].split())
+    if pragma == "braket verbatim":
+        return None
+    if _RESULT.fullmatch(pragma):
+        return Readout(at)
+    if gate := _MATRIX.fullmatch(pragma):
+        operands = [_pragma_operand(text) for text in gate["operands"].split(",")]
+        return MatrixGate(at, gate["matrix"].replace("im", "j"), operands)
+    if pragma.startswith("braket noise"):
+        raise refuse(f"{shown(pragma)} is not unitary; remove it, and set noise.q", "not_unitary")
+    raise refuse(
+        f"the pragma {shown(pragma)} is not understood, and may change the circuit; "
+        "remove it, or write what it does as gates"
+    )
+
+
+def _pragma_operand(text: str) -> Operand:
+    match = _OPERAND.fullmatch(text)
+    if not match:
+        raise refuse(f"expected a qubit such as q[0] after the matrix, not {shown(text.strip())}")
+    return match[1], [int(match[2])] if match[2] else None

@@ -4,7 +4,7 @@ import re
 from itertools import islice, pairwise
 
 from ipea.errors import InputError
-from ipea.problems.limits import Allowance
+from ipea.problems.limits import WorkLimit
 from ipea.problems.text import REAL, line_at, refuse, shown
 
 _COMMENT = re.compile(r"//[^\n]*+|/\*.*?(\*/|\Z)", re.DOTALL)
@@ -19,10 +19,10 @@ END = ""
 class Tokens:
     """`word` is the next word, and `at` its number."""
 
-    def __init__(self, text: str, allowance: Allowance) -> None:
+    def __init__(self, text: str, limit: WorkLimit) -> None:
         self._text = _COMMENT.sub(_blank, text)
         self._words = _WORD.findall(self._text)
-        allowance.spend(len(self._words))
+        limit.spend(len(self._words))
         self._words.append(END)
         self.at = 0
         self.word: str = self._words[0]
