@@ -106,3 +106,27 @@ def test_a_fault_tolerant_machine_is_sized_for_it():
     rotations = [bit.rotations for bit in plan.machine.bits]
     assert plan.machine.logical_qubits == 3
     assert rotations[3] - rotations[2] == 2 * (rotations[2] - rotations[1]) > 0
+
+
+class Walk(Arccos):
+    """The same on one more qubit, which reverses the phase where it is 1, as a walk's would."""
+
+    qubits = 3
+
+    @property
+    def state(self):
+        return np.kron([1, 0], self.problem.state)
+
+    def _eigensystem(self):
+        half = super()._eigensystem()
+        phases = np.concatenate([half.phases, -half.phases])
+        return Eigensystem(phases, np.kron(np.eye(2), half.vectors))
+
+
+def test_an_encoding_may_add_qubits_of_its_own(monkeypatch):
+    monkeypatch.setattr(registry, "ENCODINGS", [Walk])
+    # No other test starts from these amplitudes, so this problem is in no cache.
+    given = job(-VECTORS[:, 0], bits=8, strategy="tolerance", backend="aer")
+    run = ipea.run(given)
+    assert run.result.energy.value == pytest.approx(ENERGIES[0], abs=run.plan.energy.resolution)
+    assert qasm3.loads(ipea.export_circuits(given, power=1)[0].qasm).num_qubits == 4
