@@ -18,6 +18,7 @@ from ipea.strategies import shortfall
 # Every number that steers one job, tuned constants included, so that a job in flight is not
 # changed by an upgrade. It is JSON, stored with the job, and so a stored format.
 Policy = Mapping[str, Any]
+Derivation = Literal["exact", "bound", "simulated", "posterior", "calibrated"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,8 +29,8 @@ class Forecast:
     `shots` are by bit; a power between two powers of two counts with the lower. `powers` are those
     that may run, if they are not the powers of two. `cost` is a Fraction where it is certain.
     `any_bit` is None for a strategy that does not vote. `reached` is False if a target is missed,
-    and then a warning says so. `bound` means that the failure is a worst case's. `continuous` and
-    `gap` are as in a `Schedule`.
+    and then a warning says so. `derivation` and `cost_derivation` say how the failure and the cost
+    were obtained, as in `Expectation`. `continuous` and `gap` are as in a `Schedule`.
     """
 
     policy: Policy
@@ -39,13 +40,23 @@ class Forecast:
     rounds: float
     outside_tolerance: float
     any_bit: float | None
-    method: Literal["exact", "simulated"]
-    bound: bool = False
+    derivation: Derivation
+    cost_derivation: Derivation = "exact"
     reached: bool = True
     warnings: tuple[Notice, ...] = ()
     powers: tuple[int, ...] | None = None
     continuous: tuple[float, ...] | None = None
     gap: float | None = None
+
+    @property
+    def method(self) -> Literal["exact", "simulated"]:
+        """The nearer of the two values that released clients allow."""
+        return "exact" if self.derivation in ("exact", "bound") else "simulated"
+
+    @property
+    def bound(self) -> bool:
+        """Whether jobs usually fail less often than is stated."""
+        return self.derivation in ("bound", "posterior")
 
 
 class Strategy(ABC):

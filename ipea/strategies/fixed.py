@@ -45,7 +45,7 @@ class Fixed(Strategy):
             rounds=task.bits,
             outside_tolerance=schedule.failure.outside_tolerance,
             any_bit=schedule.failure.any_bit,
-            method="exact",
+            derivation="exact",
             reached=schedule.shortfall is None,
             warnings=schedule.warnings,
             continuous=schedule.continuous,

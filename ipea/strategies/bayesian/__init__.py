@@ -143,7 +143,8 @@ def _adaptive(task: Task) -> Forecast:
         rounds=outcome.rounds,
         outside_tolerance=outcome.failure,
         any_bit=None,
-        method="simulated",
+        derivation="simulated",
+        cost_derivation="simulated",
     )
 
 
@@ -218,7 +219,7 @@ def _fixed(task: Task) -> Forecast:
         rounds=task.bits,
         outside_tolerance=schedule.failure.outside_tolerance,
         any_bit=None,
-        method="exact",
+        derivation="exact",
         reached=schedule.shortfall is None,
         warnings=(Notice(code="fixed_schedule", message=message), *schedule.warnings),
     )
@@ -265,7 +266,7 @@ def _with_phase_error(task: Task, own: Forecast) -> Forecast:
     )
     warnings = (*own.warnings, Notice(code="fringe_shift", message=message))
     return replace(
-        own, outside_tolerance=failure, method="simulated", reached=False, warnings=warnings
+        own, outside_tolerance=failure, derivation="simulated", reached=False, warnings=warnings
     )
 
 

@@ -81,7 +81,7 @@ def _tuned(task: Task, allowed: float) -> Forecast:
         rounds=means.rounds,
         outside_tolerance=failure,
         any_bit=any_bit(task, plan),
-        method="exact",
+        derivation="exact",
     )
 
 
@@ -94,7 +94,7 @@ def _one_round_a_bit(task: Task, fixed: Schedule) -> Forecast:
         rounds=float(task.bits),
         outside_tolerance=fixed.failure.outside_tolerance,
         any_bit=fixed.failure.any_bit,
-        method="exact",
+        derivation="exact",
     )
 
 
