@@ -6,6 +6,7 @@ The names below and those of `ipea.planning` are the public interface; other mod
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ipea import documents
 from ipea.errors import InputError, Interrupted, IpeaError, ServiceError
 
 if TYPE_CHECKING:
@@ -69,6 +70,15 @@ if not TYPE_CHECKING:
         if name not in _HOMES:
             raise AttributeError(f"module 'ipea' has no attribute {name!r}")
         return getattr(importlib.import_module(f"ipea.{_HOMES[name]}"), name)
+
+
+def _load_views() -> documents.Views:
+    from ipea.display import notebook
+
+    return notebook
+
+
+documents.load_views = _load_views
 
 
 def __dir__() -> list[str]:

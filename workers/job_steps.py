@@ -72,8 +72,8 @@ class PlannedJob:
 def simulate(job: PlannedJob) -> None:
     """Run rounds one after another, for a short slice of time.
 
-    A round's settlement and the next one's reservation share a commit.
-    A round left open by a crash is simply run again: its seed gives the same counts.
+    A round's settlement and the next one's reservation share a commit. A round left open by a crash
+    is simply run again, as its seed gives the same counts.
     """
     claim, lease = job.claim, job.claim.lease
     deadline = time.monotonic() + _SLICE_SECONDS

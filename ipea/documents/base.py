@@ -11,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema
 
+from ipea import documents
+
 Amount = int | float
 
 
@@ -54,21 +56,14 @@ class Document(Described):
 
     model_config = ConfigDict(frozen=True, extra="ignore")
 
-    # The imports are late because the module that shows documents imports them all.
     def __repr__(self) -> str:
-        from ipea.display import notebook
-
-        return notebook.line(self) or super().__repr__()
+        return documents.load_views().line(self) or super().__repr__()
 
     def __str__(self) -> str:
-        from ipea.display import notebook
-
-        return notebook.line(self) or super().__str__()
+        return documents.load_views().line(self) or super().__str__()
 
     def _repr_html_(self) -> str | None:
-        from ipea.display import notebook
-
-        return notebook.page(self)
+        return documents.load_views().page(self)
 
 
 class Notice(Document):

@@ -4,9 +4,11 @@ import { h } from "../dom.js";
 import { power } from "../format.js";
 import { card, facts, figure, foldedCard, prose, table } from "./widgets.js";
 
-/** The service writes plain text, in which 2^-4 stands for a superscript. */
+/** The service writes plain text, in which 2^-4 and 3e-05 stand for superscripts. */
 export const typeset = (text) =>
-  text.replace(/\b2\^(-\d+)/g, (_, exponent) => power(2, Number(exponent)));
+  text
+    .replace(/\b2\^(-\d+)/g, (_, exponent) => power(2, Number(exponent)))
+    .replace(/^(<?[\d.]+)e(-\d+)$/, (_, digits, n) => `${digits} × ${power(10, Number(n))}`);
 
 const heading = (text) => typeset(text.replace(/^[a-z]/, (first) => first.toUpperCase()));
 const isNumber = (cell) => /^([-~<$]*\d|-?$)/.test(cell);
@@ -16,7 +18,7 @@ export const caption = (text) => text && h("p.caption", prose(typeset(text)));
 function sectionTable({ title, table: cells, own_row: own }) {
   const columns = Object.entries(cells).map(([name, column], place) => [
     heading(name),
-    (row) => (row === own && place === 0 ? h("strong", column[row]) : column[row]),
+    (row) => (row === own && place === 0 ? h("strong", column[row]) : typeset(column[row])),
     column.every(isNumber) ? "number" : undefined,
   ]);
   return columns.length > 0 && table(title, columns, [...Object.values(cells)[0].keys()]);
@@ -24,7 +26,7 @@ function sectionTable({ title, table: cells, own_row: own }) {
 
 export function sectionContent(section) {
   const figures = section.figures.map(({ label, value, note }) =>
-    figure(heading(label), value, note),
+    figure(heading(label), typeset(value), note),
   );
   const pairs = section.facts.map(({ label, value }) => [heading(label), typeset(value)]);
   return [
