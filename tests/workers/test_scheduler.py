@@ -49,7 +49,7 @@ def submit_batch(bench, *given):
 
 
 def test_a_first_step_is_held_to_the_limits_on_planning(bench, pool):
-    ids = submit_batch(bench, looped_job(1, loops=2000), phase_job())
+    ids = submit_batch(bench, looped_job(1), phase_job())
     slow, quick = finish(bench, pool, ids, planning_seconds=0.2)
     assert (slow["status"], slow["reason_code"]) == ("failed", "planning_too_long")
     assert quick["status"] == "succeeded"
