@@ -66,7 +66,7 @@ class Callers:
         for answer in self._asked:
             answer.leave()
         self._threads.shutdown()
-        until(lambda: not self.planners._orders, "abandoned work to end")
+        until(lambda: not self.planners._in_progress, "abandoned work to end")
 
 
 @pytest.fixture
@@ -144,7 +144,7 @@ def test_heavy_work_is_limited_in_number_and_lets_small_work_and_other_projects_
         return [work for work in works if not has_ended(*starts(work))]
 
     def settled():
-        return all(order.tier == 2 for order in list(callers.planners._orders.values()))
+        return all(each.tier == 2 for each in list(callers.planners._in_progress.values()))
 
     until(lambda: all(map(starts, works)) and settled(), "each to prove heavy")
     [served] = until(lambda: len(now := running()) == 1 and now, "one to be left running")

@@ -132,7 +132,8 @@ def test_a_paid_job_is_resolved_resumed_and_cancelled(service, database, ibm, pa
     confirm(page, "Cancel the job")
     expect(status).to_have_text("cancelled")
     assert [job.status for job in ibm.jobs] == ["Completed", "Completed", "Failed", "Cancelled"]
-    expect(page.locator(".figure .value").last).to_have_text(f"{float(ibm.bill()):g}")
+    spent = page.locator(".figure", has_text="Spent").locator(".value")
+    expect(spent).to_have_text(f"{float(ibm.bill()):g}")
 
 
 def test_a_shared_submission_is_resolved_once_and_its_bill_split(service, database, ibm, page):
