@@ -140,6 +140,8 @@ def test_a_plan_is_shown_in_the_services_own_words(embedded, page):
     page.goto(f"{embedded.url}/#/jobs/{job['id']}")
     card = page.get_by_role("region", name="Plan", exact=True)
     said = [fact["value"].replace("2^-4", "2⁻⁴") for fact in summary["figures"] + summary["facts"]]
+    # Small chances, such as 3e-05, are set with a superscript.
+    said = [re.sub(r"e-0(\d)$", lambda m: f" × 10⁻{'⁰¹²³⁴⁵⁶⁷⁸⁹'[int(m[1])]}", s) for s in said]
     expect(card.locator("dd.value, .facts dd")).to_have_text(said)
     expect(card.locator(".caption")).to_have_text(summary["caption"])
 
