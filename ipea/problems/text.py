@@ -124,11 +124,7 @@ def unix_lines(text: str) -> str:
 def tidy_data(text: str) -> str:
     """Tidy text that holds numbers, without its # comments."""
     text = tidy(text)
-    if cell := _error_cell(text):
-        raise refuse(
-            f"{line_at(text, cell.start())}: cannot read {shown(cell[0])}, which a spreadsheet "
-            "shows in place of a value; mend that cell, or put a space after a comment's #"
-        )
+    check_no_error_cell(text)
     text = _with_plain_exponents(_COMMENT.sub("", text))
     if cut := _SHORTENED.search(text):
         raise refuse(
@@ -139,6 +135,14 @@ def tidy_data(text: str) -> str:
     if not text.strip():
         raise refuse("is empty")
     return text
+
+
+def check_no_error_cell(text: str) -> None:
+    if cell := _error_cell(text):
+        raise refuse(
+            f"{line_at(text, cell.start())}: cannot read {shown(cell[0])}, which a spreadsheet "
+            "shows in place of a value; mend that cell, or put a space after a comment's #"
+        )
 
 
 def parse_number(text: str) -> complex | None:

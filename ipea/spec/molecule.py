@@ -1,6 +1,6 @@
 """The fields that describe a molecule, and the Hamiltonian that its job is stored with."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, JsonValue, StrictStr, model_validator
 
@@ -12,6 +12,19 @@ from ipea.spec.base import Spec
 Count = Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 1000))]
 Charge = Annotated[int, BeforeValidator(fields.whole(-100, 100))]
 Spin = Annotated[int, Field(ge=0), BeforeValidator(fields.whole(0, 100))]
+Multiplicity = Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 101))]
+
+
+def _length_unit(given: Any) -> str:
+    unit = given.strip().lower().removesuffix("s") if isinstance(given, str) else ""
+    if unit in ("angstrom", "ångström", "ang", "å"):
+        return "angstrom"
+    if unit in ("bohr", "au", "a.u."):
+        return "bohr"
+    raise ValueError('must be "angstrom" or "bohr"')
+
+
+LengthUnit = Annotated[Literal["angstrom", "bohr"], BeforeValidator(_length_unit)]
 
 
 class ActiveSpace(Spec):
@@ -39,14 +52,18 @@ class StoredHamiltonian(Spec):
 
 
 class Molecule(Spec):
-    geometry: fields.Source | None = None
-    """xyz text, or "H 0 0 0; H 0 0 0.74", in ångströms."""
+    geometry: fields.TextOrList | None = None
+    """Atoms, as "H 0 0 0; H 0 0 0.74", a list, a Z-matrix, or an xyz, Gaussian, MOL or SDF file."""
+    unit: LengthUnit | None = None
+    """The unit of the geometry's lengths. Default: the geometry's own, or angstrom."""
     basis: fields.Tag | None = None
-    """Such as cc-pvdz. Default: sto-3g."""
+    """Such as cc-pvdz. Default: a Gaussian file's own, or sto-3g."""
     charge: Charge | None = None
-    """Default: 0."""
+    """Default: the geometry's own, or 0."""
     spin: Spin | None = None
-    """2S, the number of unpaired electrons. Default: the fewest possible."""
+    """2S, the number of unpaired electrons. Default: the file's own, or the fewest possible."""
+    multiplicity: Multiplicity | None = None
+    """2S + 1, in place of spin: 1 for a singlet, and 3 for a triplet."""
     active: ActiveSpace | None = None
     """Default: every electron and orbital."""
     fcidump: fields.Source | None = None
@@ -57,12 +74,27 @@ class Molecule(Spec):
     hamiltonian: StoredHamiltonian | None = None
     """Filled in when the job is accepted, and remade if the molecule changes."""
 
+    @property
+    def given_spin(self) -> int | None:
+        """2S, whether the job gives it as spin or as multiplicity."""
+        return self.spin if self.multiplicity is None else self.multiplicity - 1
+
+    @model_validator(mode="after")
+    def _check_spin_agrees(self) -> Self:
+        if self.spin not in (None, self.given_spin):
+            raise InputError(
+                "multiplicity",
+                f"is {self.multiplicity}, but spin is {self.spin}; the multiplicity is spin + 1, "
+                "so drop one of the two",
+            )
+        return self
+
     @model_validator(mode="after")
     def _check_one_source(self) -> Self:
         if self.fcidump is None and self.geometry is None:
             message = 'is required; give one such as "H 0 0 0; H 0 0 0.74", or give fcidump'
             raise InputError("geometry", message, code="missing_field")
-        for name in ("geometry", "basis", "charge") if self.fcidump is not None else ():
+        for name in ("geometry", "unit", "basis", "charge") if self.fcidump is not None else ():
             if getattr(self, name) is not None:
                 raise InputError(name, "is already fixed by fcidump; drop one of the two")
         return self

@@ -19,7 +19,7 @@ def _as_pairs(terms: Any) -> Any:
         return terms
     if "file" in terms:
         raise ValueError("points to a file, which only a client can read; send the file's text")
-    if any(not isinstance(label, str) or re.match(r"\W*[0-9]", label) for label in terms):
+    if any(not isinstance(label, str) or re.match(r"\W*[0-9](?!.*\^)", label) for label in terms):
         raise ValueError('must map Pauli labels to coefficients, as in {"XZ": 0.5}')
     return [[label, coefficient] for label, coefficient in terms.items()]
 
@@ -94,7 +94,7 @@ class HamiltonianProblem(UnitaryProblem):
     kind: Literal["hamiltonian"]
     """The kind of problem."""
     terms: Terms
-    """H as text, [label, coefficient] pairs, a mapping, or a matrix."""
+    """H as text, [label, coefficient] pairs, a mapping, or a matrix. Text may be fermionic."""
     time: fields.Price | None = None
     """The evolution time t. Default: one that fits the spectrum in the energy window."""
     trotter_steps: fields.Steps | None = None

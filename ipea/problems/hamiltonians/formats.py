@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ipea.errors import InputError
 from ipea.problems import tables
+from ipea.problems.hamiltonians.fermions import is_fermionic, read_fermionic
 from ipea.problems.hamiltonians.hermitian import is_matrix, read_hermitian
 from ipea.problems.hamiltonians.sums import (
     Term,
@@ -27,7 +28,14 @@ from ipea.problems.text import (
     tidy_data,
 )
 
-_SAVED_OPERATOR = re.compile(r"\s*+(Qubit|Fermion|Boson|Quad)Operator:")
+_SAVED_OPERATOR = re.compile(r"\s*+(Qubit|Boson|Quad)Operator:")
+# CUDA-Q's spin.x(0) in Python, and its cudaq::spin_op::x(0) or x(0) in C++.
+_CUDAQ_FACTOR = re.compile(
+    r"(?<![\w.:])(?:cudaq(?:\.|::))?(?:spin(?:_op)?(?:\.|::))?([ixyz])\(\s*+([0-9]++)\s*+\)"
+)
+_CUDAQ_STATEMENT = re.compile(r"\A[ \t]*+(?:[\w:]++ ++)?\w++ *+=|\\(?=[ \t]*+\n)|;(?=\s*+\Z)")
+# Its older versions print a line such as [0.5+0j] XZ for each term, with qubit 0 first.
+_CUDAQ_LINE = re.compile(r"\s*+\[([^\[\]]++)\] ++([IXYZ]++)\s*+")
 _PENNYLANE = re.compile(r"[IXYZy]\((?:[0-9\[)]|wires)")
 _HOLDS_TERM = re.compile(r"\b[IXYZ]++(?:[0-9(_]|\b)|^\W*+[0-9]")
 _DECIMALS = re.compile(r"\.([0-9]++)")
@@ -55,21 +63,39 @@ def list_terms(given: str | list[Any]) -> Listing:
     if isinstance(given, str) and is_fcidump(given):
         return Listing("fcidump", _read_pairs(fcidump_terms(given)), "qiskit")
     text = tidy_data(given) if isinstance(given, str) else given
+    if isinstance(text, str) and (saved := _SAVED_OPERATOR.match(text)):
+        if saved[1] != "Qubit":
+            raise refuse(f"is a {saved[1]}Operator, which is not read; map it to qubits first")
+        return Listing("openfermion", read_sum(text.replace("QubitOperator:", "", 1)))
+    if is_fermionic(text):
+        return Listing("fermionic", read_fermionic(text))
+    if isinstance(text, str) and (cudaq := _read_cudaq(text)):
+        return cudaq
     if is_matrix(text):
         terms, size = read_hermitian(text)
         return Listing("matrix", terms, "qiskit", size)
     if isinstance(text, list):
         return Listing("pairs", _read_pairs(text), "qiskit")
-    if saved := _SAVED_OPERATOR.match(text):
-        if saved[1] != "Qubit":
-            raise refuse(f"is a {saved[1]}Operator; map it to qubits first, as with jordan_wigner")
-        return Listing("openfermion", read_sum(text.replace("QubitOperator:", "", 1)))
     if is_printout(text):
         return _read_printout(text)
     if table := read_table(text):
         return table
     style = "pennylane" if _PENNYLANE.search(text) else "openfermion" if "[" in text else "sum"
     return Listing(style, read_sum(text), decimals=_cirq_decimals(text))
+
+
+def _read_cudaq(text: str) -> Listing | None:
+    """A sum as CUDA-Q programs write it or print it; None if the text is neither."""
+    lines = [_CUDAQ_LINE.fullmatch(line) for line in text.split("\n") if line.strip()]
+    if all(lines):
+        pairs = [[line[2], line[1]] for line in lines if line]
+        return Listing("cudaq", _read_pairs(pairs), "left_to_right")
+    plain, factors = _CUDAQ_FACTOR.subn(lambda factor: f"{factor[1].upper()}({factor[2]})", text)
+    # A table's title may hold such a word, but a sum has no other kind of factor.
+    if not factors or re.search(r"\b[IXYZ]++(?:[0-9_]|\b)", text):
+        return None
+    blank_lines = "\n" * text.count("\n", 0, len(text) - len(text.lstrip()))
+    return Listing("cudaq", read_sum(blank_lines + _CUDAQ_STATEMENT.sub("", plain.lstrip())))
 
 
 def _cirq_decimals(text: str) -> int | None:

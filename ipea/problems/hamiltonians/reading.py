@@ -38,6 +38,13 @@ def read_hamiltonian(spec: HamiltonianProblem) -> CollectedSum:
         if not listing.terms:
             raise refuse('has no terms; give some, such as [["ZZ", 0.5]]')
         qubits = _width(listing.terms)
+    if listing.format == "fermionic" and spec.state is None:
+        raise InputError(
+            "state",
+            "is needed with a fermionic operator, as the default has no fermions; give a 1 for "
+            f'each occupied mode, with mode 0 rightmost, as in "{"1".zfill(qubits)}"',
+            code="missing_field",
+        )
     order = _qubit_order(listing, spec.qubit_order)
     with within("terms"):
         weights = _collect(listing.terms, qubits, order)
@@ -55,6 +62,8 @@ def read_hamiltonian(spec: HamiltonianProblem) -> CollectedSum:
         "terms": len(terms),
         "first_terms": [f"{weight} {_indexed(label)}" for label, weight in terms[:_ECHOED_TERMS]],
     }
+    if listing.format == "fermionic":
+        echo["mapping"] = "jordan_wigner"
     if listing.size:
         echo["matrix_size"] = listing.size
     rounding = len(listing.terms) * 10.0**-listing.decimals / 2 if listing.decimals else 0.0
@@ -103,6 +112,8 @@ def _qubit_order(listing: Listing, stated: str | None) -> str:
         return "indexed"
     if listing.format in ("SparsePauliOp", "matrix") and stated == "left_to_right":
         raise InputError("qubit_order", f"must be qiskit, or left out, for a {listing.format}")
+    if listing.format == "cudaq" and stated == "qiskit":
+        raise InputError("qubit_order", "must be left_to_right, or left out, for CUDA-Q's printout")
     if order := stated or listing.qubit_order:
         return order
     for label in labels:

@@ -190,7 +190,7 @@ class _SumReader:
         if self._word.startswith(","):
             advice = f"{DECIMAL_COMMA_ADVICE}; join terms with + or -"
         elif _FERMIONIC.match(self._text, self._token.start(self._kind)):
-            advice = "map a fermionic operator to qubits first, as with jordan_wigner"
+            advice = "write fermionic terms with their conjugates, as in 0.5 [0^ 1] + 0.5 [1^ 0]"
         elif self._kind == "other":
             advice = "write terms such as 0.5 X0 Z1, and put # before a title or comment"
         else:

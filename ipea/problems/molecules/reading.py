@@ -4,6 +4,9 @@ import functools
 import hashlib
 import json
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +17,7 @@ from ipea.chemistry.integrals import (
     MAX_ACTIVE_ORBITALS,
     Integrals,
     active_range,
+    check_spin,
     hartree_fock_order,
     space_too_large,
 )
@@ -21,9 +25,9 @@ from ipea.chemistry.jordan_wigner import NEGLIGIBLE, jordan_wigner
 from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.problems.limits import MAX_TERMS, too_large
-from ipea.problems.molecules.fcidump import read_fcidump
+from ipea.problems.molecules.fcidump import in_real_orbitals, read_fcidump
 from ipea.problems.molecules.geometry import read_geometry
-from ipea.problems.text import within
+from ipea.problems.text import shown, within
 from ipea.simulation.tapering import taper
 from ipea.spec.molecule import Molecule, StoredHamiltonian
 
@@ -31,6 +35,8 @@ AnySpec = TypeVar("AnySpec")
 
 # Stored jobs hold a digest of these, so the list can never change.
 _SOURCE_FIELDS = ("geometry", "basis", "charge", "spin", "active", "fcidump", "state")
+# Fields that came later join the digest only when they are set, so that older digests still match.
+_LATER_FIELDS = ("unit", "multiplicity")
 _BITS = re.compile(r"""[\s|"']*+([01]++)[\s>⟩"']*+""")
 
 
@@ -44,8 +50,8 @@ def with_hamiltonian(problem: AnySpec) -> AnySpec:
 
 def hamiltonian_of(spec: Molecule) -> StoredHamiltonian:
     """The one that the spec holds, unless the molecule or its start state has been changed."""
-    given = spec.model_dump(include=set(_SOURCE_FIELDS))
-    source = json.dumps({name: given[name] for name in _SOURCE_FIELDS}, sort_keys=True)
+    later = [name for name in _LATER_FIELDS if getattr(spec, name) is not None]
+    source = json.dumps(spec.model_dump(include={*_SOURCE_FIELDS, *later}), sort_keys=True)
     if spec.hamiltonian and spec.hamiltonian.source == _digest(source):
         return spec.hamiltonian
     return _compute(source)
@@ -54,6 +60,7 @@ def hamiltonian_of(spec: Molecule) -> StoredHamiltonian:
 def fcidump_terms(text: str) -> list[tuple[str, float]]:
     """The file's whole Hamiltonian by Jordan-Wigner, with qubit 0 rightmost and none removed."""
     integrals = read_fcidump(text).integrals
+    check_spin(integrals.electrons, integrals.spin, integrals.orbitals, "")
     advice = 'use "kind": "molecule" with fcidump and active'
     if integrals.orbitals > MAX_ACTIVE_ORBITALS:
         raise too_large("orbitals", MAX_ACTIVE_ORBITALS, advice)
@@ -73,12 +80,15 @@ def _compute(source: str) -> StoredHamiltonian:
     spec = Molecule(**{name: v for name, v in json.loads(source).items() if v is not None})
     summary: dict[str, JsonValue]
     if spec.geometry is None:
-        solution, summary = _from_fcidump(spec), {"format": "fcidump"}
+        spec = spec.model_copy(update={"spin": spec.given_spin})
+        with _naming_sources(spec, {}):
+            solution, summary = _from_fcidump(spec)
     else:
-        with within("geometry"):
-            atoms = read_geometry(spec.geometry)
-        solution = solve(atoms, spec)
-        summary = {"format": "geometry", "atoms": len(atoms), "basis": spec.basis or DEFAULT_BASIS}
+        geometry = read_geometry(spec)
+        with _naming_sources(spec, geometry.sources):
+            solution = solve(geometry.atoms, geometry.spec)
+        spec = geometry.spec
+        summary = {"format": "geometry", **geometry.echo, "basis": spec.basis or DEFAULT_BASIS}
     integrals = solution.integrals
     terms, bits = jordan_wigner(integrals), None
     if (determinant := _determinant(spec.state, integrals)) is not None:
@@ -98,6 +108,7 @@ def _compute(source: str) -> StoredHamiltonian:
         "electrons": solution.electrons,
         "orbitals": solution.orbitals,
         "spin": integrals.spin,
+        "multiplicity": integrals.spin + 1,
         "active": {"electrons": integrals.electrons, "orbitals": integrals.orbitals},
         "hartree_fock_energy": round(integrals.energy(integrals.aufbau()), 10),
         "qubits_removed": 2 * integrals.orbitals - terms.qubits,
@@ -111,11 +122,44 @@ def _compute(source: str) -> StoredHamiltonian:
     )
 
 
-def _from_fcidump(spec: Molecule) -> ActiveIntegrals:
+@contextmanager
+def _naming_sources(spec: Molecule, sources: Mapping[str, str]) -> Iterator[None]:
+    """Make an error name what the user wrote, where the faulty value was derived from that."""
+    try:
+        yield
+    except InputError as error:
+        field, message = error.field.partition(".")[0], error.message
+        if field == "spin" and spec.multiplicity is not None:
+            field = "multiplicity"
+            message = (
+                f"is {spec.multiplicity}, but {message.partition(';')[0]}; the multiplicity is "
+                "one more than the number of unpaired electrons"
+            )
+        elif field in sources and getattr(spec, field) is None:
+            field, message = "geometry", f"says {shown(sources[field])}, so {error}"
+        else:
+            raise
+        raise InputError(field, message, code=error.code, **error.details) from None
+
+
+def _from_fcidump(spec: Molecule) -> tuple[ActiveIntegrals, dict[str, JsonValue]]:
     from_hartree_fock = spec.state is None
     with within("fcidump"):
-        dump = read_fcidump(spec.fcidump or "", spec.spin)
-    whole = dump.integrals
+        dump = read_fcidump(spec.fcidump or "")
+        whole = in_real_orbitals(dump)
+    if spec.spin is not None:
+        # The integrals do not depend on the spin, so one file serves for a singlet and a triplet.
+        check_spin(whole.electrons, spec.spin, whole.orbitals, "spin")
+        whole = replace(whole, spin=spec.spin)
+    else:
+        check_spin(whole.electrons, whole.spin, whole.orbitals, "fcidump")
+    if dump.momenta and not from_hartree_fock:
+        raise InputError(
+            "state",
+            "cannot count the orbitals of an fcidump with SYMLZ, which are replaced by real ones; "
+            "leave it out, or write real orbitals",
+        )
+    echo: dict[str, JsonValue] = {"format": "fcidump", "fcidump_header": dump.echo}
     active = active_range(spec.active, whole.electrons, whole.spin, whole.orbitals)
     # A state that is given counts the orbitals as the file does, unless some are left out.
     reorder = from_hartree_fock or spec.active
@@ -130,7 +174,7 @@ def _from_fcidump(spec: Molecule) -> ActiveIntegrals:
         )
         warnings.append(Notice(code="other_symmetry", message=message))
     integrals = whole.select(order[: active.start], order[active.start : active.stop])
-    return ActiveIntegrals(integrals, whole.electrons, whole.orbitals, warnings)
+    return ActiveIntegrals(integrals, whole.electrons, whole.orbitals, warnings), echo
 
 
 def _determinant(state: str | list[Any] | None, integrals: Integrals) -> int | None:
