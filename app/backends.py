@@ -3,7 +3,7 @@
 from app.settings import Settings
 from ipea.backends import ibm
 from ipea.backends.base import Backend, Pace
-from ipea.backends.catalogue import unpaid
+from ipea.backends.catalogue import provider_class, unpaid
 from ipea.errors import InputError
 
 
@@ -25,8 +25,11 @@ def ibm_account(settings: Settings) -> ibm.Account | None:
 
 
 def backend_named(name: str, settings: Settings) -> Backend:
-    if not ibm.is_device(name):
+    if (provider := provider_class(name)) is None:
         return unpaid(name)
+    if provider is not ibm.Hardware:
+        # Only a provider whose account is among the settings needs a case of its own here.
+        return provider(name, hardware_pace(settings))
     account = ibm_account(settings)
     if account is None:
         message = "this service has no IBM account; set IPEA_IBM_TOKEN and IPEA_IBM_INSTANCE"

@@ -45,7 +45,7 @@ def problems() -> dict[str, tuple[Job, float]]:
 
 
 def aer_seconds(job: Job, plan: ipea.Plan) -> float:
-    from ipea.backends.statevector import qubit_state
+    from ipea.backends.aer_calls import qubit_state
 
     problem = read_problem(JobSpec.read(job).problem, plan.bits)
     circuits = encode(problem, plan.bits, plan.energy).circuit(2 ** (plan.bits - 1))

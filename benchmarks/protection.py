@@ -18,7 +18,7 @@ from ipea.backends.catalogue import simulator
 from ipea.backends.surface_code.backend import logical_counts
 from ipea.backends.surface_code.designs import Design, Designs, factories_of
 from ipea.backends.surface_code.shot import LogicalCounts, noise_of, shot_of, t_per_rotation_for
-from ipea.engine.prepare import Experiment
+from ipea.engine.encoding import Experiment
 from ipea.planning import plan_options, plan_shots, tolerance_failure
 from ipea.spec.job import PlanSpec
 from ipea.spec.options import FactorySpec, MachineSpec

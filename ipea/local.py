@@ -1,18 +1,27 @@
 """Plan and run jobs in this process, with no server."""
 
+import hashlib
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from pydantic import ValidationError
+
 from ipea.backends import catalogue
+from ipea.backends.base import Backend
+from ipea.core.amounts import as_number, exact
 from ipea.core.qiskit_loader import load_qiskit
+from ipea.core.rounds import History, Measured, Round, Verdict
 from ipea.core.seeds import fresh_seed
+from ipea.documents.base import Document
 from ipea.documents.circuits import CircuitText
 from ipea.documents.plan import Plan
 from ipea.documents.result import Iteration, Run
 from ipea.engine import export
-from ipea.engine.checkpoint import Checkpoint, digest
-from ipea.engine.plan import chart, preview
-from ipea.engine.running import TO_RESUME, Running
+from ipea.engine.encoding import Experiment
+from ipea.engine.plan import plan_job, preview
+from ipea.engine.result import conclude
+from ipea.engine.rounds import StoredPlan, iterations, next_round
 from ipea.errors import InputError, Interrupted
 from ipea.problems import read_problem
 from ipea.problems.objects import to_plain
@@ -20,6 +29,8 @@ from ipea.spec.job import JobSpec, PlanSpec
 
 if TYPE_CHECKING:
     from ipea.backends.sampler import Sampled
+
+_TO_RESUME = "To go on from them, call ipea.run as before, with this error as `resume`."
 
 
 def plan(
@@ -113,7 +124,7 @@ def run(
     backend = own or catalogue.simulator(spec.backend)
     if resume is None:
         seed = fresh_seed() if spec.seed is None else spec.seed
-        start = Checkpoint(problem=digest(spec), seed=seed, course=chart(spec, backend))
+        start = Checkpoint(problem=_digest(spec), seed=seed, course=plan_job(spec, backend))
     else:
         start = Checkpoint.read(getattr(resume, "checkpoint", resume), spec)
         if own is None and start.course.plan.backend != backend.name:
@@ -122,18 +133,18 @@ def run(
                 "give its sampler or device again"
             )
             raise InputError("resume", message)
-    running = Running(spec, backend, start)
+    running = _LocalRun(spec, backend, start)
     if own is None:
         return running.to_the_end(running.simulate, on_round)
-    oracle = running.experiment.oracle
-    assert oracle is not None
+    encoding = running.experiment.encoding
+    assert encoding is not None
     try:
-        return running.to_the_end(lambda asked: own.measure(oracle, asked), on_round)
+        return running.to_the_end(lambda asked: own.measure(encoding, asked), on_round)
     except Interrupted:
         raise
     except KeyboardInterrupt as error:
         vars(error)["checkpoint"] = running.checkpoint()
-        error.add_note(f"The counts so far are kept. {TO_RESUME}")
+        error.add_note(f"The counts so far are kept. {_TO_RESUME}")
         raise
     except Exception as error:
         raise running.interrupted(f"{type(error).__name__}: {error}") from error
@@ -167,7 +178,7 @@ def export_circuits(
     given = to_plain(job)
     if run is None:
         spec = JobSpec.read(given)
-        planned = chart(spec, catalogue.unpaid(spec.backend)).plan
+        planned = plan_job(spec, catalogue.unpaid(spec.backend)).plan
         return export.of_spec(given, planned, [], power).items
     if read_problem(JobSpec.read(given).problem, run.plan.bits).echo != run.plan.problem:
         raise InputError("run", "is of another problem; give the job that it was run from")
@@ -181,3 +192,102 @@ def _sampled(sampler: Any, device: Any) -> "Sampled | None":
     from ipea.backends.sampler import Sampled
 
     return Sampled(sampler, device)
+
+
+class Checkpoint(Document):
+    """All that an interrupted run needs to go on. Users keep its JSON, so it is a stored format.
+
+    `problem` is a digest, `course` is the stored key of the plan, and `missing` is the number of
+    shots that were asked for and not run.
+    """
+
+    problem: str
+    seed: int
+    course: StoredPlan
+    rounds: tuple[Measured, ...] = ()
+    missing: int = 0
+
+    @classmethod
+    def read(cls, text: object, spec: JobSpec) -> "Checkpoint":
+        try:
+            found = cls.model_validate_json(text if isinstance(text, str | bytes) else "")
+        except ValidationError:
+            message = "must be the Interrupted error of a run, or the text of its checkpoint"
+            raise InputError("resume", message) from None
+        plan = found.course.plan
+        same_goal = spec.bits == plan.bits if spec.bits else spec.precision == plan.precision
+        if found.problem != _digest(spec) or not same_goal:
+            raise InputError("resume", "is from another job; give the job that was interrupted")
+        return found
+
+
+def _digest(spec: JobSpec) -> str:
+    text = spec.problem.model_dump_json(exclude_defaults=True)
+    return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
+
+
+class _LocalRun:
+    """Keeps the counts and the spending, as the ledger does for a job on the service."""
+
+    def __init__(self, spec: JobSpec, backend: Backend, start: Checkpoint) -> None:
+        self._spec, self._start, self._stored = spec, start, start.course
+        self.experiment = Experiment.of(spec, backend, start.course.plan)
+        # A job that is resumed may have been given more.
+        self._budget = exact(spec.budget or start.course.plan.budget)
+        self._rounds: list[Measured] = []
+        self._record: list[Iteration] = []
+        self._spent, self._missing = Fraction(0), start.missing
+        for measured in start.rounds:
+            self._book(measured)
+
+    def simulate(self, asked: Round) -> Measured:
+        index = len(self._rounds)
+        return self.experiment.simulate(asked, self._stored.task, self._start.seed, index)
+
+    def to_the_end(
+        self, measure: Callable[[Round], Measured], on_round: Callable[[Iteration], None] | None
+    ) -> Run:
+        while isinstance(step := next_round(self._stored, self._history()), tuple):
+            measured = measure(step)
+            self._missing += sum(c.shots for c in step) - sum(c.shots for c in measured)
+            for iteration in self._book(measured):
+                if on_round is not None:
+                    on_round(iteration)
+        if step is None:
+            raise self.interrupted("What is left of the budget cannot pay for the rest; raise it")
+        return self._finished(step)
+
+    def checkpoint(self) -> str:
+        so_far = {"rounds": tuple(self._rounds), "missing": self._missing}
+        return self._start.model_copy(update=so_far).model_dump_json()
+
+    def interrupted(self, cause: str) -> Interrupted:
+        message = (
+            f"{cause.rstrip('.')}. The counts so far are kept (rounds: {len(self._rounds)}). "
+            f"{_TO_RESUME}"
+        )
+        return Interrupted(message, self.checkpoint(), self._record)
+
+    def _history(self) -> History:
+        left = max(self._budget - self._spent, Fraction(0))
+        return History(self._start.seed, tuple(self._rounds), left)
+
+    def _book(self, measured: Measured) -> list[Iteration]:
+        cost = self._stored.task.price(measured)
+        self._rounds.append(measured)
+        self._spent += cost
+        latest = iterations(self._stored, self._start.seed, self._rounds, cost)
+        self._record += latest
+        return latest
+
+    def _finished(self, verdict: Verdict) -> Run:
+        counts = self._history().counts
+        return Run(
+            seed=self._start.seed,
+            name=self._spec.name,
+            metadata=self._spec.metadata,
+            plan=self._stored.plan,
+            spent=as_number(self._spent),
+            iterations=self._record,
+            result=conclude(self._stored, self.experiment, counts, verdict, self._missing),
+        )

@@ -4,7 +4,6 @@ Each asks the engine for the next round, and reserves its cost before anything i
 """
 
 import time
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,13 +11,15 @@ from app.store import gathering, offers
 from app.store.ledger import Entry
 from app.store.record import Record
 from ipea.backends.base import Provider, Simulator
+from ipea.backends.tariff import usual_tariff
 from ipea.core.amounts import as_text
 from ipea.core.rounds import History, Measured, Round, Verdict
+from ipea.display.words import with_unit
 from ipea.documents.base import Notice
-from ipea.engine import recalibration, rounds
-from ipea.engine.course import Course
-from ipea.engine.prepare import Experiment
+from ipea.engine import rounds
+from ipea.engine.encoding import Experiment
 from ipea.engine.result import conclude
+from ipea.engine.rounds import StoredPlan
 from workers.claim import NO_REASON, Claim, reached
 
 _OVERSHOOT = Notice(
@@ -32,22 +33,22 @@ _SLICE_SECONDS = 0.5
 class PlannedJob:
     """A claimed job's ledger, joined to the engine that decides its rounds."""
 
-    def __init__(self, claim: Claim, experiment: Experiment, course: Course) -> None:
-        self.claim, self.experiment, self.course = claim, experiment, course
+    def __init__(self, claim: Claim, experiment: Experiment, stored_plan: StoredPlan) -> None:
+        self.claim, self.experiment, self.stored_plan = claim, experiment, stored_plan
         with claim.database.read() as connection:
-            self.record = Record(connection, claim.lease, course)
+            self.record = Record(connection, claim.lease, stored_plan)
         billed_by_others = not isinstance(experiment.backend, Simulator)
         self.surcharge = self.record.surcharge() if billed_by_others else Fraction(0)
 
     def decide(self, unbooked: Fraction = Fraction(0)) -> Round | Verdict | None:
         lease = self.claim.lease
         left = max(Fraction(0), lease.budget - lease.spent - unbooked)
-        remaining = self.experiment.backend.margin.spendable(left)
+        remaining = usual_tariff(self.experiment.backend.tariff, lease.unit).margin.spendable(left)
         history = History(lease.seed, tuple(self.record.rounds), remaining, self.surcharge)
-        return rounds.next_round(self.course, history)
+        return rounds.next_round(self.stored_plan, history)
 
     def estimate(self, asked: Round) -> Fraction:
-        return self.course.task.price(asked) + self.surcharge
+        return self.stored_plan.task.price(asked) + self.surcharge
 
     def settle(
         self, reservation: Entry, measured: Measured, amount: Fraction, **bill: Any
@@ -62,10 +63,9 @@ class PlannedJob:
             self.claim.fail("budget_exhausted", reason, *entries)
             return
         counts = tuple(each for measured in self.record.rounds for each in measured)
-        result = conclude(self.course, self.experiment, counts, verdict, self.record.missing)
-        more = [_OVERSHOOT] * (lease.spent > lease.budget) + recalibration.warnings(self.course)
-        if more:
-            result = result.model_copy(update={"warnings": [*result.warnings, *more]})
+        result = conclude(self.stored_plan, self.experiment, counts, verdict, self.record.missing)
+        if lease.spent > lease.budget:
+            result = result.model_copy(update={"warnings": [*result.warnings, _OVERSHOOT]})
         self.claim.end("succeeded", *entries, result=result.model_dump_json(), progress=1.0)
 
 
@@ -104,7 +104,7 @@ def simulate(job: PlannedJob) -> None:
 def _run(job: PlannedJob, reservation: Entry) -> Entry:
     lease = job.claim.lease
     measured = job.experiment.simulate(
-        reservation.asked, job.course.task, lease.seed, len(job.record.rounds)
+        reservation.asked, job.stored_plan.task, lease.seed, len(job.record.rounds)
     )
     reached("settling", lease.id, reservation.round)
     return job.settle(reservation, measured, reservation.estimate)
@@ -130,16 +130,17 @@ def take_hardware_step(job: PlannedJob, provider: Provider) -> None:
 
 
 def _reserve_on_hardware(job: PlannedJob, provider: Provider, asked: Round) -> None:
-    lease, margin = job.claim.lease, provider.margin
+    lease, margin = job.claim.lease, provider.tariff.margin
     left, ratio = lease.budget - lease.spent, _last_limit_ratio(job, provider)
     asked = _within_limit(job, provider, asked, 2 * ratio or Fraction(1))
     estimate = job.estimate(asked)
     usual = margin.reservation(estimate)
     limit = margin.limit(min(left, usual * (2 * ratio or 1)))
-    if limit < usual or limit <= usual * ratio:
+    if not asked or limit < usual or limit <= usual * ratio:
+        most = with_unit(as_text(limit), lease.unit)
         reason = (
-            f"The next round needs a longer limit than the {as_text(limit)} s that can be set, or "
-            "the provider would stop it and bill it. Resume with a larger budget."
+            f"The next round needs a higher limit than the {most} that can be set, or the "
+            "provider would stop it and bill it. Resume with a larger budget."
         )
         job.claim.fail("budget_exhausted", reason)
         return
@@ -161,19 +162,18 @@ def _last_limit_ratio(job: PlannedJob, provider: Provider) -> Fraction:
         if entry.iterations:
             break
         if entry.note == "stopped" or entry.amount >= -entry.reserved:
-            return -entry.reserved / provider.margin.reservation(entry.estimate)
+            return -entry.reserved / provider.tariff.margin.reservation(entry.estimate)
     return Fraction(0)
 
 
 def _within_limit(job: PlannedJob, provider: Provider, asked: Round, ratio: Fraction) -> Round:
-    """Fewer shots, where a surcharge or a longer limit takes a round past the provider's most."""
+    """The round, cut where a surcharge or a higher limit takes it past the provider's maximum.
+
+    It may lose circuits as well as shots, and may come back empty.
+    """
     if provider.limits.price is None:
         return asked
-    fixed = job.course.task.per_submission + job.surcharge
-    kept = (provider.limits.price / ratio - fixed) / (job.estimate(asked) - fixed)
-    if kept >= 1:
-        return asked
-    return tuple(replace(circuit, shots=max(1, int(circuit.shots * kept))) for circuit in asked)
+    return job.stored_plan.task.within_budget(asked, provider.limits.price / ratio - job.surcharge)
 
 
 def take_external_step(job: PlannedJob) -> None:

@@ -11,9 +11,9 @@ from app.store.database import OUTAGES, Database
 from app.store.leases import LeaseLost
 from ipea.backends.base import Backend, Provider, ProviderError, ProviderUnavailable, Simulator
 from ipea.core.amounts import as_number, exact
-from ipea.engine.course import Course
-from ipea.engine.plan import chart
-from ipea.engine.prepare import Experiment
+from ipea.engine.encoding import Experiment
+from ipea.engine.plan import plan_job
+from ipea.engine.rounds import StoredPlan
 from ipea.errors import InputError
 from ipea.spec.job import JobSpec
 from workers import submission
@@ -95,14 +95,14 @@ def _attempt(claim: Claim, settings: Settings) -> None:
 
 def _advance(claim: Claim, settings: Settings) -> None:
     with claim.database.read() as connection:
-        spec_text, course_text = leases.texts(connection, claim.lease.seq)
+        spec_text, plan_text = leases.texts(connection, claim.lease.seq)
     spec = JobSpec.model_validate_json(spec_text)
     backend = backend_named(spec.backend, settings)
-    if course_text is None:
-        course = _plan(claim, spec, backend)
+    if plan_text is None:
+        stored_plan = _plan(claim, spec, backend)
     else:
-        course = Course.model_validate_json(course_text)
-    job = PlannedJob(claim, Experiment.of(spec, backend, course.plan), course)
+        stored_plan = StoredPlan.model_validate_json(plan_text)
+    job = PlannedJob(claim, Experiment.of(spec, backend, stored_plan.plan), stored_plan)
     if isinstance(backend, Provider):
         take_hardware_step(job, backend)
     elif isinstance(backend, Simulator):
@@ -111,23 +111,23 @@ def _advance(claim: Claim, settings: Settings) -> None:
         take_external_step(job)
 
 
-def _plan(claim: Claim, spec: JobSpec, backend: Backend) -> Course:
+def _plan(claim: Claim, spec: JobSpec, backend: Backend) -> StoredPlan:
     lease = claim.lease
     # A job that failed here for want of money may have been resumed with more.
     budget = as_number(lease.budget) if lease.budget else spec.budget
-    course = chart(spec.model_copy(update={"budget": budget}), backend)
+    stored_plan = plan_job(spec.model_copy(update={"budget": budget}), backend)
     planned = {
-        "bits": course.plan.bits,
-        "strategy": course.plan.strategy,
-        "budget": exact(course.plan.budget),
+        "bits": stored_plan.plan.bits,
+        "strategy": stored_plan.plan.strategy,
+        "budget": exact(stored_plan.plan.budget),
     }
     with claim.database.write() as connection:
         # A copy, because the project's cap may yet refuse a budget that the plan chose.
         leases.write(connection, replace(lease), status="running", **planned, **NO_REASON)
-        leases.save_course(connection, lease, course.model_dump_json())
+        leases.save_plan(connection, lease, stored_plan.model_dump_json())
         if budget is None:
             allowances.commit(
-                connection, lease.project, {lease.allowance: exact(course.plan.budget)}
+                connection, lease.project, {lease.allowance: exact(stored_plan.plan.budget)}
             )
-    lease.status, lease.budget = "running", exact(course.plan.budget)
-    return course
+    lease.status, lease.budget = "running", exact(stored_plan.plan.budget)
+    return stored_plan

@@ -24,8 +24,8 @@ async def admit_job(caller: Caller, body: bytes, key: str | None) -> str:
     request, earlier = await _earlier(caller, key, "job", body)
     if earlier:
         return earlier
-    spec, course = await caller.compute(reading.job, await terms_of(caller), body)
-    job = NewJob(spec, course, key_id=caller.key_id)
+    spec, stored_plan = await caller.compute(reading.job, await terms_of(caller), body)
+    job = NewJob(spec, stored_plan, key_id=caller.key_id)
 
     def add(connection: Connection) -> None:
         intake.add_jobs(connection, caller.project, [job])

@@ -14,7 +14,7 @@ from app.store import views
 from app.store.refusals import Conflict
 from ipea.documents.circuits import Circuits
 from ipea.engine.export import of_spec
-from ipea.engine.plan import chart
+from ipea.engine.plan import plan_job
 from ipea.spec.job import JobSpec
 
 router = APIRouter(prefix="/v1", tags=["circuits"], responses=documented(401, 403, 422, 503))
@@ -47,4 +47,4 @@ async def job_circuits(caller: CallerOf, job_id: Id, power: Power = None) -> Res
 
 def _planned(terms: Terms, body: bytes, power: int | None) -> Circuits:
     spec = JobSpec.read(given := bodies.parse(body))
-    return of_spec(given, chart(spec, terms.backend(spec.backend)).plan, [], power)
+    return of_spec(given, plan_job(spec, terms.backend(spec.backend)).plan, [], power)

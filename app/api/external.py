@@ -23,8 +23,8 @@ from ipea.core.rounds import Round
 from ipea.documents.circuits import CircuitText, OpenRound
 from ipea.documents.job import ENDED, Job
 from ipea.documents.plan import Plan
+from ipea.engine.encoding import Experiment
 from ipea.engine.export import of_round
-from ipea.engine.prepare import Experiment
 from ipea.errors import InputError
 from ipea.spec import fields
 from ipea.spec.base import Spec
@@ -110,6 +110,6 @@ async def post_counts(caller: CallerOf, request: Request, job_id: Id) -> Respons
 
 
 def _written(spec: dict[str, Any], plan: Plan, asked: Round, number: int) -> list[CircuitText]:
-    oracle = Experiment.of(JobSpec.read(spec), External(), plan).oracle
-    assert oracle is not None
-    return of_round(oracle, asked, number)
+    encoding = Experiment.of(JobSpec.read(spec), External(), plan).encoding
+    assert encoding is not None
+    return of_round(encoding, asked, number)

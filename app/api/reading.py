@@ -8,15 +8,13 @@ from typing import Any
 from app.api import bodies
 from app.api.errors import Malformed
 from app.api.terms import Terms
-from app.backends import hardware_names
 from app.store.refusals import Forbidden
-from ipea.backends.base import Backend
-from ipea.backends.catalogue import is_paid
+from ipea.backends.base import Backend, Provider
 from ipea.display.wording import worded
 from ipea.documents.plan import Plan
-from ipea.engine.course import Course
-from ipea.engine.plan import chart, preview, screen
-from ipea.engine.prepare import as_accepted
+from ipea.engine.encoding import as_accepted
+from ipea.engine.plan import plan_job, preview, screen
+from ipea.engine.rounds import StoredPlan
 from ipea.errors import InputError
 from ipea.problems import read_problem
 from ipea.spec.job import JobSpec, PlanSpec
@@ -37,11 +35,11 @@ def plan(terms: Terms, body: bytes, curve: bool, wording: bool) -> Plan:
     return worded(made, spec.strategy) if wording else made
 
 
-def job(terms: Terms, body: bytes) -> tuple[JobSpec, Course]:
+def job(terms: Terms, body: bytes) -> tuple[JobSpec, StoredPlan]:
     spec = as_accepted(JobSpec.read(bodies.parse(body)))
     backend = terms.backend(spec.backend)
     terms.check_prices(spec, backend)
-    return spec, chart(spec, backend)
+    return spec, plan_job(spec, backend)
 
 
 def batch(terms: Terms, body: bytes) -> tuple[str | None, list[JobSpec]]:
@@ -53,13 +51,17 @@ def batch(terms: Terms, body: bytes) -> tuple[str | None, list[JobSpec]]:
 def _screened(terms: Terms, items: list[Any]) -> list[JobSpec]:
     """Every item read and checked, short of compiling and planning, which its first step does."""
 
-    devices = functools.cache(lambda: hardware_names(terms.settings))
+    devices: dict[type[Provider], list[str]] = {}
 
     @functools.cache
     def backend(name: str) -> Backend:
         found = terms.backend(name)
-        if is_paid(name) and name not in devices():
-            message = f"is not a device of this account; use one of {', '.join(devices())}"
+        if not isinstance(found, Provider):
+            return found
+        if type(found) not in devices:
+            devices[type(found)] = found.device_names()
+        if name not in (names := devices[type(found)]):
+            message = f"is not a device of this account; use one of {', '.join(names)}"
             raise InputError("backend", message, code="unknown_backend")
         return found
 

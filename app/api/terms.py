@@ -12,11 +12,9 @@ from app.store.refusals import Forbidden
 from ipea.backends.base import Backend
 from ipea.backends.catalogue import is_paid
 from ipea.backends.external import External
-from ipea.engine.price import rough_task, stated_prices
-from ipea.spec.job import TIME_UNIT, CostSpec, JobSpec
-
-# Only the caller can know the prices in these units: a vendor's tariff, or a modelled machine's.
-_CALLERS_UNITS = ("usd", "qubit_seconds")
+from ipea.backends.tariff import Tariff, usual_tariff
+from ipea.engine.price import tariff_of
+from ipea.spec.job import JobSpec
 
 
 @dataclass(frozen=True)
@@ -39,11 +37,13 @@ class Terms:
     def check_prices(self, spec: JobSpec, backend: Backend) -> None:
         """Under a cap, a job may state prices above its unit's own, but none below."""
         unit = spec.cost.unit
-        if unit in _CALLERS_UNITS or (unit == TIME_UNIT and isinstance(backend, External)):
+        usual = usual_tariff(backend.tariff, unit)
+        # Only the caller can know what its vendor charges, or how long its own machine takes.
+        if not usual.prices_shots or (usual.per_second and isinstance(backend, External)):
             return
         if allowances.charged_by(spec.backend, unit) not in self.capped:
             return
-        if field := _undercutting_field(spec, backend):
+        if field := _undercutting_field(spec, tariff_of(spec, backend), usual):
             message = (
                 f"may count less than the {unit} really used, and the project has a cap on those; "
                 "leave it out, or ask the operator to lift the cap"
@@ -51,16 +51,13 @@ class Terms:
             raise Forbidden(field, message, code="own_price_under_cap")
 
 
-def _undercutting_field(spec: JobSpec, backend: Backend) -> str | None:
-    # This comes first, as it refuses the prices that hardware would not take in any case.
-    per_submission = rough_task(spec, backend).per_submission
-    if spec.cost.unit == TIME_UNIT and per_submission < backend.overhead_seconds:
+def _undercutting_field(spec: JobSpec, own: Tariff, usual: Tariff) -> str | None:
+    if own.per_submission < usual.per_submission:
         return "cost.per_submission"
-    if spec.options is None and spec.cost.per_shot is None:
+    if own.by_bit is None:
         return None
-    plain = spec.model_copy(update={"cost": CostSpec(unit=spec.cost.unit), "options": None})
-    own, usual = stated_prices(spec), stated_prices(plain)
-    # Otherwise the two cannot be compared before the circuits are compiled, or the bits chosen.
-    if own and usual and spec.bits and all(a >= b for a, b in zip(own, usual, strict=True)):
+    # The two cannot be compared before the bits are chosen, or the circuits are compiled.
+    comparable = spec.bits and not usual.depends_on_circuits
+    if comparable and all(price >= usual.shot_price(k) for k, price in enumerate(own.by_bit, 1)):
         return None
     return "cost.per_shot" if spec.options is None else "options"

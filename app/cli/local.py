@@ -29,7 +29,7 @@ def plan(
     from app.cli import live, scans, terminal
     from app.cli.views import plans
     from app.cli.views import scans as views
-    from ipea.engine.bill import expected_bills
+    from ipea.engine.sharing import expected_bills
 
     name, jobs = scans.read(file)
     if len(jobs) > 1:

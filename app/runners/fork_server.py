@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 _IMPORTED_LATE = (
     "app.runners.one_thread",
     "ipea.local",
-    "ipea.backends.statevector",
+    "ipea.backends.aer_calls",
     "ipea.problems.qasm.program",
 )
 

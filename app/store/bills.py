@@ -11,20 +11,23 @@ from app.store.ledger import Entry
 from app.store.schema import jobs
 from app.store.submissions import SubmissionRow
 from ipea.backends.base import Usage
+from ipea.backends.catalogue import describe
 from ipea.core.amounts import apportion
 from ipea.documents.job import ENDED
+from ipea.spec.job import TIME_UNIT
 
 
 def shares(connection: Connection, submission: SubmissionRow, bill: Usage) -> dict[int, Entry]:
     """By job, the entry that settles its round, without counts. They add up to the bill exactly."""
     manifest = submission.rounds_sent
     prices = [part.price for part in manifest]
-    seconds = apportion(bill.seconds, prices)
+    amounts = apportion(bill.amount, prices)
+    timed = describe(submission.backend).unit == TIME_UNIT
     units = None if bill.resource_units is None else apportion(bill.resource_units, prices)
     return {
         part.job: ledger.reservation(connection, part.job, part.round).settled(
-            seconds[index],
-            seconds=seconds[index],
+            amounts[index],
+            seconds=amounts[index] if timed else None,
             resource_units=None if units is None else units[index],
             provider_id=submission.provider_id,
             submission=submission.seq,
@@ -40,7 +43,7 @@ def lock_late(connection: Connection, submission: SubmissionRow) -> None:
 
 def book_late(connection: Connection, submission: SubmissionRow, bill: Usage, note: str) -> None:
     """Charge for a provider's job that was found after its rounds had been released."""
-    if not (bill.seconds or bill.resource_units):
+    if not (bill.amount or bill.resource_units):
         return
     due = shares(connection, submission, bill)
     for job in leases.peek(connection, jobs.c.seq.in_(due)):

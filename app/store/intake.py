@@ -19,7 +19,7 @@ from app.store.schema import batches, idempotency_keys, job_tags, job_texts, job
 from ipea.backends.catalogue import is_paid
 from ipea.core.amounts import exact
 from ipea.core.seeds import fresh_seed
-from ipea.engine.course import Course
+from ipea.engine.rounds import StoredPlan
 from ipea.spec.job import JobSpec
 
 
@@ -29,16 +29,16 @@ def new_id() -> str:
 
 @dataclass(frozen=True)
 class NewJob:
-    """No `course` leaves planning to the first step, and with it any budget that was left out."""
+    """Without a `stored_plan`, the first step plans the job, and sets a budget if it has none."""
 
     spec: JobSpec
-    course: Course | None = None
+    stored_plan: StoredPlan | None = None
     id: str = field(default_factory=new_id)
     key_id: str | None = None
 
     @property
     def budget(self) -> Fraction:
-        return exact(self.course.plan.budget if self.course else self.spec.budget or 0)
+        return exact(self.stored_plan.plan.budget if self.stored_plan else self.spec.budget or 0)
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def add_jobs(
         {
             "job": seq_of[job.id],
             "spec": _spec_text(job.spec),
-            "course": job.course and job.course.model_dump_json(),
+            "course": job.stored_plan and job.stored_plan.model_dump_json(),
         }
         for job in new
     ]
@@ -161,8 +161,8 @@ def _row(job: NewJob, project: str) -> dict[str, Any]:
         "key_id": job.key_id,
         "backend": spec.backend,
         "paid": is_paid(spec.backend),
-        "strategy": job.course.plan.strategy if job.course else spec.strategy,
-        "bits": job.course.plan.bits if job.course else spec.bits or 0,
+        "strategy": job.stored_plan.plan.strategy if job.stored_plan else spec.strategy,
+        "bits": job.stored_plan.plan.bits if job.stored_plan else spec.bits or 0,
         "seed": fresh_seed() if spec.seed is None else spec.seed,
         "unit": spec.cost.unit,
         "budget": job.budget,

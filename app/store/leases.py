@@ -126,7 +126,7 @@ def _claiming(paid_first: bool, paid: bool, tiers: frozenset[int] | None, single
 _HELD = update(jobs).where(jobs.c.seq == bindparam("job"), jobs.c.lease == bindparam("token"))
 _RENEW = _HELD.values(due_at=_IN)
 _TEXTS = select(job_texts.c.spec, job_texts.c.course).where(job_texts.c.job == bindparam("job"))
-_SET_COURSE = update(job_texts).where(job_texts.c.job == bindparam("of"))
+_SET_PLAN = update(job_texts).where(job_texts.c.job == bindparam("of"))
 
 
 def claim(
@@ -168,13 +168,13 @@ def renew(connection: Connection, lease: Lease, seconds: float) -> None:
 
 
 def texts(connection: Connection, job: int) -> tuple[str, str | None]:
-    """The job's spec and, once planned, its course."""
-    spec, course = connection.execute(_TEXTS, {"job": job}).one()
-    return spec, course
+    """The job's spec and, once planned, its stored plan."""
+    spec, stored_plan = connection.execute(_TEXTS, {"job": job}).one()
+    return spec, stored_plan
 
 
-def save_course(connection: Connection, lease: Lease, course: str) -> None:
-    connection.execute(_SET_COURSE, {"of": lease.seq, "course": course})
+def save_plan(connection: Connection, lease: Lease, stored_plan: str) -> None:
+    connection.execute(_SET_PLAN, {"of": lease.seq, "course": stored_plan})
 
 
 def write(connection: Connection, lease: Lease, *entries: Entry, **changes: Any) -> None:

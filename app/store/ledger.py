@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Row, bindparam, insert, select
 from app.store.columns import Now
 from app.store.schema import ledger
 from ipea.core.amounts import as_number
-from ipea.core.rounds import Circuit, Counts, Measured, Round
+from ipea.core.rounds import PLAIN, Circuit, Measured, Round, Variant
 from ipea.documents.result import Iteration
 
 
@@ -54,7 +54,7 @@ class Entry:
     @property
     def measured(self) -> Measured:
         return tuple(
-            Counts(asked.power, asked.feedback, ran.shots, ran.ones)
+            asked.counted(ran.ones, ran.shots)
             for asked, ran in zip(self.asked, self.iterations, strict=False)
         )
 
@@ -110,12 +110,15 @@ def entry_of(row: Row[Any]) -> Entry:
         circuits = [[1 << (row.k - 1), row.feedback, row.shots, *ran]]
     else:
         circuits = json.loads(row.circuits)
-    asked = tuple(Circuit(*each[:3]) for each in circuits)
+    variants = [Variant(**each.pop()) if isinstance(each[-1], dict) else PLAIN for each in circuits]
+    asked = tuple(Circuit(*each[:3], variant=v) for each, v in zip(circuits, variants, strict=True))
     iterations = tuple(
         Iteration(
             k=circuit.k,
             power=circuit.power,
             feedback=circuit.feedback,
+            echo=circuit.variant.echo,
+            flipped=circuit.variant.flipped,
             **dict(zip(_OUTCOME, each[3:], strict=True)),
         )
         for circuit, each in zip(asked, circuits, strict=True)
@@ -127,6 +130,7 @@ def entry_of(row: Row[Any]) -> Entry:
 
 
 # `circuits` holds a list for each: power, feedback and shots asked for, then these once it has run.
+# The list of a circuit that is not plain ends with its variant, as an object.
 _OUTCOME = ("shots", "ones", "bit", "cost")
 
 
@@ -140,6 +144,7 @@ def _row(entry: Entry) -> dict[str, Any]:
         circuits = json.dumps(
             [
                 [circuit.power, circuit.feedback, circuit.shots, *(outcomes[at] if ran else ())]
+                + ([] if circuit.variant == PLAIN else [asdict(circuit.variant)])
                 for at, circuit in enumerate(entry.asked)
             ]
         )

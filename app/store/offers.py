@@ -54,7 +54,7 @@ def settle(
         raise InputError("cost", f"is taken only in {units}; {job.unit} are counted from the shots")
     reservation, *closings = ledger.of_round(connection, job.seq, number)
     measured, record = _measured(reservation.asked, tallies), Record.of(connection, job)
-    amount = record.course.task.price(measured) if cost is None else cost
+    amount = record.stored_plan.task.price(measured) if cost is None else cost
     if closings and closings[-1].kind == "settle":
         _require_same(closings[-1], measured, amount)
         return

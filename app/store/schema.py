@@ -214,7 +214,7 @@ jobs = Table(
     Index("ix_jobs_turn", "paid", "turn", "seq", postgresql_where=_DUE, sqlite_where=_DUE),
 )
 
-# The large part, written once: the spec as accepted, and the engine's course.
+# The large part, written once: the spec as accepted, and in `course` the stored plan.
 job_texts = Table(
     "job_texts",
     metadata,

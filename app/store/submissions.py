@@ -183,6 +183,10 @@ def attached(connection: Connection, seq: int) -> list[Lease]:
     return leases.peek(connection, jobs.c.submission == seq)
 
 
+def count_attached(connection: Connection, seq: int) -> int:
+    return connection.scalar(select(func.count()).where(jobs.c.submission == seq)) or 0
+
+
 def lock_attached(connection: Connection, seq: int) -> list[Lease]:
     """The jobs attached to a submission, to be changed within this transaction."""
     return leases.seize(connection, jobs.c.submission == seq)

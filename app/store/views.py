@@ -29,7 +29,7 @@ from ipea.documents.job import (
     Submission,
 )
 from ipea.documents.plan import Plan
-from ipea.engine.bill import expected_bills
+from ipea.engine.sharing import expected_bills
 
 _MOST_IDS = 10
 _MINE = (jobs.c.id == bindparam("id")) & (jobs.c.project == bindparam("project"))
@@ -159,9 +159,9 @@ def batch(connection: Connection, project: str, batch_id: str) -> Batch:
 
 def batch_plan(connection: Connection, project: str, batch_id: str) -> BatchPlan:
     size = batch_row(connection, project, batch_id).size
-    courses = select(job_texts.c.course).join_from(jobs, job_texts).where(jobs.c.batch == batch_id)
-    planned = connection.scalars(courses.where(job_texts.c.course.is_not(None)))
-    bills = expected_bills(Plan(**json.loads(course)["plan"]) for course in planned)
+    plans = select(job_texts.c.course).join_from(jobs, job_texts).where(jobs.c.batch == batch_id)
+    planned = connection.scalars(plans.where(job_texts.c.course.is_not(None)))
+    bills = expected_bills(Plan(**json.loads(stored_plan)["plan"]) for stored_plan in planned)
     return BatchPlan(batch=batch_id, size=size, planned=sum(b.jobs for b in bills), bills=bills)
 
 

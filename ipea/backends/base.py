@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
+from ipea.backends.tariff import Tariff
 from ipea.core.limits import Limits
 from ipea.core.rounds import Circuit, Round
 from ipea.documents.plan import Built, Simulation
@@ -35,29 +36,6 @@ class Compiled:
     seconds: float | None = None
 
 
-class Margin:
-    """The part of a budget that is kept back because a round's bill is known only afterwards.
-
-    This base class keeps nothing back.
-    """
-
-    def reservation(self, estimate: Fraction) -> Fraction:
-        """What is set aside for a round."""
-        return estimate
-
-    def spendable(self, budget: Fraction) -> Fraction:
-        """The largest estimate whose reservation is sure to fit in `budget`."""
-        return budget
-
-    def budget_for(self, estimate: Fraction) -> Fraction:
-        """A budget of which at least `estimate` is spendable."""
-        return estimate
-
-    def limit(self, allowed: Fraction) -> Fraction:
-        """The highest limit on one submission's bill that can be set, of at most `allowed`."""
-        return allowed
-
-
 @dataclass(frozen=True, slots=True)
 class Pace:
     """How often a provider may be given work and asked about it.
@@ -78,16 +56,13 @@ class Backend(ABC):
     """A backend describes itself here, so that nothing else needs to know it by name."""
 
     name: str
-    # The unit that it bills in, at its own prices. None leaves both to the job.
-    unit: str | None = None
+    # Its own prices. None leaves the unit and the prices to the job.
+    tariff: Tariff | None = None
     limits: Limits = Limits()
-    margin: Margin = Margin()
     # Whether a power of U may be synthesised, where the problem allows it.
     synthesis: bool = True
     # Whether `compile` gives q and seconds.
     calibrated: bool = False
-    # A device's fixed charge for each submission.
-    overhead_seconds: Fraction = Fraction(0)
 
     @abstractmethod
     def check(self, encoding: "Encoding") -> None:
@@ -132,10 +107,10 @@ class Simulator(Backend):
 
 @dataclass(frozen=True, slots=True)
 class Usage:
-    """A provider's final bill for one of its jobs."""
+    """A provider's final bill for one of its jobs. `amount` is in the unit of its tariff."""
 
-    seconds: Fraction
-    resource_units: Fraction | None
+    amount: Fraction
+    resource_units: Fraction | None = None
 
 
 # The shots that ran and how many read 1, for each circuit in the order sent.
@@ -202,15 +177,38 @@ class SubmissionInDoubt(ProviderError):
 
 
 class Provider(Backend):
-    """A backend that charges for each submission. Every call returns within a bounded time."""
+    """A backend that charges for each submission. Every call returns within a bounded time.
 
-    pace: Pace
+    One class serves all of a vendor's devices, and is listed in `catalogue.PROVIDERS`.
+    """
+
+    # How the names of its devices begin, and one sentence about them for lists.
+    prefix: ClassVar[str]
+    description: ClassVar[str]
+    tariff: Tariff
+    # An order has one number of shots for all of its circuits.
+    limits = Limits(same_shots=True)
     # Which account pays, in a form that is safe to store and show.
     instance: str
 
+    def __init__(self, name: str, pace: Pace) -> None:
+        self.name, self.pace = name, pace
+
+    @classmethod
+    def rehearsal(cls, name: str) -> str:
+        """The simulator that is most like this device."""
+        return "aer"
+
+    @abstractmethod
+    def device_names(self) -> list[str]:
+        """The devices that the account may use, as the provider lists them now."""
+
     @abstractmethod
     def build(self, encoding: "Encoding", asked: Round) -> list[Any]:
-        """A round's circuits as they will be sent. Raises ProviderRefused if they cannot run."""
+        """A round's circuits as they will be sent, each in its own variant.
+
+        Raises ProviderRefused if they cannot run.
+        """
 
     @abstractmethod
     def submit(self, order: Order, announce: Callable[[], None]) -> str:

@@ -13,9 +13,9 @@ from qiskit.circuit import Instruction, Parameter
 from qiskit.circuit.library import RZGate, SXGate
 from qiskit.transpiler import Target
 
+from ipea.backends.aer_calls import append_channel, qubit_state, superoperator
 from ipea.backends.base import Fringe
 from ipea.backends.routing import Routed
-from ipea.backends.statevector import append_channel, qubit_state, superoperator
 from ipea.simulation.spectrum import Amplitudes
 
 # Up to this width, repeats are found by squaring the block's channel, which has 16^width entries.

@@ -4,13 +4,15 @@ import difflib
 import threading
 
 from ipea.backends import ibm
-from ipea.backends.base import Backend, Simulator
+from ipea.backends.base import Backend, Provider, Simulator
 from ipea.backends.external import External
 from ipea.backends.ideal import MAX_AER_QUBITS, Aer, Model
 from ipea.backends.surface_code.backend import SurfaceCode
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.documents.service import BackendInfo
 from ipea.errors import InputError
+
+PROVIDERS: list[type[Provider]] = [ibm.Hardware]
 
 # Snapshots in qiskit-ibm-runtime with a usable calibration, by processor and qubit count.
 _DEVICES = {
@@ -42,20 +44,32 @@ def unpaid_names() -> list[str]:
     return [*_SIMULATORS, External.name]
 
 
+def provider_class(name: str) -> type[Provider] | None:
+    """The provider that a device of this name belongs to, if any."""
+    return next((each for each in PROVIDERS if name.startswith(each.prefix)), None)
+
+
 def describe(name: str) -> BackendInfo:
-    if ibm.is_device(name):
-        return ibm.describe(name)
+    if provider := provider_class(name):
+        return BackendInfo(
+            name=name,
+            kind="hardware",
+            description=provider.description,
+            paid=True,
+            unit=provider.tariff.unit,
+        )
     if name == External.name:
         description = "Your own machine: you fetch each round's circuits and post their counts."
         return BackendInfo(name=name, kind="external", description=description)
     kind, qubits, description = _SIMULATORS[_known(name)]
-    unit = _made[name].unit if name in _made else None
+    tariff = _made[name].tariff if name in _made else None
+    unit = tariff.unit if tariff and tariff.binding else None
     return BackendInfo(name=name, kind=kind, qubits=qubits, description=description, unit=unit)
 
 
 def is_paid(name: str) -> bool:
     """Whether its rounds cost real money, and so need the service and its ledger."""
-    return ibm.is_device(name)
+    return provider_class(name) is not None
 
 
 def unpaid(name: str) -> Backend:
@@ -66,8 +80,8 @@ def simulator(name: str) -> Simulator:
     if name == External.name:
         message = "is your own machine; give ipea.run a sampler, or submit the job and drive it"
         raise InputError("backend", message)
-    if ibm.is_device(name):
-        rehearsal = ibm.rehearsal(name)
+    if provider := provider_class(name):
+        rehearsal = provider.rehearsal(name)
         message = f"hardware needs the service and its ledger; submit the job, or use {rehearsal}"
         raise InputError("backend", message)
     if _known(name) not in _made:

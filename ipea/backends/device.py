@@ -20,7 +20,7 @@ from ipea.circuits.hadamard_test import (
     CLOSING_DEPTH,
     HadamardTest,
 )
-from ipea.core.rounds import Circuit
+from ipea.core.rounds import PLAIN, Circuit, Variant
 from ipea.encodings.base import Construction, Encoding
 
 # Limits on two-qubit gates before routing: in what is transpiled, and with repeats written out.
@@ -67,29 +67,33 @@ class Device:
 
     def circuit(self, encoding: Encoding, asked: Circuit) -> QuantumCircuit:
         """The circuit in the device's own gates, measuring into the one-bit register c."""
-        return self.template(encoding, asked.power).assign_parameters(
+        return self.template(encoding, asked.power, asked.variant).assign_parameters(
             [2 * math.pi * asked.feedback]
         )
 
-    def template(self, encoding: Encoding, power: int) -> QuantumCircuit:
+    def template(self, encoding: Encoding, power: int, variant: Variant = PLAIN) -> QuantumCircuit:
         """As `circuit`, with the feedback in radians left as its one parameter."""
         return encoding.cached(
-            (self._key, "circuit", power), lambda: self._template(encoding, power)
+            (self._key, "circuit", power, variant), lambda: self._template(encoding, power, variant)
         )
 
-    def fringe(self, encoding: Encoding, power: int) -> Fringe:
+    def fringe(self, encoding: Encoding, power: int, variant: Variant = PLAIN) -> Fringe:
         """What `circuit` reads under this calibration, by simulating the qubits it uses."""
 
         def simulate() -> Fringe:
-            routed, repeats = self._routed(encoding, power)
-            return encoding.cached(routed, lambda: NoisyCircuit(routed)).fringe(repeats)
+            routed, repeats = self._routed(encoding, power, variant)
+            found = encoding.cached(routed, lambda: NoisyCircuit(routed)).fringe(repeats)
+            # A flipped circuit's feedback gate turns the other way, which conjugates the signal.
+            return replace(found, signal=found.signal.conjugate()) if variant.flipped else found
 
-        return encoding.cached((self._key, "fringe", power), simulate)
+        return encoding.cached((self._key, "fringe", power, variant), simulate)
 
-    def _routed(self, encoding: Encoding, power: int) -> tuple[Routed, int]:
+    def _routed(
+        self, encoding: Encoding, power: int, variant: Variant = PLAIN
+    ) -> tuple[Routed, int]:
         """The routed circuit, and how often its block runs."""
         patch = encoding.cached((self._key, "patch"), lambda: self._best_patch(encoding))
-        test = encoding.circuit(power)
+        test = encoding.circuit(power).in_variant(variant)
         return _route(encoding, test, patch), test.repeats if test.repeats > 1 else 0
 
     def _best_patch(self, encoding: Encoding) -> Patch:
@@ -130,14 +134,14 @@ class Device:
             seconds=seconds + self._between_shots,
         )
 
-    def _template(self, encoding: Encoding, power: int) -> QuantumCircuit:
-        routed, repeats = self._routed(encoding, power)
+    def _template(self, encoding: Encoding, power: int, variant: Variant) -> QuantumCircuit:
+        routed, repeats = self._routed(encoding, power, variant)
         qubits = routed.patch.qubits
         circuit = QuantumCircuit(QuantumRegister(self._qubits, "q"), ClassicalRegister(1, "c"))
         circuit.compose(routed.head, qubits, inplace=True)
         for _ in range(repeats):
             circuit.compose(routed.block, qubits, inplace=True, copy=False)
-        for gate in feedback_gates(_FEEDBACK):
+        for gate in feedback_gates(-_FEEDBACK if variant.flipped else _FEEDBACK):
             circuit.append(gate, [qubits[routed.ancilla]])
         circuit.measure(qubits[routed.ancilla], 0)
         return circuit

@@ -9,6 +9,7 @@ from ipea.backends.base import Compiled, Simulator
 from ipea.backends.calibration_simulation import simulation_work
 from ipea.backends.device import Device, routable
 from ipea.backends.refusals import check_depth, check_width
+from ipea.backends.tariff import Margin
 from ipea.core.rounds import Circuit
 from ipea.documents.plan import Simulation
 from ipea.encodings.base import Construction, Encoding
@@ -20,7 +21,8 @@ _MAX_WORK = 2**27
 
 class Fake(Simulator):
     calibrated = True
-    overhead_seconds = ibm.OVERHEAD_SECONDS
+    # Nothing is billed, so a job may count in another unit, and no margin is needed.
+    tariff = replace(ibm.TARIFF, margin=Margin(), binding=False)
 
     def __init__(self, name: str) -> None:
         snapshot_class = "Fake" + name.removeprefix("fake_").title()
@@ -54,4 +56,4 @@ class Fake(Simulator):
         return self.device.compile(encoding, power)
 
     def sample(self, encoding: Encoding, asked: Circuit, q: float, seed: int) -> int:
-        return self.device.fringe(encoding, asked.power).sample(asked, seed)
+        return self.device.fringe(encoding, asked.power, asked.variant).sample(asked, seed)

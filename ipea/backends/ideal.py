@@ -1,7 +1,8 @@
 """The `model` and `aer` simulators: any two qubits may interact, and the only noise is q.
 
 Both find the exact signal ⟨ψ|U^k|ψ⟩ and scale it by 1 - q, which is the paper's noise model: with
-probability q a shot is a coin toss.
+probability q a shot is a coin toss. That noise treats every variant of a circuit alike, so the
+plain circuit is simulated for them all.
 """
 
 from abc import abstractmethod
@@ -118,7 +119,7 @@ def gate_by_gate(encoding: Encoding, power: int) -> complex:
 
     def simulate() -> complex:
         load_qiskit()
-        from ipea.backends.statevector import ancilla_signal
+        from ipea.backends.aer_calls import ancilla_signal
 
         test = encoding.circuit(power)
         gates = min(test.block.circuit.num_nonlocal_gates(), encoding.construction(power).gates)

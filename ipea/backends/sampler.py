@@ -19,7 +19,7 @@ from ipea.backends.base import MAX_Q, Compiled
 from ipea.backends.external import External
 from ipea.backends.refusals import check_width
 from ipea.circuits.program import program
-from ipea.core.rounds import Measured, Round
+from ipea.core.rounds import PLAIN, Measured, Round, Variant
 from ipea.encodings.base import Encoding
 from ipea.errors import InputError, IpeaError
 
@@ -59,8 +59,8 @@ class Sampled(External):
 
     def measure(self, encoding: Encoding, asked: Round) -> Measured:
         circuits = [
-            self._template(encoding, each.power).assign_parameters([math.tau * each.feedback])
-            for each in asked
+            self._template(encoding, c.power, c.variant).assign_parameters([math.tau * c.feedback])
+            for c in asked
         ]
         ran = self.sample(circuits, [each.shots for each in asked])
         return tuple(each.counted(ones, n) for each, (n, ones) in zip(asked, ran, strict=True))
@@ -88,10 +88,12 @@ class Sampled(External):
             raise IpeaError("The sampler gave no shots for some of the circuits.")
         return [(bits.num_shots, int(bits.slice_bits(0).bitcount().sum())) for bits in reads]
 
-    def _template(self, encoding: Encoding, power: int) -> QuantumCircuit:
+    def _template(self, encoding: Encoding, power: int, variant: Variant = PLAIN) -> QuantumCircuit:
         return encoding.cached(
-            (self._key, "circuit", power),
-            lambda: self.transpiled(program(encoding.circuit(power), _FEEDBACK)),
+            (self._key, "circuit", power, variant),
+            lambda: self.transpiled(
+                program(encoding.circuit(power).in_variant(variant), _FEEDBACK)
+            ),
         )
 
     def _compile(self, encoding: Encoding, power: int) -> Compiled:

@@ -7,14 +7,20 @@
 The ancilla reads 1 with probability (1 - Re(exp(-iθ)·⟨ψ|U^k|ψ⟩))/2, where θ is the feedback angle
 (Kitaev, 1995; Dobšíček, Johansson, Shumeiko and Wendin, 2007). It is always the last qubit. The
 circuits here stop before the feedback, so that one of them serves every angle.
+
+In the flipped orientation every gate is replaced by its complex conjugate, which negates the
+angles. The ancilla then ends with its 0 and 1 exchanged, and the feedback gate is P(+θ), so the
+probability above is unchanged. A phase that the machine itself adds to the ancilla is not negated,
+and so shifts the two orientations' fringes in opposite directions. Putting an X gate on each side
+of the controlled block would not do this, as it would negate the machine's phase along with U's.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-from qiskit.circuit.library import StatePreparation
+from qiskit.circuit.library import StatePreparation, UGate
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import (
     BasisTranslator,
@@ -23,6 +29,7 @@ from qiskit.transpiler.passes import (
     UnitarySynthesis,
 )
 
+from ipea.core.rounds import PLAIN, Variant
 from ipea.documents.plan import Built
 from ipea.simulation.dense import GivenState
 
@@ -39,6 +46,7 @@ class Subcircuit:
     def __init__(self, circuit: QuantumCircuit) -> None:
         self.circuit = circuit
         self._lowered: QuantumCircuit | None = None
+        self._conjugate: Subcircuit | None = None
 
     @property
     def lowered(self) -> QuantumCircuit:
@@ -47,6 +55,15 @@ class Subcircuit:
         if self._lowered is None:
             self._lowered = lower(self.circuit)
         return self._lowered
+
+    @property
+    def conjugate(self) -> "Subcircuit":
+        """The circuit whose matrix is the complex conjugate, with the same two-qubit gates."""
+        if self._conjugate is None:
+            made = Subcircuit(_conjugated(self.lowered))
+            made._lowered = made.circuit
+            self._conjugate = made
+        return self._conjugate
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +77,19 @@ class HadamardTest:
     block: Subcircuit
     repeats: int
     built: Built
+    variant: Variant = PLAIN
+    _variants: dict[Variant, "HadamardTest"] = field(default_factory=dict, init=False, repr=False)
+
+    def in_variant(self, variant: Variant) -> "HadamardTest":
+        """This plain test in another variant. It is built once, so that it can key a cache."""
+        if variant == self.variant:
+            return self
+        if variant.echo or self.variant != PLAIN:
+            raise ValueError(f"no circuit is built for {variant} from {self.variant}")
+        if variant not in self._variants:
+            head, block = self.head.conjugate, self.block.conjugate
+            self._variants[variant] = replace(self, head=head, block=block, variant=variant)
+        return self._variants[variant]
 
     @property
     def width(self) -> int:
@@ -92,6 +122,22 @@ def preparation(state: GivenState, qubits: int, then: QuantumCircuit | None) -> 
         head.compose(then, range(qubits), inplace=True)
     head.h(qubits)
     return head
+
+
+def _conjugated(lowered: QuantumCircuit) -> QuantumCircuit:
+    conjugate = lowered.copy_empty_like()
+    conjugate.global_phase = -lowered.global_phase
+    for step in lowered:
+        gate = step.operation
+        if gate.name in ("p", "rz", "sx", "sxdg"):
+            # These matrices are symmetric, so the inverse is the conjugate.
+            gate = gate.inverse()
+        elif gate.name == "u":
+            gate = UGate(gate.params[0], -gate.params[1], -gate.params[2])
+        elif gate.name not in ("barrier", "cx", "h", "x"):
+            raise ValueError(f"the complex conjugate of {gate.name} is not known")
+        conjugate.append(gate, step.qubits, copy=False)
+    return conjugate
 
 
 def lower(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -22,7 +22,7 @@ def program(test: HadamardTest, feedback: Parameter) -> QuantumCircuit:
         if repeats > 1:
             circuit.barrier()
         circuit.compose(block, inplace=True, copy=False)
-    circuit.p(-feedback, -1)
+    circuit.p(-test.variant.sign * feedback, -1)
     circuit.h(-1)
     return measuring(circuit)
 
@@ -39,8 +39,9 @@ def as_qasm(test: HadamardTest, feedback: float) -> str:
     if (opening := _openings.get(test)) is None:
         opening = _openings[test] = _opening(test)
     ancilla = f"q[{test.width - 1}]"
+    angle = 0.0 - test.variant.sign * math.tau * feedback
     return (
-        f"{opening}p({0.0 - math.tau * feedback!r}) {ancilla};  // the feedback\n"
+        f"{opening}p({angle!r}) {ancilla};  // the feedback\n"
         f"h {ancilla};\nbit[1] c;\nc[0] = measure {ancilla};\n"
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.documents.circuits import OpenRound
-from ipea.engine.plan import chart
+from ipea.engine.plan import plan_job
 from ipea.errors import InputError
 from ipea.problems.objects import to_plain
 from ipea.problems.qasm import CircuitReader
@@ -30,7 +30,7 @@ class OwnMachine:
             raise InputError("backend", 'must be "external" for a job that you drive')
         spec = JobSpec.read(to_plain(job))
         if spec.noise is None and spec.options is None and self._machine.calibrated:
-            plan = chart(spec, self._machine).plan
+            plan = plan_job(spec, self._machine).plan
             # With a precision, the service may choose another number of bits.
             job["noise"] = {"q": plan.q if spec.bits else max(plan.q)}
         return job

@@ -1,9 +1,33 @@
 """What is asked of a backend, what comes back, and what a strategy makes of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import Self, TypeAlias
+
+
+@dataclass(frozen=True, slots=True)
+class Variant:
+    """One of several ways to build a Hadamard test, which all give the same counts when ideal.
+
+    They differ in how a machine's systematic errors enter, so the variant is kept with the counts.
+
+    Attributes:
+        echo: Whether the ancilla is flipped half-way through. No circuit is built that way yet.
+        flipped: The orientation: whether the ancilla's 0 and 1 have exchanged roles. A detuning of
+            the ancilla then shifts the measured phase in the opposite direction.
+    """
+
+    echo: bool = False
+    flipped: bool = False
+
+    @property
+    def sign(self) -> int:
+        """The sign with which the ancilla picks up U's phase, and so that of the feedback gate."""
+        return -1 if self.flipped else 1
+
+
+PLAIN = Variant()
 
 
 @dataclass(frozen=True, slots=True)
@@ -11,11 +35,13 @@ class Circuit:
     """`shots` runs of the Hadamard test of U^`power`, less a `feedback` angle in turns.
 
     On an eigenstate, a shot reads 1 with probability 1/2 - (1 - q)/2 · cos(2π(power·φ - feedback)).
+    That holds in every `variant`.
     """
 
     power: int
     feedback: float
     shots: int
+    variant: Variant = field(default=PLAIN, kw_only=True)
 
     @classmethod
     def of_bit(cls, k: int, feedback: float, shots: int) -> "Circuit":
@@ -29,7 +55,8 @@ class Circuit:
 
     def counted(self, ones: int, shots: int | None = None) -> "Counts":
         """This circuit's counts. Give `shots` if the backend ran another number than was asked."""
-        return Counts(self.power, self.feedback, self.shots if shots is None else shots, ones)
+        ran = self.shots if shots is None else shots
+        return Counts(self.power, self.feedback, ran, ones, variant=self.variant)
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,7 @@ from bisect import bisect
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal
 
 from ipea.core.limits import Limits
@@ -35,7 +36,7 @@ class State:
         return self.level == "heaviest" or self.overlap > 0.5
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Task:
     """All that a strategy may know. It is hashable, so results may be cached on it.
 
@@ -54,6 +55,8 @@ class Task:
         on_device: Whether q comes from a calibration, so that the fringe may be shifted too.
         composed: Whether any other power runs as a product of the powers of two.
         lowest_at: The phase of least energy. Energy rises as the phase falls from there.
+        per_circuit: The fee for each circuit, whatever its shots.
+        minimum: The least that a circuit costs, with its fee.
     """
 
     per_shot: tuple[Fraction, ...]
@@ -68,6 +71,8 @@ class Task:
     on_device: bool = False
     composed: bool = False
     lowest_at: float | None = None
+    per_circuit: Fraction = Fraction(0)
+    minimum: Fraction = Fraction(0)
 
     @property
     def bits(self) -> int:
@@ -83,8 +88,34 @@ class Task:
             self, per_shot=self.per_shot[:bits], q=self.q[:bits], gates=self.gates[:bits]
         )
 
+    @cached_property
+    def circuit_fee(self) -> Fraction:
+        """The most that a circuit costs beyond its shots.
+
+        Planners need prices that are linear in the shots, so they count a minimum price as a fee.
+        That is never less than the bill, and equals it where there is no minimum.
+        """
+        return max(self.per_circuit, self.minimum)
+
+    @cached_property
+    def round_fee(self) -> Fraction:
+        """The most that a round of one circuit costs beyond its shots."""
+        return self.per_submission + self.circuit_fee
+
+    @cached_property
+    def _shot_prices(self) -> dict[int, Fraction]:
+        """Interpolating in exact fractions is slow, so each power's price is kept."""
+        return {}
+
     def shot_price(self, power: int) -> Fraction:
-        return Fraction(self._at(self.per_shot, power))
+        if (price := self._shot_prices.get(power)) is None:
+            price = self._shot_prices[power] = Fraction(self._at(self.per_shot, power))
+        return price
+
+    def circuit_price(self, power: int, shots: int) -> Fraction:
+        """The cost of one circuit, without the fee for its submission."""
+        price = self.shot_price(power) * shots
+        return max(price + self.per_circuit, self.minimum) if self.circuit_fee else price
 
     def shot_gates(self, power: int) -> Fraction:
         return Fraction(self._at(self.gates, power) if self.gates else 0)
@@ -97,19 +128,20 @@ class Task:
         """The most that a round of this one circuit may have. Never less than 1."""
         most = min(self.limits.shots, self.limits.executions)
         if self.limits.price is not None:
-            most = min(most, (self.limits.price - self.per_submission) // self.shot_price(power))
+            for_shots = self.limits.price - self.per_submission - self.per_circuit
+            most = min(most, for_shots // self.shot_price(power))
         return max(most, 1)
 
     def price(self, circuits: Iterable[Circuit]) -> Fraction:
         """The cost of one round."""
-        return sum((self.shot_price(c.power) * c.shots for c in circuits), self.per_submission)
+        return sum((self.circuit_price(c.power, c.shots) for c in circuits), self.per_submission)
 
     def bit_price(self, k: int, shots: int) -> Fraction:
-        """The cost of a round that reads bit k alone."""
-        return self.per_submission + self.per_shot[k - 1] * shots
+        """The cost of a round that reads bit k alone, with a minimum price counted as a fee."""
+        return self.round_fee + self.per_shot[k - 1] * shots
 
     def cost(self, shots: Sequence[int]) -> Fraction:
-        """The cost of a schedule with one round for each bit."""
+        """The cost of a schedule with one round for each bit, as `bit_price` counts it."""
         return sum((self.bit_price(k, n) for k, n in enumerate(shots, 1)), Fraction(0))
 
     def within_budget(
@@ -134,10 +166,7 @@ class Task:
         """
 
         def cut(round_: Sequence[Circuit], share: Fraction) -> Round:
-            return tuple(
-                Circuit(c.power, c.feedback, 1 + (c.shots - 1) * share // step * step)
-                for c in round_
-            )
+            return tuple(replace(c, shots=1 + (c.shots - 1) * share // step * step) for c in round_)
 
         def price_at(share: Fraction) -> Fraction:
             return sum((self.price(cut(r, share)) for r in (circuits, *later)), Fraction(0))
@@ -175,7 +204,7 @@ class Task:
             used: list[Fraction] = []
             for part in group:
                 gates = self.shot_gates(part.power)
-                price = self.shot_price(part.power) * part.shots
+                price = self.circuit_price(part.power, part.shots)
                 load = (Fraction(1), Fraction(part.shots), gates, price)
                 used = [before + more for before, more in zip(used, load, strict=False)]
                 if not used or any(

@@ -255,6 +255,10 @@ def spending(plan: Plan) -> Facts:
     yield "rounds", words.mean(expected.rounds)
     if plan.per_submission:
         yield "per round", f"{words.cost(plan.per_submission, unit)}, counted in the total"
+    if plan.per_circuit:
+        yield "per circuit", f"{words.cost(plan.per_circuit, unit)}, counted in the total"
+    if plan.minimum:
+        yield "minimum", f"{words.cost(plan.minimum, unit)} a circuit, counted in the total"
 
 
 def promise(plan: Plan) -> Facts:

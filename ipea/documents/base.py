@@ -73,3 +73,7 @@ class Notice(Document):
     """What kind of warning it is. Codes are stable, so programs may test them."""
     message: str
     """What is wrong and what to do about it, for people."""
+
+
+class Caveat(Notice):
+    """A plan's warning that also bears on the answer, so that the job's result repeats it."""

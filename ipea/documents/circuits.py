@@ -1,5 +1,9 @@
 """Circuits as text, for reading and for running on your own machine."""
 
+from operator import not_
+
+from pydantic import Field
+
 from ipea.documents.base import Document
 from ipea.documents.job import Status
 
@@ -11,6 +15,11 @@ class CircuitText(Document):
     """The power of U that the ancilla controls."""
     feedback: float
     """The angle taken off the ancilla's phase, in turns. It is 0 in a plan's circuits."""
+    echo: bool = Field(False, exclude_if=not_)
+    """Whether the ancilla is flipped half-way through the circuit. Present only if true."""
+    flipped: bool = Field(False, exclude_if=not_)
+    """Whether the ancilla's 0 and 1 exchange roles in the circuit. Its counts mean what they do in
+    a plain circuit. Present only if true."""
     round: int | None = None
     """The round that the circuit belongs to, counted from 1. Null in a plan's circuits."""
     shots: int | None = None

@@ -43,6 +43,9 @@ class StartState(Document):
     """The level that is wanted, as in `problem.level`."""
     mean_energy: float | None = None
     """The start state's mean energy ⟨H⟩, where it is known."""
+    weights: list[float] | None = None
+    """The weights of the levels that the job's bits can tell apart, heaviest first. Very light
+    ones may be left out. Null where they are not known."""
 
 
 class PlannedCircuit(Document):
@@ -197,7 +200,11 @@ class Plan(Document):
     per_shot: list[Amount]
     """The price of one shot of each bit."""
     per_submission: Amount
-    """The price of a round, besides its shots."""
+    """The price of a round, besides its circuits."""
+    per_circuit: Amount = 0
+    """The fee for each circuit, besides its shots."""
+    minimum: Amount = 0
+    """The least that a circuit costs, with its fee."""
     q: list[float]
     """For each bit, the chance that a shot is replaced by a coin toss."""
     failure: Failure

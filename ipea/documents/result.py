@@ -1,5 +1,9 @@
 """The rounds of a job and its answer."""
 
+from operator import not_
+
+from pydantic import Field
+
 from ipea.documents.base import Amount, Document, Notice
 from ipea.documents.plan import Plan, StartState
 
@@ -18,11 +22,16 @@ class Iteration(Document):
     bit: int | None
     """The vote on bit k so far. Null for a strategy that casts none."""
     cost: Amount
-    """The circuit's share of its round's cost, by the price of its shots."""
+    """The circuit's share of its round's cost, in proportion to its price."""
     power: int | None = None
     """The power of U that the ancilla controlled."""
     round: int | None = None
     """The round that it was sent in, counted from 1."""
+    echo: bool = Field(False, exclude_if=not_)
+    """Whether the ancilla is flipped half-way through the circuit. Present only if true."""
+    flipped: bool = Field(False, exclude_if=not_)
+    """Whether the ancilla's 0 and 1 exchange roles in the circuit. Its counts mean what they do in
+    a plain circuit. Present only if true."""
 
 
 class Energy(Document):

@@ -1,153 +1,186 @@
-"""From a spec to its plan."""
+"""From a spec to its plan, through each stage of planning in turn.
 
+A job that gives a `precision` has several candidate encodings. They pass through each stage
+together, and the cheapest that reaches the target is planned. Only if none does are the stages run
+again, to find the best precision that is within reach.
+"""
+
+import bisect
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from fractions import Fraction
+from functools import partial
+from typing import TypeVar
 
-from ipea.backends.base import Backend, Simulator
-from ipea.core.amounts import as_number, exact, sufficient, to_figures
-from ipea.core.task import Task
-from ipea.documents.base import Notice
-from ipea.documents.plan import Expectation, Failure, Plan, PlannedCircuit, Shortfall
-from ipea.engine import advice, cautions, outline, precision, price, state
-from ipea.engine.course import Course
-from ipea.engine.draft import minimum_with_margin
-from ipea.engine.frontier import with_frontier
-from ipea.engine.prepare import Experiment
-from ipea.planning import schedules
+from ipea.backends.base import Backend
+from ipea.documents.base import Caveat, Notice
+from ipea.documents.plan import Plan
+from ipea.encodings.base import Candidate, Encoding
+from ipea.engine import document, encoding, price, state, strategy, warnings
+from ipea.engine.rounds import StoredPlan
+from ipea.engine.strategy import ForecastJob
+from ipea.errors import InputError
 from ipea.spec.job import JobSpec, PlanSpec
-from ipea.strategies.base import Forecast, Strategy
-from ipea.strategies.registry import strategy_named
+
+Before = TypeVar("Before")
+After = TypeVar("After")
+
+# The precisions that may be offered in place of one out of reach, in each decade.
+_ROUND_NUMBERS = (1, 1.3, 1.6, 2, 2.5, 3.2, 4, 5, 6.3, 8)
+# The `spectrum` strategy makes these as plain warnings, though they bear on the answer.
+_UNMARKED_CAVEATS = ("overlap_presumed", "levels_tie", "target_unreachable")
 
 
-def chart(spec: PlanSpec, backend: Backend) -> Course:
-    """Plan a job. This is the slow part of accepting one, as it may compile circuits."""
-    spec, experiment, task, chosen, strategy, forecast, warnings = precision.choose(spec, backend)
-    encoding = experiment.encoding
-    circuits = _circuits(spec, experiment, forecast)
-    shortfall, margin_warnings = _shortfall(strategy, task, forecast, backend)
-    weighed = strategy is not strategy_named(spec.strategy)
-    plan = Plan(
-        strategy=strategy.name,
-        about=strategy.info(task),
-        backend=backend.name,
-        bits=task.bits,
-        precision=spec.precision,
-        unit=spec.cost.unit,
-        budget=spec.budget or sufficient(backend.margin.budget_for(forecast.budget)),
-        target=task.target,
-        shots=[round(shots) for shots in forecast.shots],
-        cost=_stated(forecast.cost),
-        per_shot=[as_number(each) for each in task.per_shot],
-        per_submission=as_number(task.per_submission),
-        q=list(task.q),
-        failure=Failure(any_bit=forecast.any_bit, outside_tolerance=forecast.outside_tolerance),
-        expected=_expectation(strategy, task, forecast),
-        regime=schedules.regime_of(task, forecast.budget),
-        continuous=None if forecast.continuous is None else list(forecast.continuous),
-        gap=forecast.gap,
-        comparison=schedules.comparison(task, forecast.budget),
-        shortfall=shortfall,
-        reachable_bits=cautions.reachable_bits(task),
-        cheapest=advice.cheapest(task, _success(task, forecast.outside_tolerance))
-        if weighed
-        else None,
-        circuits=circuits,
-        simulation=encoding and backend.simulation(encoding),
-        state=encoding and state.described(task.state, encoding),
-        problem=encoding and encoding.problem.echo,
-        energy=encoding and encoding.scale,
-        warnings=[
-            *warnings,
-            *cautions.forecast_warnings(task, strategy, forecast),
-            *cautions.signal_warnings(task, strategy),
-            *cautions.problem_warnings(experiment, task, strategy),
-            *margin_warnings,
-            *_unstated_noise(spec, backend),
-            *advice.submission_warnings(task, forecast, backend, spec.cost.unit),
-            *outline.shortcut_warnings(backend, circuits),
-        ],
+def plan_job(
+    spec: PlanSpec, backend: Backend, *, extras: bool = False, curve: bool = False
+) -> StoredPlan:
+    """Plan a job. This is the slow part of accepting one, as it may compile circuits.
+
+    Args:
+        spec: The job.
+        backend: Where it will run.
+        extras: Whether to add what helps to choose a job but is not needed to run it: the other
+            strategies' costs, and the exact sizes of small circuits.
+        curve: Whether to add failure against budget and, for a machine, time against size.
+    """
+    job, over_budget = _best_candidate(spec, backend)
+    alternatives = strategy.alternatives(job, compare=extras, curve=curve)
+    plan = document.write_plan(job, alternatives, exact_sizes=extras)
+    found = [*over_budget, *warnings.plan_warnings(job, alternatives, plan)]
+    return StoredPlan(
+        plan=plan.model_copy(update={"warnings": [Notice(**dict(each)) for each in found]}),
+        task=replace(job.task, budget=job.forecast.budget),
+        policy=job.forecast.policy,
+        caveats=tuple(
+            each.code
+            for each in found
+            if isinstance(each, Caveat) or each.code in _UNMARKED_CAVEATS
+        ),
     )
-    if chosen is not None:
-        plan = chosen.added_to(plan, strategy, forecast)
-    return Course(plan=plan, task=replace(task, budget=forecast.budget), policy=forecast.policy)
+
+
+def preview(spec: PlanSpec, backend: Backend, *, curve: bool = False) -> Plan:
+    """The plan to show to somebody who has yet to submit the job."""
+    return plan_job(spec, backend, extras=True, curve=curve).plan
 
 
 def screen(spec: JobSpec, backend: Backend) -> None:
     """Refuse the prices and budgets that can be refused without compiling or planning."""
-    with minimum_with_margin(backend):
-        task = price.rough_task(spec, backend)
-        if spec.bits is not None:
-            strategy_named(spec.strategy).check(task)
+    tariff = price.tariff_of(spec, backend)
+    if spec.bits is not None:
+        strategy.check(spec.strategy, price.rough_task(spec, backend, tariff), tariff.margin)
 
 
-def preview(spec: PlanSpec, backend: Backend, *, curve: bool = False) -> Plan:
-    """A job's plan, with the extras that help to choose a job but are not needed to run one."""
-    course = chart(spec, backend)
-    plan, task, strategy = course.plan, course.task, course.strategy
-    if plan.cheapest is None and (task.target is not None or strategy.adaptive):
-        open_ended = task if spec.budget is not None else replace(task, budget=None)
-        success = _success(task, plan.failure.outside_tolerance)
-        plan = plan.model_copy(update={"cheapest": advice.cheapest(open_ended, success)})
-    circuits = outline.sharpened(Experiment.of(spec, backend, plan), plan.circuits)
-    plan = plan.model_copy(update={"circuits": circuits})
-    if curve:
-        traced, points = strategy.curve(task)
-        plan = plan.model_copy(update={"curve": points, "curve_of": traced})
-        plan = with_frontier(plan, spec, backend, task)
-    return plan
+def _forecasts(
+    spec: PlanSpec, backend: Backend, candidates: list[Candidate]
+) -> tuple[list[ForecastJob], list[InputError]]:
+    """The candidates that come through the first four stages, and the refusals of the others."""
+    encoded = _each(partial(encoding.encoded, spec, backend), candidates)
+    with_state = _each(state.with_state, encoded)
+    priced = _each(price.priced, with_state)
+    found = _each(strategy.forecast, priced)
+    refusals = [each for each in found if isinstance(each, InputError)]
+    return [each for each in found if isinstance(each, ForecastJob)], refusals
 
 
-def _circuits(spec: PlanSpec, experiment: Experiment, forecast: Forecast) -> list[PlannedCircuit]:
-    if (encoding := experiment.encoding) is None:
-        return []
-    powers = forecast.powers or encoding.powers_of_two
-    compiling = experiment.backend.calibrated or price.stated_prices(spec) is None
-    return outline.outline(experiment.backend, encoding, powers, compiling=compiling)
+def _each(
+    stage: Callable[[Before], After], jobs: Iterable[Before | InputError]
+) -> list[After | InputError]:
+    """A refusal that a coarser precision may mend takes its job's place. Any other is raised."""
+    results: list[After | InputError] = []
+    for job in jobs:
+        try:
+            results.append(job if isinstance(job, InputError) else stage(job))
+        except InputError as error:
+            if not (error.field == "bits" or {"max_bits", "minimum_budget"} & set(error.details)):
+                raise
+            results.append(error)
+    return results
 
 
-def _unstated_noise(spec: PlanSpec, backend: Backend) -> list[Notice]:
-    stated = spec.noise is not None or spec.options is not None
-    if stated or backend.calibrated or isinstance(backend, Simulator):
-        return []
-    message = (
-        "This machine has no calibration, so the plan takes it to be free of noise. Unless it is, "
-        "give noise.q."
-    )
-    return [Notice(code="noise_unstated", message=message)]
+def _best_candidate(spec: PlanSpec, backend: Backend) -> tuple[ForecastJob, list[Notice]]:
+    """The job at its `bits`, or at those that deliver its `precision` for the least cost.
+
+    Raises InputError, with the best precision within reach, where no budget would do. A budget
+    that is merely too small gets a warning and a shortfall, as it does with `bits`.
+    """
+    candidates = encoding.candidates(spec, backend, spec.precision)
+    jobs, refusals = _forecasts(spec, backend, candidates)
+    if spec.precision is None:
+        if refusals:
+            raise refusals[0]
+        return jobs[0], []
+    if best := strategy.cheapest_on_target(jobs):
+        return best, []
+    if spec.budget is not None:
+        # It is tried as a plan, since a job that spends real money must have a budget.
+        unlimited = PlanSpec.model_construct(**dict(spec)).model_copy(update={"budget": None})
+        jobs, refusals = _forecasts(unlimited, backend, candidates)
+        if best := strategy.cheapest_on_target(jobs):
+            return _over_budget(spec, backend, (best.task.bits, best.experiment.scale))
+    within_reach = _best_within_reach(spec, backend)
+    if refusals and not jobs and within_reach is None:
+        raise refusals[0]
+    raise _out_of_reach(spec, backend, within_reach, _cause(spec, backend, jobs, refusals))
 
 
-def _success(task: Task, outside_tolerance: float) -> float:
-    """What other strategies must reach to be compared with this plan."""
-    return task.target or 1 - outside_tolerance
+def _best_within_reach(spec: PlanSpec, backend: Backend) -> float | None:
+    """The finest round number that the job reaches as it stands, found by bisection."""
+    assert spec.precision is not None
+    kind, problem = encoding.class_and_problem(spec, backend)
+    coarsest = kind.full_range(problem) / 2
+    decades = range(math.floor(math.log10(spec.precision)), math.ceil(math.log10(coarsest)))
+    numbers = (float(f"{number}e{decade}") for decade in decades for number in _ROUND_NUMBERS)
+    coarser = [number for number in numbers if spec.precision < number <= coarsest]
+
+    def reached(precision: float) -> bool:
+        first = encoding.candidates(spec, backend, precision)[:1]
+        return strategy.cheapest_on_target(_forecasts(spec, backend, first)[0]) is not None
+
+    place = len(coarser) if spec.per_bit_lists else bisect.bisect(coarser, False, key=reached)
+    return coarser[place] if place < len(coarser) else None
 
 
-def _stated(cost: Fraction | float) -> int | float:
-    return as_number(cost) if isinstance(cost, Fraction) else to_figures(cost, 6)
+def _cause(
+    spec: PlanSpec, backend: Backend, jobs: list[ForecastJob], refusals: list[InputError]
+) -> str:
+    if jobs:
+        return f"no budget lets {spec.strategy} overcome the noise and the state's other levels"
+    if refusals and refusals[0].code == "too_deep":
+        return "its circuits are too deep"
+    if refusals and refusals[0].code == "too_few_qubits":
+        return f"it needs {refusals[0].details['minimum_qubits']} in {refusals[0].field}"
+    if refusals and refusals[0].code != "precision_limit":
+        return f"it is past the limits of {spec.strategy}"
+    kind, problem = encoding.class_and_problem(spec, backend)
+    # A refusal that is left here came from rounding, which is the limit of every encoding.
+    return (Encoding if refusals else kind).precision_limit(problem)
 
 
-def _expectation(strategy: Strategy, task: Task, forecast: Forecast) -> Expectation:
-    by_bits = strategy.aim_in(task) == "every_bit"
-    failure = forecast.any_bit if by_bits else forecast.outside_tolerance
-    return Expectation(
-        cost=float(forecast.cost),
-        rounds=forecast.rounds,
-        success=1 - (failure or 0.0),
-        method=forecast.method,
-        bound=forecast.bound or (strategy.votes and task.state.overlap < 1),
-    )
+def _over_budget(
+    spec: PlanSpec, backend: Backend, candidate: Candidate
+) -> tuple[ForecastJob, list[Notice]]:
+    """What the budget buys at the bits that the precision needs, unless it is too small to run."""
+    best = _best_within_reach(spec, backend)
+    fault = f"is too small for a precision of {spec.precision:g}"
+    jobs, refusals = _forecasts(spec, backend, [candidate])
+    if not jobs:
+        least = refusals[0].details.get("minimum_budget")
+        cure = f", or ask for a precision of {best:g}" if best else ""
+        raise InputError(
+            "budget",
+            f"{fault}; plan the job without one to see its cost{cure}",
+            code=refusals[0].code,
+            minimum_budget=least,
+            best_precision=best,
+        )
+    offer = f" The best that it reaches is {best:g}." if best else ""
+    warning = Notice(code="precision_over_budget", message=f"The budget {fault}.{offer}")
+    return jobs[0], [warning]
 
 
-def _shortfall(
-    strategy: Strategy, task: Task, forecast: Forecast, backend: Backend
-) -> tuple[Shortfall | None, list[Notice]]:
-    if forecast.reached or task.target is None:
-        return None, []
-    found = strategy.shortfall(task)
-    if found.budget_needed is None:
-        return found, []
-    needed = sufficient(backend.margin.budget_for(exact(found.budget_needed)))
-    if needed == found.budget_needed:
-        return found, []
-    message = f"With the safety margin kept on hardware, the target needs a budget of {needed}."
-    warning = Notice(code="margin", message=message)
-    return found.model_copy(update={"budget_needed": needed}), [warning]
+def _out_of_reach(spec: PlanSpec, backend: Backend, best: float | None, cause: str) -> InputError:
+    budget = "" if spec.budget is None else " on this budget"
+    cure = f"the best within reach{budget} is {best:g}" if best else "try another strategy or state"
+    message = f"{spec.precision:g} is out of reach on {backend.name}, as {cause}; {cure}"
+    return InputError("precision", message, code="precision_out_of_reach", best_precision=best)

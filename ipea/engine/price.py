@@ -1,96 +1,137 @@
-"""From a spec and its experiment to the prices and noise that planning works with."""
+"""The third stage of planning: each bit's price and noise, which make the task.
 
-from dataclasses import replace
+They come from the job's tariff and its noise or calibration. Where a bit can be run in several
+ways, as with listed options or the designs of a surface code, one is chosen here for each bit.
+"""
+
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 
 from ipea.backends.base import Backend, Compiled, Provider
-from ipea.core.amounts import exact, round_up
+from ipea.backends.surface_code.backend import SurfaceCode, logical_counts
+from ipea.backends.surface_code.designs import Design, Designs
+from ipea.backends.surface_code.shot import LogicalCounts
+from ipea.backends.tariff import Tariff, usual_tariff
+from ipea.core.amounts import as_text, exact
 from ipea.core.task import Task
-from ipea.engine import options, state
-from ipea.engine.prepare import Experiment
+from ipea.display import words
+from ipea.engine.encoding import Experiment
+from ipea.engine.state import JobWithState
 from ipea.errors import InputError
 from ipea.planning import exponential_cost, polynomial_cost
+from ipea.planning.options import choice
+from ipea.planning.options.choice import Option, OptionLists, Search, Selection
 from ipea.spec.fields import MAX_AMOUNT, MIN_PRICE
-from ipea.spec.job import TIME_UNIT, CostLaw, JobSpec, PlanSpec
-from ipea.spec.options import MACHINE_BACKEND
+from ipea.spec.job import CostLaw, JobSpec, PlanSpec
+from ipea.spec.options import MACHINE_BACKEND, MachineSpec
+from ipea.strategies.registry import strategy_named
 
 
-def task_of(spec: PlanSpec, experiment: Experiment) -> Task:
-    """Compiles the circuits if prices or noise depend on them."""
-    backend, encoding = experiment.backend, experiment.encoding
-    rough, stated = rough_task(spec, backend), stated_prices(spec)
-    on_device = backend.calibrated and encoding is not None
-    return replace(
-        rough,
-        per_shot=stated or _compiled_prices(spec, experiment),
-        q=_noise(spec, experiment),
-        state=state.state_of(spec.problem, encoding),
-        gates=tuple(c.two_qubit_gates for c in _compiled(experiment)) if on_device else (),
-        composed=encoding is not None and encoding.composed and (on_device or stated is None),
-        lowest_at=state.lowest_at(encoding),
-    )
+@dataclass(frozen=True)
+class SurfaceCodeDesigns:
+    """For each bit: its circuit's `counts`, all its `designs`, and those `listed` as options."""
+
+    spec: MachineSpec
+    counts: list[LogicalCounts]
+    designs: list[Designs]
+    listed: list[list[Design]]
 
 
-def rough_task(spec: PlanSpec, backend: Backend) -> Task:
-    """What is known without reading the problem. Unknown prices and noise are 0."""
-    _check_pricing(spec, backend)
-    shots = (spec.shots,) * spec.least_bits if isinstance(spec.shots, int) else spec.shots
-    return Task(
-        per_shot=stated_prices(spec) or (Fraction(0),) * spec.least_bits,
-        q=(0.0,) * spec.least_bits,
-        budget=None if spec.budget is None else backend.margin.spendable(exact(spec.budget)),
-        target=spec.target,
-        per_submission=_submission_price(spec, backend),
-        limits=backend.limits,
-        shots=None if shots is None else tuple(shots),
-        on_device=backend.calibrated,
-    )
+@dataclass(frozen=True)
+class ChosenOptions:
+    """Each bit's options, the schedule by which they were judged, and those that were taken."""
+
+    lists: OptionLists
+    search: Search
+    selection: Selection
+    machine: SurfaceCodeDesigns | None
 
 
-def _check_pricing(spec: PlanSpec, backend: Backend) -> None:
-    """Refuse a unit that the backend cannot count in, and prices that hardware would ignore."""
-    cost = spec.cost
+@dataclass(frozen=True)
+class PricedJob(JobWithState):
+    """`options` is None for a job that has nothing to choose."""
+
+    tariff: Tariff
+    task: Task
+    options: ChosenOptions | None
+
+
+def priced(job: JobWithState) -> PricedJob:
+    """This compiles the circuits if prices or noise depend on them."""
+    spec, backend, encoding = job.spec, job.experiment.backend, job.experiment.encoding
+    tariff = tariff_of(spec, backend)
+    task = replace(rough_task(spec, backend, tariff), state=job.state, lowest_at=job.lowest_at)
+    if tariff.depends_on_circuits:
+        task = replace(task, per_shot=_compiled_prices(tariff, job.experiment))
+    task = replace(task, q=_noise(spec, job.experiment))
+    if encoding is not None and backend.calibrated:
+        task = replace(task, gates=tuple(c.two_qubit_gates for c in _compiled(job.experiment)))
+    machine = _surface_code_designs(spec, job.experiment)
+    if encoding is not None and (backend.calibrated or tariff.depends_on_circuits or machine):
+        task = replace(task, composed=encoding.composed)
+    options = _choose_options(spec, task, machine)
+    task = options.selection.task if options else task
+    return PricedJob(**vars(job), tariff=tariff, task=task, options=options)
+
+
+def tariff_of(spec: PlanSpec, backend: Backend) -> Tariff:
+    """The usual prices in the job's unit, with any that the job states in their place.
+
+    Raises InputError for a unit that the backend cannot count in, and for prices it would ignore.
+    """
+    cost, tariff = spec.cost, usual_tariff(backend.tariff, spec.cost.unit)
     if spec.backend == MACHINE_BACKEND != backend.name:
         message = (
             f"{MACHINE_BACKEND} sizes a machine of its own and runs on no sampler or device; "
             "drop those, or drop the job's backend and machine"
         )
         raise InputError("backend", message)
-    if backend.unit is not None:
-        if cost.unit != backend.unit:
-            message = f'{backend.name} bills in "{backend.unit}": set that, and the budget in it'
-            raise InputError("cost.unit", message)
-        if cost.per_shot is not None:
-            raise InputError("cost.per_shot", f"{backend.name} sets its own prices; leave it out")
-        if _submission_price(spec, backend) < backend.overhead_seconds:
-            message = f"{backend.name} charges {backend.overhead_seconds} s; give at least that"
-            raise InputError("cost.per_submission", message)
-    if cost.unit == TIME_UNIT and stated_prices(spec) is None and not backend.calibrated:
+    if tariff.binding:
+        _require_backends_prices(spec, backend.name, tariff)
+    if cost.per_submission is not None:
+        tariff = replace(tariff, per_submission=exact(cost.per_submission))
+    tariff = replace(tariff, by_bit=_own_prices(spec))
+    if not tariff.prices_shots:
+        message = f"is required with {cost.unit}; give what your vendor charges for a shot"
+        raise InputError("cost.per_shot", message, code="missing_field")
+    if tariff.depends_on_circuits and tariff.per_second and not backend.calibrated:
         message = f"{backend.name} has no timings; use a fake_ device, or give cost.per_shot"
         raise InputError("cost.unit", message)
     if isinstance(spec, JobSpec) and spec.budget is None and isinstance(backend, Provider):
         message = f"is required on {backend.name}, which spends real money; plan the job for one"
         raise InputError("budget", message, code="missing_field")
+    return tariff
 
 
-def stated_prices(spec: PlanSpec) -> tuple[Fraction, ...] | None:
-    """The price of a shot of each bit, where that is known without compiling."""
-    if (least := options.least_prices(spec)) is not None:
-        return least
+def _require_backends_prices(spec: PlanSpec, name: str, tariff: Tariff) -> None:
+    cost = spec.cost
+    if cost.unit != tariff.unit:
+        message = f'{name} bills in "{tariff.unit}": set that, and the budget in it'
+        raise InputError("cost.unit", message)
+    if cost.per_shot is not None:
+        raise InputError("cost.per_shot", f"{name} sets its own prices; leave it out")
+    if spec.options is not None:
+        raise InputError("options", f"{name} sets its own prices; leave them out")
+    if cost.per_submission is not None and exact(cost.per_submission) < tariff.per_submission:
+        fee = words.with_unit(as_text(tariff.per_submission), tariff.unit)
+        raise InputError("cost.per_submission", f"{name} charges {fee}; give at least that")
+
+
+def _own_prices(spec: PlanSpec) -> tuple[Fraction, ...] | None:
+    """The job's own price for a shot of each bit. With options, it is the least on offer."""
     given, bits = spec.cost.per_shot, spec.least_bits
+    if spec.options is not None:
+        lists = choice.option_lists(spec.options, spec.max_qubits)
+        return tuple(min(option.per_shot for option in row) for row in lists)
+    if spec.backend == MACHINE_BACKEND:
+        # Its designs, and so their prices, are not known until the circuits have been counted.
+        return (Fraction(0),) * bits
     if isinstance(given, CostLaw):
         return _law_prices(given, bits)
-    if given is not None:
-        return tuple(map(exact, given if isinstance(given, list) else [given] * bits))
-    if spec.cost.unit == "oracle_calls":
-        return tuple(Fraction(2**power) for power in range(bits))
-    return (Fraction(1),) * bits if spec.cost.unit == "shots" else None
-
-
-def _submission_price(spec: PlanSpec, backend: Backend) -> Fraction:
-    if spec.cost.per_submission is not None:
-        return exact(spec.cost.per_submission)
-    return backend.overhead_seconds if spec.cost.unit == TIME_UNIT else Fraction(0)
+    if given is None:
+        return None
+    return tuple(map(exact, given if isinstance(given, list) else [given] * bits))
 
 
 def _law_prices(law: CostLaw, bits: int) -> tuple[Fraction, ...]:
@@ -107,14 +148,30 @@ def _law_prices(law: CostLaw, bits: int) -> tuple[Fraction, ...]:
     return tuple(map(exact, prices))
 
 
-def _compiled_prices(spec: PlanSpec, experiment: Experiment) -> tuple[Fraction, ...]:
+def rough_task(spec: PlanSpec, backend: Backend, tariff: Tariff) -> Task:
+    """The task, as far as it is known without reading the problem. Unknown figures are 0."""
+    bits = range(1, spec.least_bits + 1)
+    shots = (spec.shots,) * len(bits) if isinstance(spec.shots, int) else spec.shots
+    unknown = tariff.depends_on_circuits
+    return Task(
+        per_shot=tuple(Fraction(0) if unknown else tariff.shot_price(k) for k in bits),
+        q=(0.0,) * len(bits),
+        budget=None if spec.budget is None else tariff.margin.spendable(exact(spec.budget)),
+        target=spec.target,
+        per_submission=tariff.per_submission,
+        per_circuit=tariff.per_circuit,
+        minimum=tariff.minimum,
+        limits=backend.limits,
+        shots=None if shots is None else tuple(shots),
+        on_device=backend.calibrated,
+    )
+
+
+def _compiled_prices(tariff: Tariff, experiment: Experiment) -> tuple[Fraction, ...]:
     circuits = _compiled(experiment)
-    if spec.cost.unit == "two_qubit_gates":
-        # A power that is the identity still takes a shot, and free shots have no optimum.
-        return tuple(Fraction(max(1, circuit.two_qubit_gates)) for circuit in circuits)
-    if not all(circuit.seconds for circuit in circuits):
+    if tariff.per_second and not all(circuit.seconds for circuit in circuits):
         raise InputError("cost.per_shot", f"is needed, as {experiment.backend.name} has no timings")
-    return tuple(round_up(circuit.seconds or 0.0) for circuit in circuits)
+    return tuple(tariff.shot_price(k, circuit) for k, circuit in enumerate(circuits, 1))
 
 
 def _noise(spec: PlanSpec, experiment: Experiment) -> tuple[float, ...]:
@@ -131,3 +188,62 @@ def _compiled(experiment: Experiment) -> list[Compiled]:
         message = "is needed to work out prices and noise; give it, or cost.per_shot and noise.q"
         raise InputError("problem", message, code="missing_field")
     return [experiment.backend.compile(encoding, power) for power in encoding.powers_of_two]
+
+
+def _surface_code_designs(spec: PlanSpec, experiment: Experiment) -> SurfaceCodeDesigns | None:
+    backend, encoding = experiment.backend, experiment.encoding
+    if not isinstance(backend, SurfaceCode) or encoding is None:
+        return None
+    if isinstance(spec, JobSpec):
+        backend.check_runnable(encoding)
+    machine = spec.machine or MachineSpec()
+    counts = [logical_counts(encoding, power) for power in encoding.powers_of_two]
+    designs = [_designs(k, circuit, machine) for k, circuit in enumerate(counts, 1)]
+    caps = {"machine.qubits": machine.qubits, "max_qubits": spec.max_qubits}
+    cap, field = min(((n, name) for name, n in caps.items() if n), default=(None, ""))
+    if cap is not None:
+        choice.require_qubits([each.fewest_qubits() for each in designs], cap, field)
+    return SurfaceCodeDesigns(machine, counts, designs, [each.menu(cap) for each in designs])
+
+
+# Each entry takes about half a megabyte. The jobs of a scan use the same ones again.
+@lru_cache(maxsize=32)
+def _designs(k: int, counts: LogicalCounts, machine: MachineSpec) -> Designs:
+    if machine.physical_error >= machine.threshold:
+        message = f"must be below the threshold of {machine.threshold:g}, or no code corrects it"
+        raise InputError("machine.physical_error", message)
+    designs = Designs.of(counts, machine)
+    if not len(designs.table):
+        fewer = f"ask for {k - 1} bits or fewer, " if k > 1 else ""
+        message = (
+            f"a shot of bit {k} takes {counts.rotations + counts.t_gates:.3g} rotations and T "
+            f"gates, which this machine turns to noise; {fewer}lower machine.physical_error, or "
+            "use better machine.factories"
+        )
+        raise InputError("bits" if k > 1 else "machine", message, code="too_deep", max_bits=k - 1)
+    return designs
+
+
+def _choose_options(
+    spec: PlanSpec, task: Task, machine: SurfaceCodeDesigns | None
+) -> ChosenOptions | None:
+    """A strategy runs on the options that suit the best fixed schedule with the same aim."""
+    if machine is not None:
+        lists = tuple(
+            tuple(Option(i, design.qubit_seconds, design.q) for i, design in enumerate(row))
+            for row in machine.listed
+        )
+    elif spec.options is not None:
+        lists = choice.option_lists(spec.options, spec.max_qubits)
+    else:
+        return None
+    strategy = strategy_named(spec.strategy)
+    search: Search = "optimal" if strategy.aim == "every_bit" else "tolerance"
+    selection = choice.choose_options(lists, task, search)
+    is_schedule = strategy.votes and not strategy.adaptive
+    if not is_schedule and task.target is not None and task.budget is not None:
+        # It may reach the target for less than a fixed schedule, so the budget is left to it.
+        cheapest = choice.choose_options(lists, replace(task, budget=None), search)
+        if cheapest.task.cost([1] * task.bits) <= task.budget:
+            selection = replace(cheapest, task=replace(cheapest.task, budget=task.budget))
+    return ChosenOptions(lists, search, selection, machine)

@@ -7,25 +7,13 @@ from ipea.documents.base import Notice
 from ipea.documents.plan import Plan
 from ipea.documents.result import Energy, Result
 from ipea.encodings.base import Encoding, arc_length
-from ipea.engine.cautions import problem_warnings
-from ipea.engine.course import Course
-from ipea.engine.prepare import Experiment
-from ipea.engine.state import computed_state
+from ipea.engine.encoding import Experiment
+from ipea.engine.rounds import StoredPlan
+from ipea.engine.state import computed_state, missed_ground_state
+from ipea.engine.warnings import problem_warnings
 
-# An interval wider than this gets a warning. Less would warn of ordinary runs too.
+# An interval wider than this gets a warning. A lower limit would warn of ordinary runs too.
 _WIDE_IN_LAST_BITS = 8
-# The plan's warnings that bear on the answer, and so are repeated with it.
-_CARRIED_OVER = (
-    "no_signal",
-    "target_unreachable",
-    "fringe_shift",
-    "classical_shortcut",
-    "noise_unstated",
-    "simulated_machine",
-    "overlap_presumed",
-    "levels_tie",
-    "fewer_bits",
-)
 _CUT_SHORT = Notice(
     code="budget_exhausted",
     message="The budget ran out before the strategy was sure. Go by the interval, not the bits.",
@@ -33,15 +21,15 @@ _CUT_SHORT = Notice(
 
 
 def conclude(
-    course: Course, experiment: Experiment, counts: Measured, verdict: Verdict, missing: int = 0
+    stored: StoredPlan, experiment: Experiment, counts: Measured, verdict: Verdict, missing: int = 0
 ) -> Result:
     """`missing` is how many shots were asked for and not run."""
-    plan, task, strategy, encoding = course.plan, course.task, course.strategy, experiment.encoding
+    plan, task, strategy, encoding = stored.plan, stored.task, stored.strategy, experiment.encoding
     assert encoding is not None
     if plan.state is None:
         # Format 0001 did not store the state's weights.
         task = replace(task, state=computed_state(encoding, "heaviest"))
-    found = strategy.infer(task, course.policy, counts, verdict)
+    found = strategy.infer(task, stored.policy, counts, verdict)
     levels = found.levels and [
         level.model_copy(update={"energy": _energy(encoding, level.phase, level.interval)})
         for level in found.levels
@@ -57,8 +45,8 @@ def conclude(
         built=sorted({circuit.built for circuit in plan.circuits}),
         posterior=found.posterior,
         warnings=[
-            *problem_warnings(experiment, task, strategy),
-            *(notice for notice in plan.warnings if notice.code in _CARRIED_OVER),
+            *problem_warnings(encoding, task, strategy, missed_ground_state(encoding, task.state)),
+            *(notice for notice in plan.warnings if notice.code in stored.caveats),
             *found.warnings,
             *_missing_warning(missing),
             *_reread_warning(plan, encoding),
@@ -66,8 +54,9 @@ def conclude(
             *(
                 [_CUT_SHORT]
                 if verdict.cut_short
-                else strategy.departures(task, course.policy, counts)
+                else strategy.departures(task, stored.policy, counts)
             ),
+            *_recalibration_warning(stored),
         ],
     )
 
@@ -104,3 +93,16 @@ def width_warning(interval: tuple[float, float], bits: int) -> list[Notice]:
 
 def _energy(encoding: Encoding, phase: float, interval: tuple[float, float]) -> Energy | None:
     return encoding.energy_map.estimate(phase, interval) if encoding.energy_map else None
+
+
+def _recalibration_warning(stored: StoredPlan) -> list[Notice]:
+    planned, met = stored.plan.q, stored.task.q
+    if tuple(planned) == met:
+        return []
+    k = max(range(len(met)), key=lambda index: abs(met[index] - planned[index])) + 1
+    message = (
+        f"The device was calibrated again while the job ran: for bit {k}, q went from "
+        f"{planned[k - 1]:.3g} to {met[k - 1]:.3g}. The interval allows for it; the plan's "
+        "probabilities do not."
+    )
+    return [Notice(code="recalibrated", message=message)]

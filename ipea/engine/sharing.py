@@ -2,23 +2,29 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from itertools import groupby
 
-from ipea.backends.base import Backend
-from ipea.core.amounts import round_up
+from ipea.backends import catalogue
+from ipea.backends.base import Provider
+from ipea.core.amounts import round_up, to_figures
+from ipea.core.limits import Limits
 from ipea.core.rounds import Round
 from ipea.core.task import Task
+from ipea.documents.job import Bill
+from ipea.documents.plan import Plan
 
 # The jobs of a submission are settled in one transaction, which this keeps short.
 MAX_JOBS = 250
-# The part of a submission's price that may go on shots nobody asked for. Less means more copies.
+# This part of a submission's price may go on shots that nobody asked for, to save on copies.
 PADDING = Fraction(1, 20)
 # A copy of a circuit is one more angle in the post, and one more tally in the result.
 MAX_COPIES = 50_000
+# An expected bill is shown to this many significant figures.
+_FIGURES = 6
 
 
 @dataclass(frozen=True)
@@ -29,17 +35,13 @@ class Request:
     asked: Round
     reserved: Fraction
 
-    @cached_property
-    def shot_prices(self) -> list[Fraction]:
-        return [self.task.shot_price(circuit.power) for circuit in self.asked]
-
 
 @dataclass(frozen=True)
 class Share:
     """A job's place in a submission: how often each of its circuits is sent, and at what price.
 
-    The price is that of its shots plus an equal part of the charge for the submission. The bill is
-    split in proportion to the prices.
+    The price is that of every copy, with its fee, plus an equal part of the fee for the submission.
+    The bill is split in proportion to the prices.
     """
 
     copies: tuple[int, ...]
@@ -47,7 +49,7 @@ class Share:
 
 
 @dataclass(frozen=True)
-class Load:
+class Packing:
     """Every circuit sent runs `shots` times. `limit` is the most that the provider may bill."""
 
     shots: int
@@ -63,7 +65,7 @@ class Load:
         return sum((share.price for share in self.shares), Fraction(0))
 
 
-def load(requests: Sequence[Request], backend: Backend) -> Load:
+def pack(requests: Sequence[Request], provider: Provider) -> Packing:
     """As many of the first requests as fit in one submission. The very first always goes.
 
     A provider takes one number of shots for a submission, so a circuit is sent as often as it takes
@@ -71,28 +73,28 @@ def load(requests: Sequence[Request], backend: Backend) -> Load:
     bill within the limit can pass its job's reservation.
     """
     requests = requests[:MAX_JOBS]
-    if whole := _together(requests, backend):
+    if whole := _best_packing(requests, provider):
         return whole
     sizes = range(2, len(requests))
-    fitting = 1 + bisect_left(sizes, True, key=lambda n: not _together(requests[:n], backend))
-    if found := _together(requests[:fitting], backend):
+    fitting = 1 + bisect_left(sizes, True, key=lambda n: not _best_packing(requests[:n], provider))
+    if found := _best_packing(requests[:fitting], provider):
         return found
-    return _loaded(requests[:1], backend, max(circuit.shots for circuit in requests[0].asked))
+    return _packed(requests[:1], provider, max(circuit.shots for circuit in requests[0].asked))
 
 
-def _together(requests: Sequence[Request], backend: Backend) -> Load | None:
-    """The load with the fewest copies whose padding is slight, or else the cheapest."""
-    if not _sendable(requests, backend):
+def _best_packing(requests: Sequence[Request], provider: Provider) -> Packing | None:
+    """The packing with the fewest copies whose padding is slight, or else the cheapest."""
+    if not _sendable(requests, provider):
         return None
     alone = [request.task.price(request.asked) for request in requests]
     shots_alone = sum(alone) - sum(request.task.per_submission for request in requests)
-    slight = (backend.overhead_seconds + shots_alone) * (1 + PADDING)
-    cheapest: Load | None = None
+    slight = (provider.tariff.per_submission + shots_alone) * (1 + PADDING)
+    cheapest: Packing | None = None
     for shots in _shot_counts(requests):
-        tried = _loaded(requests, backend, shots)
+        tried = _packed(requests, provider, shots)
         if tried.copies > MAX_COPIES:
             break
-        if not _affordable(tried, backend, alone):
+        if not _affordable(tried, provider, alone):
             continue
         if tried.price <= slight:
             return tried
@@ -110,33 +112,93 @@ def _shot_counts(requests: Sequence[Request]) -> list[int]:
     return counts
 
 
-def _loaded(requests: Sequence[Request], backend: Backend, shots: int) -> Load:
-    part = round_up(backend.overhead_seconds / len(requests), 12)
+def _packed(requests: Sequence[Request], provider: Provider, shots: int) -> Packing:
+    part = round_up(provider.tariff.per_submission / len(requests), 12)
     shares = []
     for request in requests:
         copies = tuple(-(-circuit.shots // shots) for circuit in request.asked)
-        each_shot = sum(price * n for price, n in zip(request.shot_prices, copies, strict=True))
-        shares.append(Share(copies, part + each_shot * shots))
-    price = sum(share.price for share in shares)
+        sent = zip(request.asked, copies, strict=True)
+        own = sum(n * request.task.circuit_price(circuit.power, shots) for circuit, n in sent)
+        shares.append(Share(copies, part + own))
+    price = sum((share.price for share in shares), Fraction(0))
     cover = min(r.reserved / share.price for r, share in zip(requests, shares, strict=True))
-    return Load(shots, tuple(shares), backend.margin.limit(cover * price))
+    # The limit is stored, so it is rounded down to a finite decimal, on a grid that has the price.
+    step = Fraction(1, 10**12 * price.denominator)
+    return Packing(shots, tuple(shares), provider.tariff.margin.limit(cover * price) // step * step)
 
 
-def _sendable(requests: Sequence[Request], backend: Backend) -> bool:
+def _sendable(requests: Sequence[Request], provider: Provider) -> bool:
     """Neighbouring circuits of one power, and their copies, are sent as one with many angles."""
     gates = [
         request.task.shot_gates(power)
         for request in requests
         for power, _ in groupby(circuit.power for circuit in request.asked)
     ]
-    limits = backend.limits
+    limits = provider.limits
     return len(gates) <= limits.circuits and (limits.gates is None or sum(gates) <= limits.gates)
 
 
-def _affordable(tried: Load, backend: Backend, alone: Sequence[Fraction]) -> bool:
-    limits = backend.limits
+def _affordable(tried: Packing, provider: Provider, alone: Sequence[Fraction]) -> bool:
+    limits = provider.limits
     return (
         tried.shots * tried.copies <= limits.executions
         and (limits.price is None or tried.price <= limits.price)
         and all(share.price <= own for share, own in zip(tried.shares, alone, strict=True))
     )
+
+
+def expected_bills(plans: Iterable[Plan]) -> list[Bill]:
+    """What a batch is expected to cost, for each backend and unit.
+
+    It supposes that the jobs keep step with one another, and that none fails.
+    """
+    groups: defaultdict[tuple[str, str], list[Plan]] = defaultdict(list)
+    for plan in plans:
+        groups[plan.backend, plan.unit].append(plan)
+    return [_bill(group) for group in groups.values()]
+
+
+def _bill(plans: Sequence[Plan]) -> Bill:
+    first = plans[0]
+    alone = sum(plan.expected.cost for plan in plans)
+    rounds = sum(plan.expected.rounds for plan in plans)
+    provider = catalogue.provider_class(first.backend)
+    cost, submissions = _shared_cost(plans, provider.limits) if provider else (alone, rounds)
+    return Bill(
+        backend=first.backend,
+        unit=first.unit,
+        jobs=len(plans),
+        budget=to_figures(sum(plan.budget for plan in plans), _FIGURES),
+        cost=to_figures(cost, _FIGURES),
+        submissions=to_figures(submissions, _FIGURES),
+        cost_alone=to_figures(alone, _FIGURES),
+        submissions_alone=to_figures(rounds, _FIGURES),
+    )
+
+
+def _shared_cost(plans: Sequence[Plan], limits: Limits) -> tuple[float, float]:
+    """The mean cost and the mean number of submissions, when the jobs share them."""
+    alone = sum(plan.expected.cost for plan in plans)
+    if len(plans) == 1:
+        return alone, plans[0].expected.rounds
+    shots = sum(p.expected.cost - p.expected.rounds * p.per_submission for p in plans)
+    # The batch goes on for as long as its longest job, in as many submissions as the limits demand.
+    steps = max(plan.expected.rounds for plan in plans)
+    shares_of_limits = (
+        len(plans) / MAX_JOBS,
+        sum(sum(plan.shots) for plan in plans) / steps / limits.executions,
+        shots / steps / float(limits.price or math.inf),
+        sum(len(plan.circuits) for plan in plans) / steps / limits.circuits,
+    )
+    submissions = steps * math.ceil(max(shares_of_limits))
+    cost = shots + submissions * min(plan.per_submission for plan in plans)
+    if len({tuple(plan.shots) for plan in plans}) > 1:
+        # The padding is taken to be half of the most that is allowed.
+        cost *= 1 + float(PADDING) / 2
+    # A job with a budget and no target buys more shots with what each round but its last saves.
+    cost += sum(
+        (plan.expected.rounds - 1) * plan.per_submission * (1 - submissions / steps / len(plans))
+        for plan in plans
+        if plan.target is None and not (plan.about and plan.about.takes_shots)
+    )
+    return min(cost, alone), submissions

@@ -1,26 +1,40 @@
-"""What a job may know of its start state: the weights of its levels, and never where they lie."""
+"""The second stage of planning: the weights of U's levels in the start state.
+
+A strategy is told those weights, and never where the levels lie.
+"""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ipea.core.task import Level, State
-from ipea.documents.plan import StartState
 from ipea.encodings.base import Encoding
-from ipea.spec.problem import ProblemSpec
+from ipea.engine.encoding import EncodedJob
 
 # With no `problem.overlap`, a level lighter than this is not taken for the lowest.
 _LIGHTEST_WANTED = 0.01
 
 
-def state_of(problem: ProblemSpec | None, encoding: Encoding | None) -> State:
-    if problem is None or encoding is None:
-        return State()
-    known = computed_state(encoding, getattr(problem, "level", "heaviest"))
-    return (
-        known
-        if problem.overlap is None
-        else replace(known, overlap=problem.overlap, source="given")
-    )
+@dataclass(frozen=True)
+class JobWithState(EncodedJob):
+    """`lowest_at` is as in a task, and `missed_ground_state` as the function of that name gives."""
+
+    state: State
+    lowest_at: float | None
+    missed_ground_state: tuple[float, float] | None
+
+
+def with_state(job: EncodedJob) -> JobWithState:
+    problem, encoding = job.spec.problem, job.experiment.encoding
+    state, lowest_at, missed = State(), None, None
+    if problem is not None and encoding is not None:
+        state = computed_state(encoding, getattr(problem, "level", "heaviest"))
+        if problem.overlap is not None:
+            state = replace(state, overlap=problem.overlap, source="given")
+        if encoding.energy_map is not None:
+            # Rounding lets jobs that differ only in their energies share their forecasts.
+            lowest_at = round(encoding.energy_map.lowest_phase, 12)
+        missed = missed_ground_state(encoding, state)
+    return JobWithState(**vars(job), state=state, lowest_at=lowest_at, missed_ground_state=missed)
 
 
 def computed_state(encoding: Encoding, level: Level) -> State:
@@ -36,25 +50,15 @@ def computed_state(encoding: Encoding, level: Level) -> State:
     return State(_rounded(wanted[1]), weights, "computed", level)
 
 
-def lowest_at(encoding: Encoding | None) -> float | None:
-    """The phase of the energy window's low end."""
-    if encoding is None or encoding.energy_map is None:
+def missed_ground_state(encoding: Encoding, state: State) -> tuple[float, float] | None:
+    """The weights of the heaviest level and the lowest, if the job would find the wrong one."""
+    if not encoding.problem.ground_state_expected or state.level == "lowest":
         return None
-    # Rounded, so that jobs which differ only in their energies can share their forecasts.
-    return round(encoding.energy_map.lowest_phase, 12)
-
-
-def described(state: State, encoding: Encoding) -> StartState:
-    mean = encoding.problem.echo.get("mean_energy")
-    return StartState(
-        overlap=state.overlap,
-        source=state.source,
-        level=state.level,
-        mean_energy=mean if isinstance(mean, float) else None,
-    )
+    heaviest, lowest = (computed_state(encoding, level).overlap for level in ("heaviest", "lowest"))
+    return (heaviest, lowest) if lowest < heaviest else None
 
 
 def _rounded(weight: float) -> float:
-    """Down to four figures, past the rounding errors that would make an eigenstate's 0.9999."""
+    """Round down to four figures, but not so that a rounding error turns 1 into 0.9999."""
     scale = 10.0 ** (3 - math.floor(math.log10(weight)))
     return min(math.floor(weight * scale + 1e-6) / scale, 1.0)

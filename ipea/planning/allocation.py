@@ -56,7 +56,7 @@ class Allocation:
             low=np.ones(task.bits, np.int64),
             high=np.array([task.most_shots(1 << digit) for digit in range(task.bits)], np.int64),
             unit=Fraction(common, denominator),
-            overhead=task.per_submission * task.bits,
+            overhead=task.round_fee * task.bits,
             approximate=approximate,
             overlap=task.state.overlap,
         )

@@ -28,7 +28,6 @@ import numpy as np
 from scipy.special import bdtr
 
 from ipea.core.limits import MAX_SHOTS
-from ipea.planning import votes
 from ipea.planning.votes import Floats, Ints
 
 # At or below these overlaps, another level can win a vote however many shots are run. The first
@@ -161,8 +160,3 @@ def _close_probability(shots: Ints, q: Floats, overlap: float) -> Floats:
 def _typical_signals(q: Floats, overlap: float) -> Floats:
     turns = _TYPICAL_DISTANCE * 0.5 ** np.arange(len(q), 2, -1)
     return signal(q[:-2], overlap, turns, z=0.0).clip(1e-12, _MAX_SIGNAL)
-
-
-# `ipea.strategies` and `ipea.engine` still use these earlier names.
-OUTVOTED, swayed_to, phases = MIN_OVERLAP, last_vote_boundary, phase_grid
-log_right = votes.log_right

@@ -16,7 +16,7 @@ import numpy as np
 
 from ipea.core.amounts import as_number, exact, sufficient
 from ipea.core.task import Task
-from ipea.documents.base import Notice
+from ipea.documents.base import Caveat, Notice
 from ipea.documents.plan import Alternative, CurvePoint, Failure, Shortfall
 from ipea.errors import InputError
 from ipea.planning import methods
@@ -68,7 +68,7 @@ class Schedule:
 
 def minimum_budget(task: Task) -> Fraction:
     """The cost of one shot a bit."""
-    return sum(task.per_shot, task.per_submission * task.bits)
+    return sum(task.per_shot, task.round_fee * task.bits)
 
 
 def require_minimum_budget(task: Task) -> None:
@@ -175,7 +175,7 @@ def unreachable(task: Task, shortfall: Shortfall) -> Notice:
     bits = shortfall.bits_affordable
     fewer = f"Asking for {bits} bit{'s' * (bits != 1)}" if bits else "No number of bits"
     goal = "" if any(task.q) else f" of landing within 2^-{task.bits}"
-    return Notice(
+    return Caveat(
         code="target_unreachable",
         message=f"This plan misses the target {task.target}{goal}. {remedy}. "
         f"{fewer} would reach it as things stand.",
@@ -183,7 +183,7 @@ def unreachable(task: Task, shortfall: Shortfall) -> Notice:
 
 
 def _overlap_too_low(task: Task) -> Notice:
-    return Notice(
+    return Caveat(
         code="target_unreachable",
         message=f"No number of votes can promise the target {task.target} from a state of overlap "
         f"{task.state.overlap:.4g}, as its other levels may outvote the wanted one.",
@@ -237,7 +237,7 @@ def _curve(task: Task, strategy: Method, points: int) -> tuple[CurvePoint, ...]:
 
 def regime_of(task: Task, budget: Fraction) -> Literal["abundant", "scarce"]:
     """The paper's regime for what `budget` leaves once the submissions are paid for."""
-    spare = budget - task.per_submission * task.bits
+    spare = budget - task.round_fee * task.bits
     return regime_for(np.array(task.per_shot, dtype=float), float(spare))
 
 

@@ -14,7 +14,6 @@ from ipea.errors import InputError
 from ipea.spec import fields
 from ipea.spec.base import Spec
 from ipea.spec.options import (
-    MACHINE_BACKEND,
     MachineSpec,
     Options,
     Qubits,
@@ -60,7 +59,7 @@ class CostSpec(Spec):
     per_shot: PerShot | None = None
     """Your own prices, in place of the unit's."""
     per_submission: fields.Cost | None = None
-    """Charged once a round. Default: 0, or a device's own in qpu_seconds."""
+    """Charged once a round. Default: 0, or the backend's own fee if it has one in this unit."""
 
 
 class NoiseSpec(Spec):
@@ -162,10 +161,6 @@ class PlanSpec(Spec):
         elif self.precision is None:
             raise InputError("bits", "is required; add it, or a precision", code="missing_field")
         check_options_agree(self)
-        priced_elsewhere = self.options is not None or self.backend == MACHINE_BACKEND
-        if self.cost.unit == "usd" and self.cost.per_shot is None and not priced_elsewhere:
-            message = "is required with usd; give what your vendor charges for a shot"
-            raise InputError("cost.per_shot", message, code="missing_field")
         if registry.strategy_named(self.strategy).takes_shots:
             if self.shots is None:
                 message = f"is required by the {self.strategy} strategy"

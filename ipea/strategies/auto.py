@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TypeVar
 
 from ipea.core.rounds import History, Round, Verdict
 from ipea.core.task import Task
+from ipea.documents.plan import Advice
 from ipea.errors import InputError
+from ipea.spec.fields import MIN_TARGET
 from ipea.strategies.base import Forecast, Policy, Strategy
 from ipea.strategies.registry import strategies
 
@@ -24,7 +27,7 @@ class Auto(Strategy):
         return False
 
     def check(self, task: Task) -> None:
-        _each_able(rivals(task), lambda strategy: strategy.check(task))
+        _each_able(candidates(task), lambda strategy: strategy.check(task))
 
     def resolve(self, task: Task) -> Strategy:
         def rank(forecast: Forecast) -> tuple[bool, float, float]:
@@ -32,7 +35,7 @@ class Auto(Strategy):
                 return False, 0.0, float(forecast.cost)
             return True, max(forecast.outside_tolerance, _NEGLIGIBLE), float(forecast.cost)
 
-        found = forecasts(rivals(task), task)
+        found = forecasts(candidates(task), task)
         reachable = task.target is not None and any(own.reached for own in found.values())
         insistent = [each for each in found if each.insists(task, reachable=reachable)]
         return min(insistent or found, key=lambda strategy: rank(found[strategy]))
@@ -44,7 +47,7 @@ class Auto(Strategy):
         return self.resolve(task).next_round(task, policy, history)
 
 
-def rivals(task: Task) -> list[Strategy]:
+def candidates(task: Task) -> list[Strategy]:
     """The strategies that `auto` chooses among."""
     return [strategy for strategy in strategies() if strategy.competes(task)]
 
@@ -54,9 +57,46 @@ def forecasts(among: Iterable[Strategy], task: Task) -> dict[Strategy, Forecast]
 
     def forecast(strategy: Strategy) -> Forecast:
         strategy.check(task)
-        return strategy.forecast(task)
+        return strategy.forecast(with_circuit_fees(strategy, task))
 
     return _each_able(among, forecast)
+
+
+def with_circuit_fees(strategy: Strategy, task: Task) -> Task:
+    """The task to forecast with, so that no fee for a circuit is left out of the cost.
+
+    A strategy counts those fees itself if it knows its circuits beforehand, or sends one a round.
+    An adaptive strategy that sends many knows only its rounds. Each of them is then taken to have
+    as many circuits as the first, and their fees are added to the fee for a submission.
+    """
+    if not (task.circuit_fee and strategy.adaptive):
+        return task
+    counted, circuits = task, 1
+    # Dearer rounds make for a larger first round, so its circuits are counted again.
+    while True:
+        forecast = strategy.forecast(counted)
+        money = forecast.budget + task.limits.circuits * task.circuit_fee
+        first = strategy.next_round(task, forecast.policy, History(0, (), money))
+        if not isinstance(first, tuple) or len(first) <= circuits:
+            return counted
+        circuits = len(first)
+        counted = replace(task, per_submission=task.per_submission + circuits * task.circuit_fee)
+        strategy.check(counted)
+
+
+def cheapest(task: Task, success: float, among: list[Strategy] | None = None) -> Advice | None:
+    """What each strategy would spend to land within 2^-bits this often, if its budget allows."""
+    if not MIN_TARGET <= success < 1:
+        return None
+    task = replace(task, target=success, shots=None)
+    try:
+        found = forecasts(candidates(task) if among is None else among, task)
+    except InputError:
+        return None
+    costs = {each.name: float(own.cost) for each, own in found.items() if own.reached}
+    if not costs:
+        return None
+    return Advice(strategy=min(costs, key=costs.__getitem__), success=success, expected_cost=costs)
 
 
 def _each_able(among: Iterable[Strategy], ask: Callable[[Strategy], T]) -> dict[Strategy, T]:

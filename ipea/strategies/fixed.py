@@ -8,6 +8,7 @@ in how `ipea.planning` shares the shots among the bits.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from ipea.core.rounds import Circuit, History, Measured, Round, Verdict
 from ipea.core.task import Task
@@ -37,11 +38,12 @@ class Fixed(Strategy):
 
     def forecast(self, task: Task) -> Forecast:
         schedule = schedules.plan_schedule(task, self.name, task.shots)
+        by_bit = enumerate(schedule.shots, 1)
         return Forecast(
             policy={"shots": list(schedule.shots)},
             budget=schedule.cost if task.budget is None else task.budget,
             shots=schedule.shots,
-            cost=schedule.cost,
+            cost=sum((task.price([Circuit.of_bit(k, 0, n)]) for k, n in by_bit), Fraction(0)),
             rounds=task.bits,
             outside_tolerance=schedule.failure.outside_tolerance,
             any_bit=schedule.failure.any_bit,

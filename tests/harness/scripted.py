@@ -47,11 +47,13 @@ class Made:
 
 class Scripted(Provider):
     name, instance, calibrated = "ibm_manila", "scripted", True
-    unit, limits, margin = terms.UNIT, terms.LIMITS, terms.MARGIN
-    overhead_seconds = terms.OVERHEAD_SECONDS
+    tariff, limits = terms.TARIFF, terms.LIMITS
 
     def __init__(self, pace):
         self.pace, self.made, self.troubles, self.fault = pace, {}, set(), None
+
+    def device_names(self):
+        return [self.name]
 
     def check(self, oracle):
         pass

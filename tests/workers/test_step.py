@@ -3,7 +3,7 @@ from unittest.mock import patch
 import pytest
 
 import ipea
-from ipea.engine.prepare import Experiment
+from ipea.engine.encoding import Experiment
 from tests.harness.jobs import phase_job
 from workers import job_steps
 from workers.worker import Worker

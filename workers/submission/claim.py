@@ -68,10 +68,15 @@ class SubmissionClaim:
         """A transaction in which the attached jobs are ours to write."""
         before = replace(self.submission)
         try:
-            with self.database.write() as connection:
-                jobs = submissions.lock_attached(connection, self.submission.seq)
-                submissions.write(connection, self.submission)
-                yield connection, jobs
+            while True:
+                with self.database.write() as connection:
+                    jobs = submissions.lock_attached(connection, self.submission.seq)
+                    submissions.write(connection, self.submission)
+                    # A job may have joined between those two locks, but none can join now. Locking
+                    # it after its submission could deadlock, so the transaction is begun again.
+                    if submissions.count_attached(connection, self.submission.seq) == len(jobs):
+                        yield connection, jobs
+                        return
         except BaseException:
             vars(self.submission).update(vars(before))
             raise

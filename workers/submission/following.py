@@ -72,10 +72,10 @@ def follow_orphan(claim: SubmissionClaim, provider: Provider) -> None:
         )
     with claim.database.write() as connection:
         bills.lock_late(connection, submission)
-        closing = {"stage": "settled", "billed": bill.seconds}
+        closing = {"stage": "settled", "billed": bill.amount}
         submissions.release(connection, submission, None, **closing | CLEARED)
         bills.book_late(connection, submission, bill, note)
-    log.warning("an orphaned job cost %g: %s", float(bill.seconds), note, extra=claim.label)
+    log.warning("an orphaned job cost %g: %s", float(bill.amount), note, extra=claim.label)
 
 
 def _await_bill(claim: SubmissionClaim, report: Progress, all_cancelled: bool) -> None:
@@ -141,5 +141,5 @@ def _in_state(reports: dict[str, Progress], state: str) -> Progress | None:
 def _total(reports: Sequence[Progress]) -> Usage:
     usages = [report.usage for report in reports if report.usage is not None]
     units = [usage.resource_units for usage in usages if usage.resource_units is not None]
-    seconds = sum((usage.seconds for usage in usages), Fraction(0))
-    return Usage(seconds, sum(units, Fraction(0)) if units else None)
+    amount = sum((usage.amount for usage in usages), Fraction(0))
+    return Usage(amount, sum(units, Fraction(0)) if units else None)

@@ -17,9 +17,8 @@ from ipea.backends.base import (
 from ipea.core.amounts import round_up
 from ipea.core.tags import fresh_nonce, tag_of
 from ipea.engine import sharing
-from ipea.engine.course import Course
-from ipea.engine.prepare import Experiment
-from ipea.engine.recalibration import recalibrated
+from ipea.engine.encoding import Experiment
+from ipea.engine.rounds import StoredPlan, recalibrated
 from ipea.errors import InputError
 from ipea.spec.job import JobSpec
 from workers.claim import NO_REASON
@@ -37,12 +36,12 @@ _UNPOSTED = dict.fromkeys(
 
 @dataclass(frozen=True)
 class BuiltRound:
-    """A job's round, ready to send. `revised` is its course if the calibration has changed it."""
+    """A job's round, ready to send. `revised` is its plan if the calibration has changed it."""
 
     job: Lease
     request: sharing.Request
     circuits: list[Any]
-    revised: Course | None
+    revised: StoredPlan | None
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Prepared:
 
     order: Order
     built: list[BuiltRound]
-    load: sharing.Load
+    packing: sharing.Packing
 
 
 def prepare(claim: SubmissionClaim, provider: Provider, attached: list[Lease]) -> Prepared | None:
@@ -61,41 +60,41 @@ def prepare(claim: SubmissionClaim, provider: Provider, attached: list[Lease]) -
         return None
     with claim.database.read() as connection:
         unbilled = submissions.unbilled(connection, provider.instance)
-    loaded = sharing.load([each.request for each in built], provider)
-    built = built[: len(loaded.shares)]
+    packing = sharing.pack([each.request for each in built], provider)
+    built = built[: len(packing.shares)]
     circuits = [
         circuit
-        for each, share in zip(built, loaded.shares, strict=True)
+        for each, share in zip(built, packing.shares, strict=True)
         for circuit, copies in zip(each.circuits, share.copies, strict=True)
         for _ in range(copies)
     ]
     tags = (tag_of(built[0].job.id, built[0].job.rounds + 1), fresh_nonce())
-    order = Order(circuits, loaded.shots, tags, loaded.limit, quota=loaded.price + unbilled)
-    return Prepared(order, built, loaded)
+    order = Order(circuits, packing.shots, tags, packing.limit, quota=packing.price + unbilled)
+    return Prepared(order, built, packing)
 
 
 def _build(claim: SubmissionClaim, provider: Provider, job: Lease) -> BuiltRound | None:
     """None for a job whose round cannot run. It fails, and the others go without it."""
     with claim.database.read() as connection:
-        spec_text, course_text = leases.texts(connection, job.seq)
+        spec_text, plan_text = leases.texts(connection, job.seq)
         reservation = ledger.reservation(connection, job.seq, job.rounds + 1)
         settled = ledger.settlements(connection, job.seq, job.rounds)
-    spec, course = (
+    spec, stored_plan = (
         JobSpec.model_validate_json(spec_text),
-        Course.model_validate_json(course_text or ""),
+        StoredPlan.model_validate_json(plan_text or ""),
     )
     try:
-        experiment = Experiment.of(spec, provider, course.plan)
-        assert experiment.oracle is not None
-        circuits = provider.build(experiment.oracle, reservation.asked)
+        experiment = Experiment.of(spec, provider, stored_plan.plan)
+        assert experiment.encoding is not None
+        circuits = provider.build(experiment.encoding, reservation.asked)
         counts = [each for entry in settled for each in entry.measured]
-        revised = recalibrated(spec, course, experiment, counts, reservation.asked)
+        revised = recalibrated(spec, stored_plan, experiment, counts, reservation.asked)
     except (InputError, ProviderRefused) as error:
         with claim.changing() as (connection, jobs):
             for same in (other for other in jobs if other.seq == job.seq):
                 claim.release_round(connection, same, "refused", (error.code, str(error)))
         return None
-    request = sharing.Request(course.task, reservation.asked, reservation.reserved)
+    request = sharing.Request(stored_plan.task, reservation.asked, reservation.reserved)
     return BuiltRound(job, request, circuits, revised)
 
 
@@ -179,10 +178,10 @@ def _send(claim: SubmissionClaim, provider: Provider, prepared: Prepared, has_sl
 def _commit_to_posting(
     claim: SubmissionClaim, provider: Provider, prepared: Prepared, has_slot: bool
 ) -> None:
-    order, built, load = prepared.order, prepared.built, prepared.load
+    order, built, packing = prepared.order, prepared.built, prepared.packing
     manifest = [
         ManifestEntry(each.job.seq, each.job.rounds + 1, share.copies, share.price)
-        for each, share in zip(built, load.shares, strict=True)
+        for each, share in zip(built, packing.shares, strict=True)
     ]
     going = {part.job for part in manifest}
     with claim.changing() as (connection, jobs):
@@ -202,15 +201,15 @@ def _commit_to_posting(
             nonce=order.tags[1],
             instance=provider.instance,
             manifest=submissions.manifest_of(manifest),
-            price=round_up(load.price),
-            bill_limit=load.limit,
+            price=round_up(packing.price),
+            bill_limit=packing.limit,
             posted_at=Now(),
             reason=None,
         )
         submissions.update_attached(connection, claim.submission.seq, stage="sent", **NO_REASON)
         for each in built:
             if each.revised:
-                leases.save_course(connection, each.job, each.revised.model_dump_json())
+                leases.save_plan(connection, each.job, each.revised.model_dump_json())
 
 
 def _spacing(claim: SubmissionClaim) -> float:

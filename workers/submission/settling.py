@@ -13,6 +13,7 @@ from app.store.ledger import Entry
 from app.store.record import Record
 from ipea.backends.base import Progress, Usage
 from ipea.core.amounts import as_text
+from ipea.display.words import with_unit
 from workers.claim import NO_REASON, end_job
 from workers.submission.claim import CLEARED, SubmissionClaim
 
@@ -43,7 +44,7 @@ def settle(claim: SubmissionClaim, bill: Usage, report: Progress, note: str | No
             progress[part.job] = record.fraction_done()
     claim.reached("settling", attached)
     with claim.changing() as (connection, locked):
-        closing: dict[str, Any] = {"stage": "settled", "billed": bill.seconds, "counts": None}
+        closing: dict[str, Any] = {"stage": "settled", "billed": bill.amount, "counts": None}
         submissions.release(connection, submission, None, **closing | CLEARED)
         for job in locked:
             if progress:
@@ -62,9 +63,10 @@ def _go_on(connection: Connection, job: Lease, entry: Entry, progress: float) ->
     why = NO_REASON
     if entry.amount > -entry.reserved:
         # The job's next step ends it with this, unless it has its answer.
+        billed, limit = (with_unit(as_text(x), job.unit) for x in (entry.amount, -entry.reserved))
         reason = (
-            f"The provider billed {as_text(entry.amount)} s for a round limited to "
-            f"{as_text(-entry.reserved)} s. Its counts are kept; resume to go on."
+            f"The provider billed {billed} for a round limited to {limit}. Its counts are kept; "
+            "resume to go on."
         )
         why = {"reason_code": "provider_overshoot", "reason": reason}
     leases.release(connection, job, 0, entry, status="running", progress=progress, **why)

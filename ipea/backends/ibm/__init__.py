@@ -1,17 +1,7 @@
 """IBM Quantum hardware. Importing this package loads neither Qiskit nor IBM's client."""
 
 from ipea.backends.ibm.account import Account
-from ipea.backends.ibm.hardware import close, device_names, provider
-from ipea.backends.ibm.terms import LIMITS, OVERHEAD_SECONDS, describe, is_device, rehearsal
+from ipea.backends.ibm.hardware import Hardware, close, device_names, provider
+from ipea.backends.ibm.terms import LIMITS, TARIFF
 
-__all__ = [
-    "LIMITS",
-    "OVERHEAD_SECONDS",
-    "Account",
-    "close",
-    "describe",
-    "device_names",
-    "is_device",
-    "provider",
-    "rehearsal",
-]
+__all__ = ["LIMITS", "TARIFF", "Account", "Hardware", "close", "device_names", "provider"]

@@ -47,16 +47,23 @@ def _link(account: Account) -> _Link:
         return link
 
 
-class _Hardware(Provider):
+class Hardware(Provider):
+    prefix = "ibm_"
+    description = f"IBM hardware, billed in {terms.TARIFF.unit}."
     calibrated = True
-    unit = terms.UNIT
-    overhead_seconds = terms.OVERHEAD_SECONDS
+    tariff = terms.TARIFF
     limits = terms.LIMITS
-    margin = terms.MARGIN
 
     def __init__(self, account: Account, name: str, pace: Pace) -> None:
-        self.name, self.pace, self.instance = name, pace, account.fingerprint
-        self._account = account
+        super().__init__(name, pace)
+        self._account, self.instance = account, account.fingerprint
+
+    @classmethod
+    def rehearsal(cls, name: str) -> str:
+        return "fake_" + name.removeprefix(cls.prefix)
+
+    def device_names(self) -> list[str]:
+        return device_names(self._account)
 
     def check(self, encoding: "Encoding") -> None:
         _link(self._account).calibrations.of(self.name).device.check(encoding)
@@ -66,11 +73,11 @@ class _Hardware(Provider):
 
     def build(self, encoding: "Encoding", asked: Round) -> list[Any]:
         calibration = _link(self._account).calibrations.of(self.name)
-        powers = {circuit.power for circuit in asked}
-        templates = {power: calibration.device.template(encoding, power) for power in powers}
+        distinct = {(circuit.power, circuit.variant) for circuit in asked}
+        templates = {each: calibration.device.template(encoding, *each) for each in distinct}
         for template in templates.values():
             calibration.validate(template)
-        return [Setting(templates[circuit.power], circuit.feedback) for circuit in asked]
+        return [Setting(templates[c.power, c.variant], c.feedback) for c in asked]
 
     def submit(self, order: Order, announce: Callable[[], None]) -> str:
         if not 1 <= order.limit <= MAX_SECONDS:
@@ -99,7 +106,7 @@ class _Hardware(Provider):
 @lru_cache(maxsize=64)
 def provider(account: Account, name: str, pace: Pace = _USUAL_PACE) -> Provider:
     """The device `name`, such as `ibm_fez`. Whether it exists shows when it is first used."""
-    return _Hardware(account, name, pace)
+    return Hardware(account, name, pace)
 
 
 def device_names(account: Account) -> list[str]:

@@ -1,11 +1,10 @@
-"""IBM's names, prices and limits, from its guides "Job limits" and "Maximum execution time"."""
+"""IBM's prices and limits, from its guides "Job limits" and "Maximum execution time"."""
 
 import math
 from fractions import Fraction
 
-from ipea.backends.base import Margin
+from ipea.backends.tariff import Margin, Tariff
 from ipea.core.limits import Limits
-from ipea.documents.service import BackendInfo
 
 _FACTOR = Fraction(11, 10)
 MAX_SECONDS = Fraction(3 * 3600)
@@ -30,26 +29,9 @@ class TimeMargin(Margin):
         return Fraction(math.ceil((estimate + Fraction(1, 1000)) * _FACTOR + 2))
 
 
-UNIT = "qpu_seconds"
-OVERHEAD_SECONDS = Fraction(2)
 MARGIN = TimeMargin()
+TARIFF = Tariff("qpu_seconds", per_second=Fraction(1), per_submission=Fraction(2), margin=MARGIN)
 MAX_TAG = 86
 LIMITS = Limits(
     executions=10**7, gates=5 * 10**6, price=MARGIN.spendable(MAX_SECONDS), same_shots=True
 )
-
-_PREFIX = "ibm_"
-
-
-def is_device(name: str) -> bool:
-    return name.startswith(_PREFIX)
-
-
-def rehearsal(name: str) -> str:
-    """The name that a simulator with this device's calibration has."""
-    return "fake_" + name.removeprefix(_PREFIX)
-
-
-def describe(name: str) -> BackendInfo:
-    description = f"IBM hardware, billed in {UNIT}."
-    return BackendInfo(name=name, kind="hardware", description=description, paid=True, unit=UNIT)

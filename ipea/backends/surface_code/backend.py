@@ -2,6 +2,7 @@
 
 from ipea.backends.ideal import Model
 from ipea.backends.surface_code.shot import LogicalCounts
+from ipea.backends.tariff import Tariff
 from ipea.documents.plan import Simulation
 from ipea.encodings.base import Encoding
 from ipea.errors import InputError
@@ -10,7 +11,8 @@ from ipea.spec.options import MACHINE_BACKEND, MACHINE_UNIT
 
 class SurfaceCode(Model):
     name = MACHINE_BACKEND
-    unit = MACHINE_UNIT
+    # A shot's price comes from the design that is chosen for its bit.
+    tariff = Tariff(MACHINE_UNIT)
     synthesis = False
 
     def check(self, encoding: Encoding) -> None:

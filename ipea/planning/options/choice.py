@@ -127,7 +127,7 @@ def _search(lists: OptionLists, task: Task, search: Search) -> Selection | None:
             for row, n in zip(noises, task.shots, strict=True)
         ]
         most = 1
-    budget = None if task.budget is None else task.budget - task.per_submission * task.bits
+    budget = None if task.budget is None else task.budget - task.round_fee * task.bits
     bits, money = affordable_options(prices, noises, most, budget)
     solver = AnyBitSearch(bits) if search == "optimal" else ToleranceSearch(bits)
     if money is None:
@@ -186,8 +186,3 @@ def restated(warnings: Sequence[Notice], task: Task, shortfall: Shortfall) -> tu
     """The warnings, with the one about a missed target rewritten for this shortfall."""
     missed = schedules.unreachable(task, shortfall)
     return tuple(missed if each.code == missed.code else each for each in warnings)
-
-
-# `ipea.engine` still uses these earlier names.
-Menus: TypeAlias = OptionLists
-menus_of = option_lists

@@ -23,7 +23,7 @@ import numpy as np
 from ipea.core.amounts import exact, to_figures
 from ipea.core.rounds import Circuit, History, Round, Verdict
 from ipea.core.task import Task
-from ipea.documents.base import Notice
+from ipea.documents.base import Caveat, Notice
 from ipea.documents.plan import Shortfall
 from ipea.inference.noise import Floats, NoiseModel
 from ipea.planning import schedules
@@ -115,7 +115,7 @@ def _minimum_budget(task: Task) -> Fraction:
     Four shots at half the power tell as much as one, and are counted where they are cheaper.
     """
     prices = accumulate(task.per_shot, lambda before, own: min(4 * before, own))
-    return sum(prices, min(task.bits, 2) * task.per_submission)
+    return sum(prices, min(task.bits, 2) * task.round_fee)
 
 
 def _adaptive(task: Task) -> Forecast:
@@ -151,7 +151,7 @@ def _adaptive(task: Task) -> Forecast:
 def _truncation(task: Task, aim: float) -> float:
     """The mass that one halving may discard. It is small where the early bits are cheap to read."""
     arrays = arrays_of(task, CURRENT)
-    prices = arrays.per_submission + 4 * arrays.per_shot / arrays.contrast[:, 0] ** 2
+    prices = arrays.round_fee + 4 * arrays.per_shot / arrays.contrast[:, 0] ** 2
     return _rounded(aim * (0.1 / task.bits + 0.8 * prices.min() / prices.sum()))
 
 
@@ -239,7 +239,7 @@ def _unreachable(task: Task, best: Forecast) -> Notice:
     remedy = "Raise the budget or ask for fewer bits"
     if task.budget is None or best.rounds > 0.8 * CURRENT.max_rounds(task.bits):
         remedy = "The limits on rounds and on shots a round stand in the way; ask for fewer bits"
-    return Notice(
+    return Caveat(
         code="target_unreachable",
         message=f"This plan lands within 2^-{task.bits} with probability "
         f"{1 - best.outside_tolerance:.6g}, short of the target {task.target}. {remedy}.",
@@ -264,7 +264,7 @@ def _with_phase_error(task: Task, own: Forecast) -> Forecast:
         "The last bits would come from shallow circuits, and a device's noise shifts their phase "
         f"by more than shots can average out: {effect}. Ask for fewer bits."
     )
-    warnings = (*own.warnings, Notice(code="fringe_shift", message=message))
+    warnings = (*own.warnings, Caveat(code="fringe_shift", message=message))
     return replace(
         own, outside_tolerance=failure, derivation="simulated", reached=False, warnings=warnings
     )

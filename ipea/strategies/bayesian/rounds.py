@@ -33,7 +33,7 @@ class TaskArrays:
     """A task's prices and contrasts as arrays over k, and the weight of its other levels."""
 
     per_shot: Floats
-    per_submission: float
+    round_fee: float
     contrast: Floats
     most_shots: Ints
     other_weight: float
@@ -50,7 +50,7 @@ def arrays_of(task: Task, hyper: Hyperparameters) -> TaskArrays:
         floor=hyper.least_noise,
         most_lost=hyper.contrast_loss,
     )
-    return TaskArrays(prices, float(task.per_submission), contrast, most, 1 - task.state.overlap)
+    return TaskArrays(prices, float(task.round_fee), contrast, most, 1 - task.state.overlap)
 
 
 def choose(
@@ -73,9 +73,9 @@ def choose(
         hyper.growth_doublings * rounds / hyper.max_rounds(posterior.bits)
     )
     shots = np.maximum(growth * taken - 2, hyper.least_signal / strength)
-    if arrays.per_submission:
+    if arrays.round_fee:
         # This is close to the N that maximises log(1 + N·gain) / (fee_in_shots + N).
-        fee_in_shots = arrays.per_submission / arrays.per_shot
+        fee_in_shots = arrays.round_fee / arrays.per_shot
         worthwhile = np.rint(fee_in_shots / np.log1p(np.sqrt(fee_in_shots * gain / 2)))
         most_signal = min(
             hyper.most_signal, arrays.other_weight**-2 if arrays.other_weight else np.inf
@@ -85,7 +85,7 @@ def choose(
     shots = np.minimum(shots, 1 / (strength * (hyper.narrowest_cells * cell) ** 2))
     shots = np.floor(np.minimum(np.maximum(shots, 1), allowed)) * (octave <= hyper.top_octave)
 
-    price = arrays.per_submission + np.maximum(shots, 1) * arrays.per_shot
+    price = arrays.round_fee + np.maximum(shots, 1) * arrays.per_shot
     best = (np.log1p(shots * gain) / price).argmax(1)
     feedback = np.angle(skew[jobs, best]) / (4 * np.pi) + np.ldexp(posterior.start, best) % 1
     # Half a turn swaps 0 and 1, so alternating it cancels a readout that favours one of them.
@@ -139,7 +139,7 @@ def decide(
     if measured and (error_probability <= policy["threshold"] or last):
         return _verdict(task, posterior)
 
-    spare = max(remaining - task.per_submission, Fraction(0))
+    spare = max(remaining - task.round_fee, Fraction(0))
     affordable = np.array([[spare // price for price in task.per_shot]], float)
     allowed = np.minimum(affordable, arrays.most_shots)
     (k,), (feedback,), (shots,) = choose(arrays, posterior, len(measured), taken, allowed)

@@ -145,7 +145,7 @@ def simulate(task: Task, truncation: float, threshold: float, *, rough: bool = F
     history, work = [], 0
 
     for rounds in range(CURRENT.max_rounds(task.bits)):
-        affordable = (budget - spent[live, None] - arrays.per_submission) / arrays.per_shot
+        affordable = (budget - spent[live, None] - arrays.round_fee) / arrays.per_shot
         allowed = affordable.clip(0, arrays.most_shots)
         k, feedback, shots = choose(arrays, posterior, rounds, taken[live], allowed)
         if rounds == 0:
@@ -166,7 +166,7 @@ def simulate(task: Task, truncation: float, threshold: float, *, rough: bool = F
         )
         work += len(live)
         taken[live, k - 1] += shots
-        spent[live] += arrays.per_submission + arrays.per_shot[k - 1] * shots
+        spent[live] += arrays.round_fee + arrays.per_shot[k - 1] * shots
         error_probability[live] = posterior.error_probability
         failure[live] = posterior.failure[:, : len(_SHARES)]
         evidence[live] = posterior.log_evidence[:, : len(_SHARES)]

@@ -15,7 +15,7 @@ import numpy as np
 
 from ipea.core.rounds import Circuit, History, Measured, Round, Verdict
 from ipea.core.task import State, Task
-from ipea.documents.base import Notice
+from ipea.documents.base import Caveat, Notice
 from ipea.errors import InputError
 from ipea.planning.schedules import require_useful_budget
 from ipea.strategies.base import Forecast, Policy, Strategy
@@ -67,7 +67,7 @@ def _minimum_budget(task: Task) -> Fraction:
     read = task.per_shot[: max(task.bits - 2, 1)]
     rounds = math.ceil(2 * len(read) / min(task.limits.circuits, task.limits.executions))
     prices = accumulate(read, lambda last, own: min(4 * last, own))
-    return rounds * task.per_submission + 2 * sum(prices)
+    return rounds * task.per_submission + 2 * (sum(prices) + len(read) * task.circuit_fee)
 
 
 @lru_cache(maxsize=256)
@@ -138,13 +138,13 @@ def _warnings(task: Task, bits: int, failure: float) -> Iterator[Notice]:
             f"{task.bits} bits are out of reach with this budget and noise, so the shots are "
             f"chosen for the first {bits}. Go by the interval."
         )
-        yield Notice(code="fewer_bits", message=message)
+        yield Caveat(code="fewer_bits", message=message)
     if task.target is not None and failure > 1 - task.target:
         message = (
             f"This plan can promise to land within 2^-{task.bits} only with probability "
             f"{1 - failure:.6g}, short of the target {task.target}. {_remedy(task, task.target)}."
         )
-        yield Notice(code="target_unreachable", message=message)
+        yield Caveat(code="target_unreachable", message=message)
 
 
 def _remedy(task: Task, target: float) -> str:

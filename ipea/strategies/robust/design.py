@@ -91,10 +91,15 @@ class ShotDesign:
         return float(self.power_set.price @ self.executions)
 
     @cached_property
+    def circuits(self) -> Floats:
+        """By power. A circuit with more shots than the backend allows is run in parts."""
+        return 2 * self.pairs * np.ceil(self.shots / self.power_set.task.limits.shots)
+
+    @cached_property
     def rounds(self) -> int:
         """An estimate, which takes the rounds to be packed full."""
         task = self.power_set.task
-        limits, circuits = task.limits, 2 * self.pairs * np.ceil(self.shots / task.limits.shots)
+        limits, circuits = task.limits, self.circuits
         loads = [circuits.sum() / limits.circuits, self.executions.sum() / limits.executions]
         if limits.gates is not None:
             loads.append(self.power_set.gates @ circuits / limits.gates)
@@ -104,7 +109,9 @@ class ShotDesign:
 
     @cached_property
     def price(self) -> float:
-        return self.shots_price + self.rounds * float(self.power_set.task.per_submission)
+        task = self.power_set.task
+        fees = float(self.circuits.sum()) * float(task.circuit_fee) if task.circuit_fee else 0.0
+        return self.shots_price + fees + self.rounds * float(task.per_submission)
 
     @cached_property
     def failure(self) -> float:

@@ -11,9 +11,9 @@ from functools import lru_cache
 from ipea.core.amounts import as_number
 from ipea.core.rounds import Circuit, History, Round, Verdict
 from ipea.core.task import Task
-from ipea.documents.base import Notice
+from ipea.documents.base import Caveat, Notice
 from ipea.documents.plan import Shortfall
-from ipea.planning.mixture import OUTVOTED
+from ipea.planning.mixture import MIN_OVERLAP
 from ipea.planning.schedules import Schedule, plan_schedule, require_minimum_budget
 from ipea.strategies import shortfall
 from ipea.strategies.base import Forecast, Policy, Strategy
@@ -38,7 +38,7 @@ class Sequential(Strategy):
         require_minimum_budget(task)
 
     def competes(self, task: Task) -> bool:
-        return task.state.overlap > OUTVOTED
+        return task.state.overlap > MIN_OVERLAP
 
     def forecast(self, task: Task) -> Forecast:
         return _forecast(task)
@@ -56,7 +56,7 @@ class Sequential(Strategy):
 def _forecast(task: Task) -> Forecast:
     """Tune the strategy. Raises InputError if the budget is below one shot a bit."""
     fixed = plan_schedule(task, "tolerance")
-    if task.state.overlap <= OUTVOTED:
+    if task.state.overlap <= MIN_OVERLAP:
         reached = fixed.shortfall is None
         return replace(_one_round_a_bit(task, fixed), reached=reached, warnings=fixed.warnings)
     allowed = _NEGLIGIBLE if task.target is None else 1 - task.target
@@ -108,7 +108,7 @@ def _unreachable(task: Task, best: Forecast, of_fixed: Shortfall) -> Notice:
         if enough is None
         else f"A budget of {enough} is enough, and less may be"
     )
-    return Notice(
+    return Caveat(
         code="target_unreachable",
         message=f"This plan lands within 2^-{task.bits} with probability "
         f"{1 - best.outside_tolerance:.6g}, short of the target {task.target}. {remedy}.",

@@ -131,7 +131,7 @@ def outside_tolerance(task: Task, plan: VotingPlan) -> float:
     """The chance of landing over 2^-bits from a uniformly drawn phase, or a mixture's worst."""
     q = np.array(task.q)
     if task.state.overlap < 1:
-        phases = mixture.phases(task.state.overlap)
+        phases = mixture.phase_grid(task.state.overlap)
         signals = phases.signals(q)
         state = _full_pool(plan, np.ones(signals.shape[1]))
         state = _PooledVote(task, plan, task.bits, signals[-1]).nearer(state)
@@ -166,7 +166,7 @@ def spend(task: Task, plan: VotingPlan) -> MeanSpend:
         state = to_nearer @ bit.nearer(state) + to_further @ bit.further(state)
     shots.reverse()
     cost = sum(float(price) * count for price, count in zip(task.per_shot, shots, strict=True))
-    return MeanSpend(tuple(shots), rounds, cost + float(task.per_submission) * rounds)
+    return MeanSpend(tuple(shots), rounds, cost + float(task.round_fee) * rounds)
 
 
 @cache

@@ -80,7 +80,7 @@ class VotingPlan:
     def greatest_cost(self, task: Task) -> Fraction:
         """The price of running every rule to its end."""
         further = sum(len(rule.totals) - 1 for rule in self.rules)
-        return task.cost([rule.most for rule in self.rules]) + further * task.per_submission
+        return task.cost([rule.most for rule in self.rules]) + further * task.round_fee
 
     def as_policy(self) -> Policy:
         columns = {
@@ -104,7 +104,7 @@ class _BitCounts:
     further_rounds: int = 0
 
     def further_cost(self, task: Task, k: int) -> Fraction:
-        return task.per_shot[k - 1] * self.further_shots + task.per_submission * self.further_rounds
+        return task.per_shot[k - 1] * self.further_shots + task.round_fee * self.further_rounds
 
 
 def decide(

@@ -21,8 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipea.core.task import Task
-from ipea.planning import leads as clear
 from ipea.planning import mixture
+from ipea.planning.votes import log_right
 from ipea.strategies.sequential.probabilities import (
     COARSE,
     Floats,
@@ -65,7 +65,9 @@ def tune(task: Task, failure: float) -> tuple[VotingPlan, float]:
     """
     rules = _candidate_rules(task, failure)
     for_interval = task.state.overlap < 1 and task.target is not None
-    front = pareto_front(task, _with_clear_leads(task, rules) if for_interval else rules, failure)
+    front = pareto_front(
+        task, _with_decisive_margins(task, rules) if for_interval else rules, failure
+    )
     # The keys are a place on the front and a plan. One shot a bit is always within the budget.
     bare = VotingPlan.unshared((StoppingRule.single(1),) * task.bits)
     tried = {(len(front.cost) - 1 if for_interval else 0, bare): outside_tolerance(task, bare)}
@@ -138,7 +140,7 @@ def _candidate_rules(task: Task, failure: float) -> list[list[StoppingRule]]:
     # of a turn at the worst; by more, where other levels can sway the last vote.
     overlap = task.state.overlap
     angles: Floats = np.ldexp(1.0, np.arange(task.bits) - task.bits - 1)
-    angles[-2:] = mixture.swayed_to(overlap) / 4
+    angles[-2:] = mixture.last_vote_boundary(overlap) / 4
     signals = np.minimum(mixture.signal(np.array(task.q), overlap, angles), 1 - 1e-15)
     leads = _optimal_leads(task, signals, failure)
     return [
@@ -147,11 +149,13 @@ def _candidate_rules(task: Task, failure: float) -> list[list[StoppingRule]]:
     ]
 
 
-def _with_clear_leads(task: Task, candidates: list[list[StoppingRule]]) -> list[list[StoppingRule]]:
+def _with_decisive_margins(
+    task: Task, candidates: list[list[StoppingRule]]
+) -> list[list[StoppingRule]]:
     """The candidates, with the leading bits' rules lengthened until close votes are rare."""
     q, overlap = np.array(task.q), task.state.overlap
-    leads = clear.clear_leads(q, overlap, sharing=task.bits)
-    needs = zip(leads, clear.least_shots(q, overlap), strict=True)
+    leads = mixture.decisive_margins(q, overlap, sharing=task.bits)
+    needs = zip(leads, mixture.shots_for_margins(q, overlap), strict=True)
 
     def lengthened(k: int, rule: StoppingRule, lead: int, shots: int) -> StoppingRule:
         if rule.first >= shots or (rule.lead >= lead and rule.most >= shots):
@@ -170,7 +174,7 @@ def _with_clear_leads(task: Task, candidates: list[list[StoppingRule]]) -> list[
 def _optimal_leads(task: Task, signals: Floats, failure: float) -> Floats:
     """The leads at which a little more money would lower the failure equally on every bit."""
     drift = np.arctanh(signals)
-    full_round = task.per_submission / task.limits.shots
+    full_round = task.round_fee / task.limits.shots
     prices = np.array([float(price + full_round) for price in task.per_shot])
     price_of_log_odds = prices / (signals * drift)
     money = math.inf if task.budget is None else float(task.budget - task.cost([0] * task.bits))
@@ -188,7 +192,7 @@ def _optimal_leads(task: Task, signals: Floats, failure: float) -> Floats:
 
 
 def _rules(task: Task, k: int, signal: float, centre: float) -> Iterator[StoppingRule]:
-    fee_in_shots = float(task.per_submission / task.per_shot[k - 1])
+    fee_in_shots = float(task.round_fee / task.per_shot[k - 1])
     yield StoppingRule.single(1)
     # Either value of the last bit may do, so it can want far less than the others.
     lowest = (0.15 if k == task.bits else 0.55) * centre - 1
@@ -286,7 +290,7 @@ def pareto_front(task: Task, candidates: list[list[StoppingRule]], failure: floa
     angles = np.vstack([np.outer(halvings, off), np.tile(near, 2)])
     signals = np.array([typical_signal(task, k, row) for k, row in enumerate(angles, 1)])
     # A mixture's cost is taken at typical signals, and its failure at the worst, in added columns.
-    phases = mixture.phases(task.state.overlap, _NODES) if task.state.overlap < 1 else None
+    phases = mixture.phase_grid(task.state.overlap, _NODES) if task.state.overlap < 1 else None
     typical = judged = slice(len(off))
     if phases is not None:
         signals = np.hstack([signals, phases.signals(np.array(task.q))])
@@ -323,7 +327,7 @@ def pareto_front(task: Task, candidates: list[list[StoppingRule]], failure: floa
             candidates,
             np.column_stack([choices[rows], lasts]),
             np.column_stack([*further, last_rounds[lasts]]),
-            costs[best] + float(task.bits * task.per_submission),
+            costs[best] + float(task.bits * task.round_fee),
             failures[best],
         )
 
@@ -360,9 +364,9 @@ def _score(
         price, rounds = float(task.per_shot[bit]), further[bit, : len(rules), typical]
         # The first round's fee is left out. Every rule pays it, and a large one would hide the
         # rest.
-        cost = price * first + (float(task.per_submission) + price * step) * rounds
+        cost = price * first + (float(task.round_fee) + price * step) * rounds
         own = wrong[bit, : len(rules)]
-        scores.append(_Scores(own, -mixture.log_right(own[:, judged]), rounds, cost))
+        scores.append(_Scores(own, -log_right(own[:, judged]), rounds, cost))
     return scores
 
 

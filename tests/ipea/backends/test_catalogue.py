@@ -14,7 +14,7 @@ def test_every_listed_device_is_as_described_and_reads_a_phase(name):
     assert backend.sample(made, asked, 0.0, 1) > 900
     assert 0 < backend.compile(made, 1).q < 0.2
     assert backend.device.circuit(made, asked).num_qubits == describe(name).qubits
-    assert (backend.name, backend.overhead_seconds, backend.limits.shots) == (name, 2, 100_000)
+    assert (backend.name, backend.tariff.per_submission, backend.limits.shots) == (name, 2, 100_000)
     assert simulator(name) is backend
 
 

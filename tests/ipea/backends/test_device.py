@@ -15,6 +15,7 @@ from ipea.backends.device import Device
 from ipea.core.rounds import Circuit
 from ipea.errors import InputError
 from tests.harness.oracles import h2, ising, oracle, random_state, tangled
+from tests.harness.variants import FLIPPED
 
 REP_DELAY = 250e-6
 PROBLEMS = {
@@ -184,3 +185,14 @@ for name in ("model", "aer", "fake_torino"):
         check=True,
     )
     assert there.stdout.strip() == str(sorted(here["found"]))
+
+
+def test_a_flipped_circuit_is_routed_apart_and_its_fringe_agrees_with_aer(nairobi):
+    (device, aer), made, shots = nairobi, h2(3), 10_000
+    plain = device.circuit(made, Circuit(2, 0.2, shots))
+    flipped = [device.circuit(made, Circuit(2, at, shots, variant=FLIPPED)) for at in (0.2, 0.45)]
+    assert flipped[0] != plain
+    fringe = device.fringe(made, 2, FLIPPED)
+    # This allows four standard deviations of the shot noise.
+    expected = pytest.approx([fringe.chance(0.2), fringe.chance(0.45)], abs=2 / math.sqrt(shots))
+    assert chances(aer, flipped, shots) == expected

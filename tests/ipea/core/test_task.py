@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ipea.core.amounts import apportion, as_text
 from ipea.core.limits import Limits
-from ipea.core.rounds import Circuit, Verdict
+from ipea.core.rounds import Circuit, Variant, Verdict
 from ipea.core.task import Task
 from tests.harness.schedules import make_task
 
@@ -145,3 +145,14 @@ def test_later_rounds_take_their_share_of_a_cut():
     now, later = [Circuit(2, 0.25, 101)], [(Circuit(1, 0.0, 201),)]
     # One shot each costs 13 with the fees, and the other shots 400, of which half can be paid.
     assert task.within_budget(now, Fraction(213), later=later) == (Circuit(2, 0.25, 51),)
+
+
+def test_a_round_pays_each_circuits_fee_and_minimum_and_is_cut_with_them():
+    fees = {"per_submission": Fraction(1), "per_circuit": Fraction(3), "minimum": Fraction(10)}
+    task = Task((Fraction(1), Fraction(2)), (0.0, 0.0), **fees)
+    circuits = (Circuit(2, 0.0, 20, variant=Variant(flipped=True)), Circuit(1, 0.0, 2))
+    assert task.price(circuits) == 1 + (3 + 40) + 10
+    cut = task.within_budget(circuits, Fraction(30))
+    assert task.price(cut) <= 30
+    assert [each.variant.flipped for each in cut] == [True, False]
+    assert [len(task.within_budget(circuits, Fraction(x))) for x in (21, 20, 10)] == [2, 1, 0]

@@ -5,7 +5,7 @@ import pytest
 
 import ipea
 from ipea.backends.catalogue import simulator
-from ipea.engine.prepare import Experiment
+from ipea.engine.encoding import Experiment
 from ipea.simulation import product_formulas
 from ipea.spec.job import JobSpec
 from tests.harness.jobs import CHEMICAL_ACCURACY, H2_ENERGY, H2_TERMS
@@ -150,7 +150,7 @@ def test_a_planned_job_keeps_its_scale_whatever_would_be_chosen_afresh():
     problem = {"kind": "hamiltonian", "terms": H2_TERMS, "state": "01", "synthesis": False}
     job = {"problem": problem, "bits": 6, "budget": 5000}
     spec, plan, model = JobSpec.read(job), ipea.plan(job), simulator("model")
-    assert Experiment.of(spec, model, plan).oracle is Experiment.of(spec, model).oracle
+    assert Experiment.of(spec, model, plan).encoding is Experiment.of(spec, model).encoding
     earlier = h2(6, time=0.9, trotter_steps=7)
     resumed = Experiment.of(spec, model, plan.model_copy(update={"energy": earlier.scale}))
-    assert resumed.oracle.signal(32) == earlier.signal(32)
+    assert resumed.encoding.signal(32) == earlier.signal(32)

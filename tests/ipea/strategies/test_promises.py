@@ -14,7 +14,7 @@ from ipea.core.limits import Limits
 from ipea.core.rounds import History, Verdict
 from ipea.core.task import State
 from ipea.planning.failure import failure_of
-from ipea.strategies.auto import rivals
+from ipea.strategies.auto import candidates
 from ipea.strategies.registry import strategy_named
 from ipea.strategies.sequential import probabilities
 from ipea.strategies.sequential.rounds import StoppingRule, VotingPlan
@@ -79,7 +79,7 @@ def test_an_outvoted_state_is_promised_nothing_and_auto_looks_elsewhere(name):
     assert not plan.reached
     assert "No number of votes" in plan.warnings[-1].message
     assert strategy.shortfall(task).budget_needed is None
-    assert strategy not in rivals(task)
+    assert strategy not in candidates(task)
 
 
 @pytest.mark.parametrize("name", ["tolerance", "sequential"])

@@ -38,9 +38,11 @@ def test_the_rounds_of_a_known_phase_give_its_bits_at_the_estimated_cost(standin
             prepared(provider, oracle, Circuit.of_bit(k, feedback, 4000), f"k{k}", 9)()
         )
         assert (progress.state, progress.counts, progress.reason) == ("done", ((4000, ones),), None)
-        assert progress.usage.seconds == standin.jobs[-1].usage
-        estimate = provider.overhead_seconds + 4000 * provider.compile(oracle, 2 ** (k - 1)).seconds
-        assert float(progress.usage.seconds) == pytest.approx(estimate, rel=0.02)
+        assert progress.usage.amount == standin.jobs[-1].usage
+        estimate = (
+            provider.tariff.per_submission + 4000 * provider.compile(oracle, 2 ** (k - 1)).seconds
+        )
+        assert float(progress.usage.amount) == pytest.approx(estimate, rel=0.02)
     sent = [(job.backend, job.tags, job.shots, job.max_seconds) for job in standin.jobs]
     assert sent == [(name, [f"k{k}"], 4000, 9) for k in (3, 2, 1)]
 

@@ -33,7 +33,7 @@ def test_a_cancelled_job_reports_what_it_consumed(standin, provider, prepare, ho
     provider.cancel(job_id)
     provider.cancel(job_id)
     progress = provider.poll(job_id)
-    assert (progress.state, progress.counts, progress.usage.seconds) == ("cancelled", None, seconds)
+    assert (progress.state, progress.counts, progress.usage.amount) == ("cancelled", None, seconds)
 
 
 def test_a_cancel_that_comes_too_late_keeps_the_result(provider, prepare):
@@ -45,7 +45,7 @@ def test_a_cancel_that_comes_too_late_keeps_the_result(provider, prepare):
 def test_a_failed_job_has_a_bill_and_a_reason_without_the_instance(standin, provider, prepare):
     standin.inject("job_fails")
     progress = provider.poll(prepare()())
-    assert (progress.state, progress.usage.seconds) == ("failed", 2)
+    assert (progress.state, progress.usage.amount) == ("failed", 2)
     assert progress.reason.endswith("Hardware fault in [hidden]")
 
 
@@ -54,13 +54,13 @@ def test_a_job_stopped_at_its_limit_says_so(standin, provider, prepare, reason):
     job_id = prepare(shots=10_000, max_seconds=3)()
     standin.jobs[0].reason = reason
     progress = provider.poll(job_id)
-    assert (progress.state, progress.usage.seconds) == ("stopped", 3)
+    assert (progress.state, progress.usage.amount) == ("stopped", 3)
     assert "time limit" in progress.reason
 
 
 def test_an_overshoot_is_reported_as_billed(standin, provider, prepare):
     standin.overshoot = 1.5
-    assert provider.poll(prepare(max_seconds=4)()).usage.seconds == Fraction("5.5")
+    assert provider.poll(prepare(max_seconds=4)()).usage.amount == Fraction("5.5")
 
 
 def test_resource_units_alone_are_final_only_with_a_rate(standin, provider, prepare):
@@ -70,7 +70,7 @@ def test_resource_units_alone_are_final_only_with_a_rate(standin, provider, prep
     assert progress.usage is None
     assert "seconds_per_resource_unit" in progress.reason
     account = standin.account(seconds_per_resource_unit=SECONDS_PER_RESOURCE_UNIT)
-    assert ibm.provider(account, "ibm_manila").poll(job_id).usage.seconds == standin.bill()
+    assert ibm.provider(account, "ibm_manila").poll(job_id).usage.amount == standin.bill()
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_a_missing_or_unreadable_result_is_never_given_up(standin, provider, pre
     standin.replies[RESULTS] = reply
     standin.jobs[0].finished -= timedelta(hours=2)
     progress = provider.poll(job_id)
-    assert (progress.state, progress.counts, progress.usage.seconds) == (
+    assert (progress.state, progress.counts, progress.usage.amount) == (
         "done",
         None,
         standin.bill(),

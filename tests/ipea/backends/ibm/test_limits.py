@@ -18,7 +18,7 @@ FAINT = Task(
     q=(0.999,) * 2,
     budget=Fraction(60_000),
     target=0.99,
-    per_submission=ibm.OVERHEAD_SECONDS,
+    per_submission=ibm.TARIFF.per_submission,
     limits=ibm.LIMITS,
 )
 

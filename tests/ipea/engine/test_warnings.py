@@ -79,3 +79,10 @@ def test_a_molecule_whose_heaviest_level_is_excited_is_warned_of(state, warned):
     problem = {"kind": "molecule", "geometry": "H 0 0 0; H 0 0 0.7414", **state}
     plan = ipea.plan({"problem": problem, "bits": 6, "budget": 1000, "backend": "model"})
     assert ("not_ground_state" in said(plan)) == warned
+
+
+def test_a_plan_gives_the_states_weights_and_calls_votes_on_a_mixture_a_bound():
+    mixed, pure = ipea.plan(mixture_job(0.9)), ipea.plan(phase_job())
+    assert mixed.state.weights == [0.9, 0.1]
+    assert (mixed.expected.derivation, mixed.expected.cost_derivation) == ("bound", "exact")
+    assert pure.expected.derivation == "exact"

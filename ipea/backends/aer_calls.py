@@ -1,4 +1,4 @@
-"""Exact results from Qiskit Aer, on one thread and with no sampling."""
+"""Every call to Qiskit Aer. Each gives an exact result, on one thread and with no sampling."""
 
 from collections.abc import Sequence
 from typing import Any

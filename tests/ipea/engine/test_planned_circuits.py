@@ -1,8 +1,7 @@
 import pytest
 
 from ipea.backends.catalogue import simulator
-from ipea.engine.outline import outline, sharpened
-from ipea.engine.prepare import Experiment
+from ipea.engine.document import planned_circuits, with_exact_sizes
 from tests.harness.molecules import H4, N2
 from tests.harness.oracles import h2, ising, oracle
 
@@ -19,13 +18,13 @@ SMALL = {
 @pytest.mark.parametrize("name", SMALL)
 def test_a_small_problems_estimates_are_near_and_can_be_made_exact(name):
     made = SMALL[name]()
-    rough, exact = (outline(MODEL, made, POWERS, compiling=each) for each in (False, True))
-    assert sharpened(Experiment(MODEL, made), rough) == exact
+    rough, exact = (planned_circuits(MODEL, made, POWERS, compiling=each) for each in (False, True))
+    assert with_exact_sizes(MODEL, made, rough) == exact
     assert not any(circuit.estimated for circuit in exact)
     assert 0.9 < rough[-1].two_qubit_gates / exact[-1].two_qubit_gates < 2.5
 
 
 def test_a_large_problem_keeps_its_estimates():
     made = oracle("molecule", 4, **N2 | {"active": {"electrons": 10, "orbitals": 8}})
-    rough = outline(MODEL, made, POWERS, compiling=False)
-    assert all(circuit.estimated for circuit in sharpened(Experiment(MODEL, made), rough))
+    rough = planned_circuits(MODEL, made, POWERS, compiling=False)
+    assert all(circuit.estimated for circuit in with_exact_sizes(MODEL, made, rough))

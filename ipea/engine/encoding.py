@@ -1,4 +1,10 @@
-"""A problem on a backend: what a job runs its rounds against."""
+"""The first stage of planning: the problem is read, and encoded as a unitary U on a backend.
+
+A job that gives `bits` has one encoding. A job that gives a `precision` has several candidates. An
+answer that lands is within one last bit of U's eigenphase, and the encoding moves that by at most
+its bias, so a candidate is a number of bits and an energy scale for which the two add up to no more
+than the precision.
+"""
 
 import functools
 from dataclasses import dataclass, replace
@@ -8,21 +14,23 @@ from typing import TypeVar
 from pydantic import TypeAdapter
 
 from ipea.backends.base import Backend, Simulator
+from ipea.backends.tariff import usual_tariff
 from ipea.core.rounds import Circuit, Counts, Measured, Round
 from ipea.core.seeds import derive_seed
 from ipea.core.task import Task
 from ipea.documents.plan import EnergyScale, Plan
-from ipea.encodings.base import Encoding
+from ipea.encodings.base import Candidate, Encoding
 from ipea.encodings.registry import encode, encoding_class
 from ipea.problems import read_problem
 from ipea.problems.forms import Problem
 from ipea.problems.molecules import with_hamiltonian
 from ipea.spec.job import PlanSpec
+from ipea.spec.options import MACHINE_BACKEND
 from ipea.spec.problem import ProblemSpec
 
 _PROBLEM: TypeAdapter[ProblemSpec] = TypeAdapter(ProblemSpec)
 
-# A batch on hardware visits its jobs in turn, so a whole curve must fit.
+# A batch on hardware visits its jobs in turn, so the encodings of a whole scan must fit.
 _REMEMBERED = 128
 # Past this many qubits an encoding may hold tens of megabytes, so fewer are kept.
 _NARROW = 8
@@ -37,7 +45,10 @@ def as_accepted(spec: Read) -> Read:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`encoding` is None in a plan that was given prices and noise but no problem."""
+    """U on a backend, which is what a job runs its rounds against.
+
+    `encoding` is None in a plan that was given prices and noise but no problem.
+    """
 
     backend: Backend
     encoding: Encoding | None
@@ -61,11 +72,6 @@ class Experiment:
         return cls(backend, cached_encode(problem, bits, scale or _default_scale(problem, bits)))
 
     @property
-    def oracle(self) -> Encoding | None:
-        """The encoding, as the black box that a backend is given to run."""
-        return self.encoding
-
-    @property
     def scale(self) -> EnergyScale | None:
         return self.encoding.scale if self.encoding else None
 
@@ -82,6 +88,47 @@ class Experiment:
             )
 
         return tuple(starmap(run, enumerate(asked)))
+
+
+@dataclass(frozen=True)
+class EncodedJob:
+    """`spec` has its `bits`, even where the job gave a precision."""
+
+    spec: PlanSpec
+    experiment: Experiment
+
+
+def candidates(spec: PlanSpec, backend: Backend, precision: float | None) -> list[Candidate]:
+    """The bits and energy scales that are worth trying, the most promising first."""
+    if precision is None:
+        return [(spec.least_bits, None)]
+    priced_by_gates = spec.backend == MACHINE_BACKEND or (
+        spec.cost.per_shot is None
+        and usual_tariff(backend.tariff, spec.cost.unit).depends_on_circuits
+    )
+    # A list with an entry for each bit fixes their number, which leaves nothing to trade for gates.
+    gates_matter = not spec.per_bit_lists and (backend.calibrated or priced_by_gates)
+    encoding, problem = class_and_problem(spec, backend)
+    return encoding.candidates(problem, precision, gates_matter)
+
+
+def encoded(spec: PlanSpec, backend: Backend, candidate: Candidate) -> EncodedJob:
+    """Raises InputError if the backend cannot run U at this many bits."""
+    bits, scale = candidate
+    spec.check_lists(bits)
+    experiment = Experiment.at(spec, backend, bits, scale)
+    if experiment.encoding is not None:
+        backend.check(experiment.encoding)
+    return EncodedJob(spec.model_copy(update={"bits": bits}), experiment)
+
+
+def class_and_problem(spec: PlanSpec, backend: Backend) -> tuple[type[Encoding], Problem | None]:
+    """A plan with no problem is of a bare phase, which the base class describes."""
+    if spec.problem is None:
+        return Encoding, None
+    # The bits are not chosen yet, and reading needs them only to count the given powers.
+    problem = problem_of(spec.problem, len(getattr(spec.problem, "powers", None) or ()), backend)
+    return encoding_class(problem), problem
 
 
 def problem_of(spec: ProblemSpec, bits: int, backend: Backend) -> Problem:
