@@ -23,7 +23,7 @@ def test_a_job_is_followed_to_its_final_bill(standin, provider, prepare, hold):
     standin.usage_late = False
     bill = Usage(standin.bill(), standin.bill() / SECONDS_PER_RESOURCE_UNIT)
     assert provider.poll(job_id) == Progress("done", ((100, 100),), bill)
-    assert 2 < bill.seconds < 2.1
+    assert 2 < bill.amount < 2.1
 
 
 @pytest.mark.parametrize(("hold", "seconds"), [("Queued", 0), ("Running", 2)])
