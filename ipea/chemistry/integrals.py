@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipea.errors import InputError
+from ipea.simulation.paulis import Basis
 from ipea.simulation.spectrum import Reals
 from ipea.spec.molecule import ActiveSpace
 
@@ -38,6 +39,11 @@ class Integrals:
         counts = np.array([[self.electrons + self.spin], [self.electrons - self.spin]]) // 2
         return np.asarray(np.arange(self.orbitals) < counts, dtype=float)
 
+    @property
+    def hartree_fock(self) -> int:
+        """The `aufbau` determinant as a mask: bit 2p is orbital p with spin up, and 2p + 1 down."""
+        return sum(1 << bit for bit in np.flatnonzero(self.aufbau().T).tolist())
+
     def fock(self, occupied: Reals) -> Reals:
         """For each spin, the energy of an electron in each orbital among the `occupied` ones."""
         coulomb, exchange = (np.einsum(kind, self.two_body) for kind in ("ppqq->pq", "pqqp->pq"))
@@ -49,6 +55,15 @@ class Integrals:
         """The mean energy of one determinant."""
         halves = (self.one_body.diagonal() + self.fock(occupied)) / 2
         return self.constant + float((occupied * halves).sum())
+
+    def energies(self, determinants: Basis) -> Reals:
+        """The mean energies of many determinants, given as masks."""
+        shifts = np.arange(0, 2 * self.orbitals, 2, dtype=np.uint64)
+        up, down = ((determinants[:, np.newaxis] >> shifts + s & 1).astype(float) for s in (0, 1))
+        coulomb, exchange = (np.einsum(kind, self.two_body) for kind in ("ppqq->pq", "pqqp->pq"))
+        both = up + down
+        pairs = both @ coulomb * both - up @ exchange * up - down @ exchange * down
+        return np.asarray(self.constant + both @ self.one_body.diagonal() + pairs.sum(1) / 2)
 
     def select(self, core: NDArray[np.intp], kept: NDArray[np.intp]) -> "Integrals":
         """The orbitals `kept`, in the field of a doubly occupied `core`."""

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ipea.simulation.dense import SparseState
 from ipea.simulation.spectrum import Amplitudes, Reals
 
 Basis: TypeAlias = NDArray[np.uint64]
@@ -29,6 +30,8 @@ Masks: TypeAlias = NDArray[Any]
 MASK_QUBITS = 64
 # Past this, terms are not compared in pairs. That is quicker, and loosens the Trotter error bound.
 _MAX_PAIRED_TERMS = 5000
+# Matrix elements are worked out for this many pairs of a state and a term at once.
+_ELEMENTS_AT_ONCE = 2**18
 _X_BITS = str.maketrans("IXYZ", "0110")
 _Z_BITS = str.maketrans("IXYZ", "0011")
 
@@ -159,8 +162,32 @@ class PauliSum:
         """Whether the sum's matrix is real."""
         return not any(group.imaginary for group in self.groups)
 
-    def mean_energy(self, state: str | Amplitudes) -> float:
-        """⟨ψ|H|ψ⟩, for a basis state written as bits or for a vector of amplitudes."""
+    def elements(self, states: Basis) -> tuple[NDArray[np.intp], Basis, NDArray[Any]]:
+        """The non-zero elements ⟨states[row]|H|end⟩, as arrays of rows, ends and values."""
+        order = np.argsort(self.x, kind="stable")
+        x, z, values = self.x[order], self.z[order], self.xz_coefficients[order]
+        if (imaginary := np.bitwise_count(x & z) % 2 == 1).any():
+            values = np.where(imaginary, -1j * values, values)
+        flips, first = np.unique(x, return_index=True)
+        parts, step = [], max(_ELEMENTS_AT_ONCE // len(self), 1)
+        for start in range(0, len(states), step):
+            some = states[start : start + step]
+            signs = 1 - 2 * (np.bitwise_count(some[:, np.newaxis] & z) & 1).view(np.int8)
+            entries = np.add.reduceat(signs * values, first, axis=1)
+            rows, columns = np.nonzero(np.abs(entries) > 1e-14 * self.one_norm)
+            parts.append((rows + start, some[rows] ^ flips[columns], entries[rows, columns]))
+        rows, ends, entries = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return rows, ends, entries
+
+    def mean_energy(self, state: str | Amplitudes | SparseState) -> float:
+        """⟨ψ|H|ψ⟩, for a basis state written as bits, a vector of amplitudes or a sparse state."""
+        if isinstance(state, SparseState):
+            order = np.argsort(state.basis)
+            basis, amplitudes = state.basis[order], state.amplitudes[order]
+            rows, ends, entries = self.elements(basis)
+            columns = np.searchsorted(basis, ends) % len(basis)
+            present = amplitudes[columns] * (basis[columns] == ends)
+            return float(np.vdot(amplitudes[rows], entries * present).real)
         if isinstance(state, str):
             ones = int(state, 2)
             return math.fsum(

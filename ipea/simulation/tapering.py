@@ -8,26 +8,38 @@ those of the point group (Bravyi, Gambetta, Mezzacapo and Temme, 2017). No matri
 
 import numpy as np
 
+from ipea.simulation.dense import SparseState
 from ipea.simulation.paulis import Masks, PauliSum
 
 
 def taper(paulis: PauliSum, start: int, negligible: float) -> tuple[PauliSum, int]:
-    """The same sum and the basis state `start` on fewer qubits.
+    """`taper_with` for one basis state."""
+    tapered, state = taper_with(
+        paulis, SparseState.normalised(paulis.qubits, [start], [1]), negligible
+    )
+    return tapered, int(state.basis[0])
 
-    The symmetries keep the values that they have in `start`. Terms that then cancel to at most
-    `negligible` are dropped.
+
+def taper_with(
+    paulis: PauliSum, start: SparseState, negligible: float
+) -> tuple[PauliSum, SparseState]:
+    """The same sum and the state `start` on fewer qubits.
+
+    A symmetry is used if it has one value on all of the state's basis states, which keep their
+    order. Terms that then cancel to at most `negligible` are dropped.
     """
-    generators = xor_basis(paulis.x)
+    generators = xor_basis(np.concatenate([paulis.x, start.basis ^ start.basis[0]]))
     # `origin` becomes the basis state that the remaining qubits write as all zeros.
-    origin, state = start, 0
+    origin, basis = int(start.basis[0]), np.zeros_like(start.basis)
     x, z = np.zeros((2, len(paulis)), dtype=np.uint64)
     for kept, (pivot, generator) in enumerate(sorted(generators.items())):
         x |= (paulis.x >> pivot & 1) << kept
         z |= _parity(paulis.z & generator) << kept
-        if start >> pivot & 1:
-            origin, state = origin ^ generator, state | 1 << kept
+        basis |= (start.basis >> pivot & 1) << kept
+        origin ^= generator * (origin >> pivot & 1)
     coefficients = paulis.xz_coefficients * (1.0 - 2.0 * _parity(paulis.z & origin))
-    return PauliSum.of_xz(len(generators), x, z, coefficients).collected(negligible), state
+    tapered = PauliSum.of_xz(len(generators), x, z, coefficients).collected(negligible)
+    return tapered, SparseState(len(generators), basis, start.amplitudes)
 
 
 def xor_basis(masks: Masks) -> dict[int, int]:
