@@ -1,7 +1,7 @@
-"""Hartree-Fock orbitals and their integrals: the only module that uses PySCF.
+"""From a geometry to the integrals of an active space of Hartree-Fock orbitals, with PySCF.
 
-The restricted self-consistent field (SCF) equations F·C = S·C·ε (Roothaan, 1951) give the orbitals
-C. The doubly occupied core is then frozen, and the integrals are transformed to the active ones.
+`scf` finds the orbitals. The doubly occupied core is then frozen, and the integrals are transformed
+to the active orbitals.
 
 PySCF evaluates coordinates that come as text, and opens a basis name as a file if there is one.
 So it is given only numbers: the coordinates as floats, and each basis as read from its own tables.
@@ -9,17 +9,21 @@ So it is given only numbers: the coordinates as floats, and each basis as read f
 
 import difflib
 import re
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ipea.chemistry.integrals import Integrals, active_range, check_spin
-from ipea.documents.base import Notice
+from ipea.chemistry.active_space import ActiveIntegrals, Partition, check_width, partition
+from ipea.chemistry.avas import avas
+from ipea.chemistry.integrals import Integrals, check_spin
+from ipea.chemistry.scf import first_solution, lowest_solutions
 from ipea.errors import InputError
 from ipea.simulation.spectrum import Reals
-from ipea.spec.molecule import Molecule
+from ipea.spec.molecule import ActiveSpace, Molecule
 
 # Heavier elements need core potentials or relativity, and would come out wrong without them.
 ELEMENTS = (  # noqa: SIM905
@@ -29,9 +33,6 @@ ELEMENTS = (  # noqa: SIM905
 DEFAULT_BASIS = "sto-3g"
 # Benzene in cc-pVDZ has 114. The two-electron integrals then take 200 MB and a few seconds.
 MAX_BASIS_FUNCTIONS = 120
-_MAX_CYCLES = 60
-# Orbital energies this close, in hartrees, are one level.
-_DEGENERATE = 1e-6
 # Families for all electrons without relativity. PySCF's other tables would give wrong energies.
 _FAMILIES = re.compile(
     r"sto[36]g|[346][23]11?\+{0,2}g\*{0,2}|(aug)?ccp(w?c)?v[dtq5]z|def2(s|tz|qz)vpp?d?"
@@ -52,17 +53,16 @@ class Atom(NamedTuple):
         return ELEMENTS.index(self.element) + 1
 
 
-class ActiveIntegrals(NamedTuple):
-    """`integrals` are those of the active space; `electrons` and `orbitals` count everything."""
-
-    integrals: Integrals
-    electrons: int
-    orbitals: int
-    warnings: list[Notice]
+def has_pyscf() -> bool:
+    return find_spec("pyscf") is not None
 
 
-def solve(atoms: list[Atom], spec: Molecule) -> ActiveIntegrals:
-    if find_spec("pyscf") is None:
+def solve(atoms: list[Atom], spec: Molecule, *, search: bool = True) -> list[ActiveIntegrals]:
+    """The active space of the lowest symmetric solution, then that of any lower solution.
+
+    Without `search`, only the first solution that is reached is taken.
+    """
+    if not has_pyscf():
         raise InputError(
             "geometry",
             "needs PySCF, which is not installed where this job is read; run "
@@ -73,19 +73,20 @@ def solve(atoms: list[Atom], spec: Molecule) -> ActiveIntegrals:
 
     # Sums over several threads differ in their last digits from run to run.
     with lib.with_omp_threads(1):
-        molecule = _molecule(atoms, spec)
-        electrons, orbitals = int(molecule.nelectron), int(molecule.nao)
-        active = active_range(spec.active, electrons, molecule.spin, orbitals)
+        molecule, truncated = _molecule(atoms, spec), True
+        if not (spec.active and spec.active.atomic_orbitals):
+            # This refuses a faulty active space before the SCF is run.
+            everything = list(range(molecule.nao))
+            space = partition(spec.active, int(molecule.nelectron), molecule.spin, everything)
+            truncated = space.kept != everything
         repulsion = molecule.intor("int2e", aosym="s8")
-        mean_field = _converge(molecule, repulsion)
-        order = np.lexsort((mean_field.mo_energy.round(8), -mean_field.mo_occ))
-        if len(order) < active.stop:
-            message = "has functions that nearly coincide at this geometry; use a smaller one"
-            raise InputError("basis", message)
-        integrals = _integrals(mean_field, repulsion, mean_field.mo_coeff[:, order], active)
-    return ActiveIntegrals(
-        integrals, electrons, orbitals, _degeneracy_warnings(mean_field.mo_energy[order], active)
-    )
+        # With every orbital active, all solutions give the same levels, and symmetry saves qubits.
+        solutions = (
+            lowest_solutions(molecule, repulsion, break_symmetry=truncated)
+            if search
+            else [first_solution(molecule, repulsion)]
+        )
+        return [_active_integrals(solution, repulsion, spec.active) for solution in solutions]
 
 
 def _molecule(atoms: list[Atom], spec: Molecule) -> Any:
@@ -152,58 +153,67 @@ def _basis(name: str, elements: set[str]) -> dict[str, list[Any]]:
     return shells
 
 
-def _converge(molecule: Any, repulsion: Reals) -> Any:
-    """Restricted Hartree-Fock, by DIIS and then, for stretched bonds, by Newton's method."""
-    from pyscf import scf
-
-    mean_field = scf.RHF(molecule)
-    if checkpoint := getattr(mean_field, "_chkfile", None):
-        checkpoint.close()
-    mean_field.chkfile, mean_field._eri = None, repulsion
-    mean_field.conv_tol, mean_field.max_cycle = 1e-11, _MAX_CYCLES
-    mean_field.kernel()
-    if not mean_field.converged:
-        mean_field = mean_field.newton()
-        mean_field.conv_tol, mean_field.max_cycle = 1e-9, _MAX_CYCLES // 3
-        mean_field.kernel()
-    if not mean_field.converged:
-        raise InputError(
-            "geometry",
-            "Hartree-Fock did not converge; check the coordinates (in ångströms), the charge and "
-            "the spin, or converge it yourself and give fcidump",
-            code="scf_not_converged",
+def _active_integrals(
+    solution: Any, repulsion: Reals, active: ActiveSpace | None
+) -> ActiveIntegrals:
+    molecule = solution.mol
+    electrons, orbitals, spin = int(molecule.nelectron), int(molecule.nao), int(molecule.spin)
+    order = np.lexsort((solution.mo_energy.round(8), -solution.mo_occ))
+    coefficients, energies = np.array(solution.mo_coeff)[:, order], solution.mo_energy[order]
+    symmetric, warnings = True, []
+    if active and active.atomic_orbitals:
+        occupations, irreps = solution.mo_occ[order], _irreps(molecule, coefficients)
+        coefficients, kept, symmetric = avas(
+            molecule, active.atomic_orbitals, coefficients, occupations, energies, irreps
         )
-    return mean_field
+        if not occupations[kept].any():
+            message = "match no occupied orbital; add the atomic orbitals that hold the electrons"
+            raise InputError("active.atomic_orbitals", message)
+        check_width(len(kept), electrons, spin, orbitals)
+        space = Partition([at for at in range((electrons - spin) // 2) if at not in kept], kept)
+    else:
+        space = partition(active, electrons, spin, list(range(orbitals)))
+        if max(space.core + space.kept) >= len(order):
+            message = "has functions that nearly coincide at this geometry; use a smaller one"
+            raise InputError("basis", message)
+        warnings = space.warnings(energies)
+    core, chosen = coefficients[:, space.core], coefficients[:, space.kept]
+    integrals = _integrals(solution, repulsion, core, chosen)
+    if symmetric:
+        integrals = _symmetrised(integrals, _irreps(molecule, chosen))
+    return ActiveIntegrals(integrals, electrons, orbitals, warnings)
 
 
-def _integrals(mean_field: Any, repulsion: Reals, orbitals: Reals, active: range) -> Integrals:
+def _integrals(solution: Any, repulsion: Reals, core: Reals, kept: Reals) -> Integrals:
     from pyscf import ao2mo, scf
 
-    molecule = mean_field.mol
-    core, kept = orbitals[:, : active.start], orbitals[:, active]
+    molecule, width = solution.mol, kept.shape[1]
     # An orbital's sign is arbitrary. Fixing it gives the same terms on every machine.
-    kept = kept * np.sign(kept[np.abs(kept).round(6).argmax(axis=0), range(len(active))])
-    density, core_hamiltonian = 2 * core @ core.T, mean_field.get_hcore()
+    kept = kept * np.sign(kept[np.abs(kept).round(6).argmax(axis=0), range(width)])
+    density, core_hamiltonian = 2 * core @ core.T, solution.get_hcore()
     coulomb, exchange = scf.hf.dot_eri_dm(repulsion, density, hermi=1)
     core_fock = core_hamiltonian + coulomb - exchange / 2
     one_body = kept.T @ core_fock @ kept
-    two_body = ao2mo.restore(1, ao2mo.incore.full(repulsion, kept), len(active))
-    if molecule.symmetry:
-        # Coordinates are rounded, which leaves a trace of the integrals that symmetry forbids.
-        irreps = scf.hf_symm.get_orbsym(molecule, kept)
-        pairs = np.bitwise_xor.outer(np.asarray(irreps), np.asarray(irreps))
-        one_body, two_body = one_body * (pairs == 0), two_body * np.equal.outer(pairs, pairs)
+    two_body = ao2mo.restore(1, ao2mo.incore.full(repulsion, kept), width)
     constant = float(molecule.energy_nuc() + np.vdot(density, core_hamiltonian + core_fock) / 2)
-    electrons = int(molecule.nelectron) - 2 * active.start
+    electrons = int(molecule.nelectron) - 2 * core.shape[1]
     return Integrals(constant, one_body, two_body, electrons, int(molecule.spin))
 
 
-def _degeneracy_warnings(energies: Reals, active: range) -> list[Notice]:
-    edges = [edge for edge in (active.start, active.stop) if 0 < edge < len(energies)]
-    if all(abs(energies[edge] - energies[edge - 1]) > _DEGENERATE for edge in edges):
-        return []
-    message = (
-        "The active space holds only some of a set of orbitals of equal energy, so the answer "
-        "depends on an arbitrary choice among them. Widen or narrow problem.active."
+def _irreps(molecule: Any, orbitals: Reals) -> NDArray[np.intp]:
+    """Each orbital's irreducible representation, numbered so that they multiply by XOR."""
+    from pyscf import scf
+
+    if not molecule.symmetry:
+        return np.zeros(orbitals.shape[1], dtype=np.intp)
+    return np.asarray(scf.hf_symm.get_orbsym(molecule, orbitals))
+
+
+def _symmetrised(integrals: Integrals, irreps: NDArray[np.intp]) -> Integrals:
+    """Without the trace that rounded coordinates leave of the integrals that symmetry forbids."""
+    pairs = np.bitwise_xor.outer(irreps, irreps)
+    return replace(
+        integrals,
+        one_body=integrals.one_body * (pairs == 0),
+        two_body=integrals.two_body * np.equal.outer(pairs, pairs),
     )
-    return [Notice(code="active_space_splits_level", message=message)]

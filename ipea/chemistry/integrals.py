@@ -1,4 +1,4 @@
-"""The one- and two-electron integrals of real spatial orbitals, and the choice of an active space.
+"""The one- and two-electron integrals of real spatial orbitals, and the order in which they fill.
 
 Freezing a doubly occupied core c adds its energy to the constant, and its mean field to the
 one-electron integrals: h_pq + Σ_c [2(pq|cc) - (pc|cq)].
@@ -12,12 +12,10 @@ from numpy.typing import NDArray
 from ipea.errors import InputError
 from ipea.simulation.paulis import Basis
 from ipea.simulation.spectrum import Reals
-from ipea.spec.molecule import ActiveSpace
 
-# More would pass the limit on terms, whatever the molecule's symmetry.
-MAX_ACTIVE_ORBITALS = 16
-# The space that refusals suggest: the simulators run it in seconds.
-_ADVISED_ORBITALS = 6
+_MAX_CYCLES = 200
+# A filling that differs from the mean field's by this many electrons is not that of its orbitals.
+_DISPLACED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,7 @@ class Integrals:
         pairs = both @ coulomb * both - up @ exchange * up - down @ exchange * down
         return np.asarray(self.constant + both @ self.one_body.diagonal() + pairs.sum(1) / 2)
 
-    def select(self, core: NDArray[np.intp], kept: NDArray[np.intp]) -> "Integrals":
+    def select(self, core: list[int], kept: list[int]) -> "Integrals":
         """The orbitals `kept`, in the field of a doubly occupied `core`."""
         frozen = np.zeros((2, self.orbitals))
         frozen[:, core] = 1
@@ -100,6 +98,38 @@ def _descend(integrals: Integrals, occupied: Reals) -> Reals:
         occupied = best
 
 
+def in_mean_field_orbitals(integrals: Integrals) -> Integrals | None:
+    """The same H in orbitals that fill from the first, or None if its own are already near those.
+
+    This is for sites and localised orbitals. The spin-averaged SCF equations are solved with
+    optimal damping (Cancès and Le Bris, 2000), which lowers the energy at every step.
+    """
+
+    def mean_field(density: Reals) -> Reals:
+        coulomb = np.tensordot(integrals.two_body, density)
+        return np.asarray(coulomb - np.einsum("prqs,rs->pq", integrals.two_body, density) / 2)
+
+    filling = integrals.aufbau().sum(0)
+    density = given = np.diag(filling[np.argsort(hartree_fock_order(integrals))])
+    for _ in range(_MAX_CYCLES):
+        fock = integrals.one_body + mean_field(density)
+        orbitals = np.linalg.eigh(fock).eigenvectors
+        step = orbitals * filling @ orbitals.T - density
+        # Along the step the energy is a parabola.
+        slope, curvature = np.vdot(fock, step), np.vdot(mean_field(step), step)
+        if slope > -1e-13:
+            break
+        density = density + step * (-slope / curvature if curvature > -slope else 1)
+    if np.vdot(given, given - density) / 2 < _DISPLACED:
+        return None
+    two_body = integrals.two_body
+    for _ in range(4):
+        two_body = np.tensordot(two_body, orbitals, (0, 0))
+    return replace(
+        integrals, one_body=orbitals.T @ integrals.one_body @ orbitals, two_body=two_body
+    )
+
+
 def check_spin(electrons: int, spin: int, orbitals: int, field: str) -> None:
     most = min(electrons, 2 * orbitals - electrons)
     if (electrons - spin) % 2 or spin > most:
@@ -109,39 +139,3 @@ def check_spin(electrons: int, spin: int, orbitals: int, field: str) -> None:
             f"{electrons} electrons in {orbitals} orbitals cannot have {spin} unpaired; spin is "
             f"2S, not the multiplicity 2S + 1, so use one of {allowed}",
         )
-
-
-def active_range(active: ActiveSpace | None, electrons: int, spin: int, orbitals: int) -> range:
-    """Which of the orbitals, in filling order, are active. Those before them are the core."""
-    advice = _advice(electrons, spin, orbitals)
-    kept, width = (active.electrons, active.orbitals) if active else (electrons, orbitals)
-    core = (electrons - kept) // 2
-    if kept > electrons or kept < spin or (electrons - kept) % 2:
-        raise InputError(
-            "active.electrons",
-            f"must leave whole pairs frozen, of the molecule's {electrons} electrons with {spin} "
-            f"unpaired; {advice}",
-        )
-    if not (kept + spin) // 2 <= width <= orbitals - core:
-        raise InputError(
-            "active.orbitals",
-            f"must be from {(kept + spin) // 2} to {orbitals - core} for {kept} electrons, and "
-            f"counts spatial orbitals; {advice}",
-        )
-    if width > MAX_ACTIVE_ORBITALS:
-        what = f"{width} orbitals are past the limit of {MAX_ACTIVE_ORBITALS}"
-        raise space_too_large(what, electrons, spin, orbitals)
-    return range(core, core + width)
-
-
-def space_too_large(what: str, electrons: int, spin: int, orbitals: int) -> InputError:
-    return InputError("active", f"{what}; {_advice(electrons, spin, orbitals)}", code="too_large")
-
-
-def _advice(electrons: int, spin: int, orbitals: int) -> str:
-    """A small space about the highest occupied orbital, half filled where the basis allows."""
-    pairs, empty = (electrons - spin) // 2, orbitals - (electrons + spin) // 2
-    room = max(_ADVISED_ORBITALS - spin, 2)
-    pairs = min(pairs, max(room // 2, room - empty))
-    width = pairs + spin + min(empty, room - pairs)
-    return f'try "active": {{"electrons": {2 * pairs + spin}, "orbitals": {width}}}'

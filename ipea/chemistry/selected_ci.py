@@ -70,10 +70,14 @@ class Root(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The lowest levels, ascending, each as its degenerate states. `complete` means full CI."""
+    """The lowest levels, ascending, each as its degenerate states.
+
+    `complete` means full CI, and then no level below `ceiling` is left out.
+    """
 
     levels: list[list[Root]]
     complete: bool
+    ceiling: float = -math.inf
 
 
 def lowest_levels(
@@ -101,7 +105,7 @@ def lowest_levels(
     if _determinant_count(integrals) <= _MAX_WHOLE:
         sectors = sectors_of(_all_configurations(integrals))
         if all(family_sizes(each, integrals.spin).sum() <= _MAX_WHOLE_SECTOR for each in sectors):
-            return Search(_full_ci(terms, sectors, integrals.spin, count), True)
+            return _full_ci(terms, sectors, integrals.spin, count)
     seeds = _seeds(integrals, sectors_of)
     return Search(_selected_ci(integrals, terms, seeds, count, below), False)
 
@@ -129,7 +133,7 @@ def _levels(roots: list[Root]) -> list[list[Root]]:
     return levels
 
 
-def _full_ci(terms: PauliSum, sectors: list[Basis], spin: int, count: int) -> list[list[Root]]:
+def _full_ci(terms: PauliSum, sectors: list[Basis], spin: int, count: int) -> Search:
     spaces, states = [_Space(terms, sector, spin) for sector in sectors], count + 4
     while True:
         found = [space.roots(states, dense=True) for space in spaces]
@@ -137,7 +141,7 @@ def _full_ci(terms: PauliSum, sectors: list[Basis], spin: int, count: int) -> li
         ceiling = min((own[-1].energy for own in found if len(own) == states), default=math.inf)
         levels = _levels([root for own in found for root in own if root.energy <= ceiling])
         if len(levels) >= count or ceiling == math.inf:
-            return levels
+            return Search(levels, True, ceiling)
         states *= 4
 
 

@@ -24,7 +24,7 @@ from ipea.documents.plan import Built, EnergyScale, Simulation
 from ipea.documents.result import Energy
 from ipea.errors import InputError
 from ipea.problems.forms import Problem
-from ipea.simulation.dense import GivenState, amplitudes_of
+from ipea.simulation.dense import GivenState, SparseState, amplitudes_of
 from ipea.simulation.spectrum import Eigensystem, Reals, Spectrum, phases_of_power
 
 if TYPE_CHECKING:
@@ -228,6 +228,15 @@ class Encoding(ABC):
         """How `signal` is found, for the plan."""
         return Simulation(method="diagonalised", description="Worked out from U, with no circuit.")
 
+    def mean_energy(self) -> float | None:
+        """That of the start state, where there are energies and it is known."""
+        mean = self.problem.echo.get("mean_energy")
+        return mean if isinstance(mean, float) else None
+
+    def variational_energy(self) -> float | None:
+        """An upper bound on the problem's lowest energy, where one is cheap to find."""
+        return self.mean_energy()
+
     def _spectrum(self) -> Spectrum | None:
         state = amplitudes_of(self.state)
         return None if state is None else self.eigensystem.spectrum_of(state, self.rounding)
@@ -258,6 +267,8 @@ class Encoding(ABC):
         """Roughly how many two-qubit gates make the start state."""
         if isinstance(self.state, str):
             return 0
+        if isinstance(self.state, SparseState):
+            return sparse_preparation_gates(len(self.state), self.qubits)
         return len(self.state) if isinstance(self.state, np.ndarray) else 2 * len(self.state)
 
     def estimated_gates(self, power: int) -> int:
@@ -367,6 +378,11 @@ class Encoding(ABC):
         from ipea.circuits.eigenbasis import eigenbasis
 
         return self.cached("eigenbasis", lambda: eigenbasis(self.eigensystem, self.rounding))
+
+
+def sparse_preparation_gates(states: int, qubits: int) -> int:
+    """Roughly the two-qubit gates for so many basis states, as fitted to built circuits."""
+    return round((states - 1) * min(qubits / 4 + 1.5 * math.log2(states), 2 * (qubits - 1)))
 
 
 def arc_length(interval: tuple[float, float]) -> float:

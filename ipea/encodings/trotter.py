@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from ipea.circuits.clifford_t import NonClifford
 from ipea.documents.base import Notice
 from ipea.documents.plan import EnergyScale, Simulation
-from ipea.encodings.base import Candidate, Construction, Encoding, EnergyMap, arc_length
+from ipea.encodings.base import Candidate, Construction, Encoding, EnergyMap, arc_length, sparse_preparation_gates
 from ipea.encodings.trotter_scale import (
     aliases,
     bounds_of,
@@ -26,7 +26,9 @@ from ipea.encodings.trotter_scale import (
     spectral_width,
     tapered,
 )
+from ipea.errors import InputError
 from ipea.problems.forms import Hamiltonian, Problem
+from ipea.simulation.dense import SparseState
 from ipea.simulation.evolution import Evolution
 from ipea.simulation.product_formulas import STAGES, ProductFormula
 from ipea.simulation.sector import Sector
@@ -40,6 +42,11 @@ if TYPE_CHECKING:
 # Where gates set the price or the noise, this many scales are compared by their gates. Only two
 # of them get a whole forecast, which takes seconds.
 _COMPARED_SCALES = 4
+# The uses of U that a job needs fall as this power of the overlap. That fits the plans of
+# stretched N2 at overlaps from 0.5 to 1.
+_OVERLAP_EXPONENT = 3
+# A shorter start state is preferred unless it would cost this many times the cheapest.
+_WORTH_LENGTHENING = 1.05
 # A block is one step under ordinary control, or does the work of two under directional control.
 _CONTROLLED, _DIRECTIONAL = "controlled", "directional"
 
@@ -73,10 +80,15 @@ class TrotterEncoding(Encoding):
     problem: Hamiltonian
 
     def __init__(self, problem: Hamiltonian, bits: int, scale: EnergyScale) -> None:
+        self._as_given = problem
         problem = tapered(problem) if scale.qubits_removed else problem
         super().__init__(problem, bits, scale)
         self.energy_map = LinearEnergyMap(scale)
         bounds = bounds_of(problem)
+        if scale.determinants and isinstance(problem.state, SparseState):
+            state = problem.state.leading(scale.determinants)
+            self.problem = replace(problem, state=state.simplest())
+            bounds = bounds.starting_from(state)
 
         roundings = (bounds.paulis.one_norm + abs(problem.constant)) * scale.time
         self.formula: ProductFormula | None = None
@@ -100,7 +112,7 @@ class TrotterEncoding(Encoding):
 
     @classmethod
     def default_scale(cls, problem: Hamiltonian, bits: int) -> EnergyScale:
-        return scale_for_bits(problem, bits)
+        return cls._with_determinants(problem, bits, scale_for_bits(problem, bits), True)
 
     @classmethod
     def candidates(
@@ -112,8 +124,35 @@ class TrotterEncoding(Encoding):
             # Another bit halves the time, so whole steps can fit it more closely. It costs a round.
             found += islice(scales, _COMPARED_SCALES - 1)
             fewest_gates = min(found, key=lambda each: _stages(each[1]) << each[0])
-            return list(dict.fromkeys([fewest_gates, found[0]]))
-        return list(found)
+            found = list(dict.fromkeys([fewest_gates, found[0]]))
+        return [
+            (bits, cls._with_determinants(problem, bits, scale, gates_matter))
+            for bits, scale in found
+        ]
+
+    @classmethod
+    def _with_determinants(
+        cls, problem: Hamiltonian, bits: int, scale: EnergyScale, gates_matter: bool
+    ) -> EnergyScale:
+        """The scale, with the length of a molecule's start state that makes the job cheapest.
+
+        More determinants raise the overlap and so save shots, but every shot has to prepare them.
+        """
+        if problem.reference is None or not problem.reference.cuts:
+            return scale
+        try:
+            whole = cls(problem, bits, scale)
+        except InputError:
+            return scale  # The same refusal comes when the scale is tried.
+        mean_gates = sum(map(whole.estimated_gates, whole.powers_of_two)) / bits
+        evolution = max(mean_gates - whole.preparation_gates, 1)
+        costs = {
+            count: (evolution + gates_matter * sparse_preparation_gates(count, whole.qubits))
+            / overlap**_OVERLAP_EXPONENT
+            for count, overlap in problem.reference.cuts
+        }
+        count = min(n for n in costs if costs[n] <= _WORTH_LENGTHENING * min(costs.values()))
+        return scale.model_copy(update={"determinants": count})
 
     @classmethod
     def full_range(cls, problem: Hamiltonian) -> float:
@@ -157,6 +196,18 @@ class TrotterEncoding(Encoding):
             f"that lie close together are lumped; they hold at most {weight:.2g} of the weight.",
             exact_to_power=power,
         )
+
+    def mean_energy(self) -> float | None:
+        if not (self.scale and self.scale.determinants):
+            return super().mean_energy()
+        assert isinstance(self.state, str | SparseState)
+        return self.problem.constant + self.evolution.paulis.mean_energy(self.state)
+
+    def variational_energy(self) -> float | None:
+        # Tapering would hide the levels of other symmetries.
+        least = bounds_of(self._as_given).variational_energy
+        found = [self.mean_energy(), None if least is None else least + self._as_given.constant]
+        return min((energy for energy in found if energy is not None), default=None)
 
     def _spectrum(self) -> Spectrum | None:
         return self.evolution.spectrum()

@@ -14,7 +14,7 @@ from ipea.core.task import MAX_BITS
 from ipea.documents.plan import EnergyScale
 from ipea.problems.forms import Hamiltonian
 from ipea.simulation.bounds import SpectralBounds
-from ipea.simulation.dense import amplitudes_of
+from ipea.simulation.dense import SparseState, amplitudes_of
 from ipea.simulation.paulis import MASK_QUBITS, PauliSum
 from ipea.simulation.product_formulas import ProductFormula, choose_formula
 from ipea.simulation.tapering import taper
@@ -44,19 +44,21 @@ def bounds_of(problem: Hamiltonian) -> SpectralBounds:
 def tapered(problem: Hamiltonian) -> Hamiltonian:
     """The problem without the qubits that symmetry fixes.
 
-    It is left as it is where its state is not bits, or where no qubit or every qubit would go.
+    It is left as it is where its state is dense or a circuit, or where no qubit or every qubit
+    would go.
     """
-    if not isinstance(problem.state, str) or problem.qubits >= MASK_QUBITS:
+    start = SparseState.of(problem.state) if isinstance(problem.state, str | SparseState) else None
+    if start is None or problem.qubits >= MASK_QUBITS:
         return problem
     whole = PauliSum.of(problem.terms)
-    paulis, state = taper(whole, int(problem.state, 2), _CANCELLED * whole.magnitudes.max())
+    paulis, state = taper(whole, start, _CANCELLED * whole.magnitudes.max())
     if paulis.qubits == problem.qubits or not paulis.x.any():
         return problem
     coefficients = dict(paulis.labelled())
     return replace(
         problem,
         qubits=paulis.qubits,
-        state=f"{state:0{paulis.qubits}b}",
+        state=state.simplest(),
         constant=problem.constant + coefficients.pop("I" * paulis.qubits, 0.0),
         terms=tuple(sorted(coefficients.items())),
     )
@@ -156,7 +158,8 @@ def _scale(
     centre, bias = (low + high) / 2, formula.bias if formula else 0.0
     if aliases(problem, bits):
         # The window cannot hold every level, so it is centred on the start state's mean energy.
-        state = problem.state if isinstance(problem.state, str) else amplitudes_of(problem.state)
+        given = problem.state
+        state = given if isinstance(given, str | SparseState) else amplitudes_of(given)
         if bounds_of(problem).start and state is not None:
             centre = bounds_of(problem).paulis.mean_energy(state)
     elif high - low + 2 * bias > period:

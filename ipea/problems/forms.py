@@ -9,6 +9,7 @@ from pydantic import JsonValue
 
 from ipea.documents.base import Notice
 from ipea.simulation.dense import GivenState
+from ipea.spec.molecule import StoredLevel
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -19,13 +20,17 @@ class Problem:
     """`echo` repeats, for the plan, how the user's input was understood.
 
     `ground_state_expected` means that the user will take the answer for the lowest energy, so
-    that the plan must warn if it is not. `size_advice` says how to make the problem smaller.
+    that the plan must warn if it is not. `level` is the one that a molecule's job means, and
+    `reference` is what configuration interaction found of it. `size_advice` says how to make the
+    problem smaller.
     """
 
     qubits: int
     state: GivenState
     synthesis: bool = True
     ground_state_expected: bool = False
+    level: str | None = None
+    reference: StoredLevel | None = None
     size_advice: str = "use fewer qubits"
     echo: dict[str, JsonValue] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()

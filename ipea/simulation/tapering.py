@@ -12,15 +12,7 @@ from ipea.simulation.dense import SparseState
 from ipea.simulation.paulis import Masks, PauliSum
 
 
-def taper(paulis: PauliSum, start: int, negligible: float) -> tuple[PauliSum, int]:
-    """`taper_with` for one basis state."""
-    tapered, state = taper_with(
-        paulis, SparseState.normalised(paulis.qubits, [start], [1]), negligible
-    )
-    return tapered, int(state.basis[0])
-
-
-def taper_with(
+def taper(
     paulis: PauliSum, start: SparseState, negligible: float
 ) -> tuple[PauliSum, SparseState]:
     """The same sum and the state `start` on fewer qubits.

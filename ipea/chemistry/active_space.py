@@ -1,0 +1,102 @@
+"""Which orbitals go on qubits, which are frozen as a doubly occupied core, and which are dropped."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipea.chemistry.integrals import Integrals
+from ipea.documents.base import Notice
+from ipea.errors import InputError
+from ipea.simulation.spectrum import Reals
+from ipea.spec.molecule import ActiveSpace
+
+# More would pass the limit on terms, whatever the molecule's symmetry.
+MAX_ACTIVE_ORBITALS = 16
+# The space that refusals suggest: the simulators run it in seconds.
+_ADVISED_ORBITALS = 6
+# Orbital energies this close, in hartrees, are one level.
+_DEGENERATE = 1e-6
+
+
+class ActiveIntegrals(NamedTuple):
+    """`integrals` are those of the active space; `electrons` and `orbitals` count everything."""
+
+    integrals: Integrals
+    electrons: int
+    orbitals: int
+    warnings: list[Notice]
+
+
+class Partition(NamedTuple):
+    """The numbers of the frozen orbitals and of the active ones, each in filling order."""
+
+    core: list[int]
+    kept: list[int]
+
+    def warnings(self, energies: Reals) -> list[Notice]:
+        """`energies` are those of all the orbitals."""
+        gaps = np.subtract.outer(np.delete(energies, self.kept), energies[self.kept])
+        if (np.abs(gaps) > _DEGENERATE).all():
+            return []
+        message = (
+            "The active space holds only some of a set of orbitals of equal energy, so the answer "
+            "depends on an arbitrary choice among them. Widen or narrow problem.active."
+        )
+        return [Notice(code="active_space_splits_level", message=message)]
+
+
+def partition(active: ActiveSpace | None, electrons: int, spin: int, order: list[int]) -> Partition:
+    """The space that `active` counts or lists. `order` is that in which the orbitals fill."""
+    orbitals, pairs = len(order), (electrons - spin) // 2
+    advice = _advice(electrons, spin, orbitals)
+    count, chosen = (active.electrons, active.orbitals) if active else (electrons, orbitals)
+    assert chosen is not None
+    if isinstance(chosen, list):
+        if max(chosen) >= orbitals:
+            message = f"lists orbital {max(chosen)}, but they are numbered from 0 to {orbitals - 1}"
+            raise InputError("active.orbitals", message)
+        left_out = [each for each in order[pairs : pairs + spin] if each not in chosen]
+        if count is None and left_out:
+            message = f"leaves out orbital {left_out[0]}, which holds an unpaired electron; add it"
+            raise InputError("active.orbitals", message)
+        count = count or spin + 2 * len(set(order[:pairs]) & set(chosen))
+        if not count:
+            message = f"lists only empty orbitals; add an occupied one, such as {order[pairs - 1]}"
+            raise InputError("active.orbitals", message)
+    assert count is not None
+    frozen, width = (electrons - count) // 2, len(chosen) if isinstance(chosen, list) else chosen
+    if count > electrons or count < spin or (electrons - count) % 2:
+        raise InputError(
+            "active.electrons",
+            f"must leave whole pairs frozen, of the molecule's {electrons} electrons with {spin} "
+            f"unpaired; {advice}",
+        )
+    if not (count + spin) // 2 <= width <= orbitals - frozen:
+        raise InputError(
+            "active.orbitals",
+            f"must be from {(count + spin) // 2} to {orbitals - frozen} for {count} electrons, and "
+            f"counts spatial orbitals; {advice}",
+        )
+    check_width(width, electrons, spin, orbitals)
+    listed = chosen if isinstance(chosen, list) else order[frozen : frozen + width]
+    core = [each for each in order if each not in listed][:frozen]
+    return Partition(core, [each for each in order if each in listed])
+
+
+def check_width(width: int, electrons: int, spin: int, orbitals: int) -> None:
+    if width > MAX_ACTIVE_ORBITALS:
+        what = f"{width} orbitals are past the limit of {MAX_ACTIVE_ORBITALS}"
+        raise space_too_large(what, electrons, spin, orbitals)
+
+
+def space_too_large(what: str, electrons: int, spin: int, orbitals: int) -> InputError:
+    return InputError("active", f"{what}; {_advice(electrons, spin, orbitals)}", code="too_large")
+
+
+def _advice(electrons: int, spin: int, orbitals: int) -> str:
+    """A small space about the highest occupied orbital, half filled where the basis allows."""
+    pairs, empty = (electrons - spin) // 2, orbitals - (electrons + spin) // 2
+    room = max(_ADVISED_ORBITALS - spin, 2)
+    pairs = min(pairs, max(room // 2, room - empty))
+    width = pairs + spin + min(empty, room - pairs)
+    return f'try "active": {{"electrons": {2 * pairs + spin}, "orbitals": {width}}}'

@@ -1,0 +1,146 @@
+"""Finding the lowest solution of the restricted self-consistent field (SCF) equations, with PySCF.
+
+The equations F·C = S·C·ε (Roothaan, 1951) have many solutions, and at a stretched bond the usual
+iteration often reaches one far above the minimum. A first solution is accepted only if it has a
+wide gap and no rotation of its orbitals lowers it (Seeger and Pople, 1977). Otherwise other
+guesses are tried with level shifts (Saunders and Hillier, 1973), and instabilities are followed
+without the point group.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ipea.errors import InputError
+from ipea.simulation.spectrum import Reals
+
+_MAX_CYCLES = 60
+# Each further attempt is one of PySCF's first guesses, with a level shift in hartrees.
+_ATTEMPTS = (("minao", 0.5), ("1e", 0.3), ("huckel", 0.2))
+# A shifted iteration only has to come near a solution, as Newton's method then finishes it.
+_SHIFTED_CYCLES, _SHIFTED_TOLERANCE = 20, 1e-5
+# With a narrower gap above the occupied orbitals, in hartrees, another filling may lie lower.
+_WIDE_GAP = 0.3
+# Solutions whose energies are this close, in hartrees, count as one.
+_SAME_ENERGY = 1e-6
+_MAX_DESCENTS = 4
+# What PySCF raises when there is no rotation to test, or its linear algebra breaks down.
+_BREAKDOWNS = (ArithmeticError, IndexError, RuntimeError, ValueError)
+
+
+def first_solution(molecule: Any, repulsion: Reals) -> Any:
+    """The solution that PySCF's own guess reaches, by DIIS and then by Newton's method.
+
+    Checkpoints that hold no Hamiltonian were planned with this one, so it must never change.
+    """
+    return _lowest([_from_default_guess(molecule, repulsion)])
+
+
+def lowest_solutions(molecule: Any, repulsion: Reals, *, break_symmetry: bool) -> list[Any]:
+    """The lowest that was found with the molecule's point group, then any lower one without it."""
+    first = _from_default_guess(molecule, repulsion)
+    if molecule.nelectron == 1:
+        return [first]
+    plain = molecule.copy().build(False, False, symmetry=False)
+    if first.converged and _gap(first) > _WIDE_GAP and _downhill(plain, first) is None:
+        return [first]
+    found = [first, *(_shifted(molecule, repulsion, *attempt) for attempt in _ATTEMPTS)]
+    if molecule.symmetry and not break_symmetry and any(map(_converged, found)):
+        return [_lowest(found)]
+    start = _lowest([*found, _shifted(plain, repulsion, *_ATTEMPTS[0])])
+    unconstrained = _descend(plain, start)
+    if not molecule.symmetry or unconstrained in found:
+        return [unconstrained]
+    # The lower solution may have the whole symmetry after all, which would save qubits.
+    found.append(_shifted(molecule, repulsion, unconstrained.make_rdm1(), _ATTEMPTS[0][1]))
+    if not any(map(_converged, found)):
+        return [unconstrained]
+    symmetric = _lowest(found)
+    is_lower = unconstrained.e_tot < symmetric.e_tot - _SAME_ENERGY
+    return [symmetric, unconstrained] if is_lower else [symmetric]
+
+
+def _converged(solution: Any) -> bool:
+    return solution is not None and bool(solution.converged)
+
+
+def _lowest(solutions: list[Any]) -> Any:
+    """The earliest of those that tie, so that rounding does not choose among them."""
+    if not (solutions := list(filter(_converged, solutions))):
+        raise InputError(
+            "geometry",
+            "Hartree-Fock did not converge; check the coordinates and their unit, the charge and "
+            "the spin, or converge it yourself and give fcidump",
+            code="scf_not_converged",
+        )
+    least = min(solution.e_tot for solution in solutions)
+    return next(solution for solution in solutions if solution.e_tot <= least + _SAME_ENERGY)
+
+
+def _gap(solution: Any) -> float:
+    energies, occupied = solution.mo_energy, solution.mo_occ > 0
+    return float(np.min(energies[~occupied], initial=np.inf) - energies[occupied].max())
+
+
+def _solver(molecule: Any, repulsion: Reals) -> Any:
+    from pyscf import scf
+
+    solver = scf.RHF(molecule)
+    if checkpoint := getattr(solver, "_chkfile", None):
+        checkpoint.close()
+    solver.chkfile, solver._eri = None, repulsion
+    return solver
+
+
+def _newton(solver: Any, *start: Any) -> Any:
+    solver = solver.newton()
+    solver.conv_tol, solver.max_cycle = 1e-9, _MAX_CYCLES // 3
+    solver.kernel(*start)
+    return solver
+
+
+def _from_default_guess(molecule: Any, repulsion: Reals) -> Any:
+    solver = _solver(molecule, repulsion)
+    solver.conv_tol, solver.max_cycle = 1e-11, _MAX_CYCLES
+    solver.kernel()
+    if not solver.converged:
+        with suppress(*_BREAKDOWNS):
+            return _newton(solver)
+    return solver
+
+
+def _shifted(molecule: Any, repulsion: Reals, guess: str | Reals, shift: float) -> Any:
+    """A solution from a guess's name or from a density, or None if the attempt breaks down."""
+    solver = _solver(molecule, repulsion)
+    solver.conv_tol, solver.max_cycle = _SHIFTED_TOLERANCE, _SHIFTED_CYCLES
+    # PySCF's closing cycle has no shift, and could jump to another filling.
+    solver.level_shift, solver.conv_check = shift, False
+    with suppress(*_BREAKDOWNS):
+        solver.kernel(solver.get_init_guess(key=guess) if isinstance(guess, str) else guess)
+        solver.level_shift = 0
+        return _newton(solver)
+    return None
+
+
+def _downhill(plain: Any, solution: Any) -> Any:
+    """Orbitals turned along an instability of the solution, or None if none was found."""
+    solver = _solver(plain, solution._eri)
+    solver.mo_coeff, solver.mo_occ = np.array(solution.mo_coeff), solution.mo_occ
+    with suppress(*_BREAKDOWNS):
+        orbitals, _, stable, _ = solver.stability(return_status=True)
+        return None if stable else orbitals
+    return None
+
+
+def _descend(plain: Any, solution: Any) -> Any:
+    """Follow instabilities, with no point group, for as long as that lowers the energy."""
+    for _ in range(_MAX_DESCENTS):
+        lower = None
+        if (orbitals := _downhill(plain, solution)) is not None:
+            with suppress(*_BREAKDOWNS):
+                lower = _newton(_solver(plain, solution._eri), orbitals, solution.mo_occ)
+        if (lowest := _lowest([solution, lower])) is solution:
+            break
+        solution = lowest
+    return solution
