@@ -19,16 +19,14 @@ if TYPE_CHECKING:
 class Problem:
     """`echo` repeats, for the plan, how the user's input was understood.
 
-    `ground_state_expected` means that the user will take the answer for the lowest energy, so
-    that the plan must warn if it is not. `level` is the one that a molecule's job means, and
-    `reference` is what configuration interaction found of it. `size_advice` says how to make the
-    problem smaller.
+    Only a molecule has a `level`, which is the one that its job means. `reference` is what
+    configuration interaction found of that level. `size_advice` says how to make the problem
+    smaller.
     """
 
     qubits: int
     state: GivenState
     synthesis: bool = True
-    ground_state_expected: bool = False
     level: str | None = None
     reference: StoredLevel | None = None
     size_advice: str = "use fewer qubits"

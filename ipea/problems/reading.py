@@ -67,13 +67,22 @@ def _with_state(spec: HamiltonianProblem, collected: CollectedSum) -> forms.Hami
 def _molecule(spec: MoleculeProblem) -> forms.Hamiltonian:
     stored = hamiltonian_of(spec)
     shared = {name: value for name, value in spec if name in HamiltonianProblem.model_fields}
-    written = {"kind": "hamiltonian", "terms": stored.terms, "state": stored.state or spec.state}
+    state = stored.state or spec.state
+    if stored.determinants:
+        state = {bits: amplitude for bits, *amplitude in stored.determinants}
+    written = {"kind": "hamiltonian", "terms": stored.terms, "state": state, "level": "heaviest"}
     on_qubits = HamiltonianProblem(**shared | written)
     form = _with_state(on_qubits, read_hamiltonian(on_qubits))
     echo = form.echo | {"kind": spec.kind} | stored.summary
+    level = spec.level or "ground"
+    if stored.level and stored.level.cuts:
+        # The plan chooses how many of the determinants to keep, and gives their mean energy.
+        echo = {name: echo[name] for name in echo if name not in ("mean_energy", "qubits_in_1")}
+        echo["state"], level = "determinants", "ground" if level == "heaviest" else level
     return replace(
         form,
-        ground_state_expected=True,
+        level=str(level),
+        reference=stored.level,
         size_advice="use fewer orbitals in problem.active",
         echo=echo,
         warnings=(*form.warnings, *stored.warnings),

@@ -1,13 +1,18 @@
 """The fields that describe a molecule, and the Hamiltonian that its job is stored with."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, JsonValue, StrictStr, model_validator
+from pydantic import BeforeValidator, Field, JsonValue, PlainValidator, StrictStr, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.spec import fields
 from ipea.spec.base import Spec
+
+HARTREE_FOCK = "hartree_fock"
+# CI follows every level up to the wanted one, so a higher one would be slow to find.
+_MAX_LEVEL = 50
 
 Count = Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 1000))]
 Charge = Annotated[int, BeforeValidator(fields.whole(-100, 100))]
@@ -27,13 +32,89 @@ def _length_unit(given: Any) -> str:
 LengthUnit = Annotated[Literal["angstrom", "bohr"], BeforeValidator(_length_unit)]
 
 
+def _orbitals(given: Any) -> int | list[int]:
+    if not isinstance(given, list):
+        return int(fields.whole(1, 1000)(given))
+    try:
+        listed = [int(fields.whole(0, 999)(orbital)) for orbital in given]
+    except ValueError as error:
+        raise ValueError(f"each listed orbital {error}") from None
+    if not listed or len(set(listed)) < len(listed):
+        raise ValueError("must list one or more orbitals, numbered from 0, and each only once")
+    return listed
+
+
+def _state(given: Any, text_or_list: ValidatorFunctionWrapHandler) -> Any:
+    if not isinstance(given, Mapping):
+        return None if given is None else text_or_list(given)
+    if "file" in given:
+        raise ValueError("points to a file, which only a client can read; send the file's text")
+    if not all(isinstance(bits, str) for bits in given):
+        raise ValueError('must map bits in quotes to amplitudes, as in {"01": 0.6, "10": 0.8}')
+    return dict(text_or_list([list(entry) for entry in given.items()]))
+
+
+def _level(given: Any) -> str | int:
+    if isinstance(given, str) and given in ("heaviest", "lowest", "ground"):
+        return given
+    try:
+        return int(fields.whole(0, _MAX_LEVEL)(given))
+    except ValueError:
+        raise ValueError(
+            f'must be "ground", "lowest", "heaviest" or a whole number from 0 to {_MAX_LEVEL}, '
+            "where 1 is the first excited level"
+        ) from None
+
+
+Orbitals = Annotated[Any, PlainValidator(_orbitals, json_schema_input_type=Count | list[int])]
+StateField = Annotated[
+    fields.TextOrList, WrapValidator(_state, json_schema_input_type=str | list[Any] | dict[str, Any] | None)
+]
+LevelField = Annotated[
+    Any,
+    PlainValidator(_level, json_schema_input_type=Literal["heaviest", "lowest", "ground"] | int),
+]
+
+
 class ActiveSpace(Spec):
     """The electrons and orbitals that are put on qubits. The rest are frozen."""
 
-    electrons: Count
-    """How many of the highest electrons are active."""
-    orbitals: Count
-    """How many spatial orbitals they move in."""
+    electrons: Count | None = None
+    """How many of the highest electrons are active. Default for a list of orbitals: their own."""
+    orbitals: Orbitals | None = None
+    """How many spatial orbitals they move in, or a list of those orbitals, numbered from 0."""
+    atomic_orbitals: list[fields.Tag] | None = Field(None, min_length=1, max_length=64)
+    """In place of both, labels such as "C 2pz". The orbitals that they make up are active."""
+
+    @model_validator(mode="after")
+    def _check_one_choice(self) -> Self:
+        if self.atomic_orbitals is not None:
+            if self.electrons or self.orbitals:
+                message = "choose the electrons and the orbitals too; drop those, or drop this"
+                raise InputError("atomic_orbitals", message)
+        elif self.orbitals is None or not (self.electrons or isinstance(self.orbitals, list)):
+            missing = "orbitals" if self.orbitals is None else "electrons"
+            raise InputError(missing, "is required; add it", code="missing_field")
+        return self
+
+
+class StoredLevel(Spec):
+    """What configuration interaction (CI) found of the wanted level. Energies are in hartrees."""
+
+    index: int
+    """Its number among the levels of its spin, where 0 is the ground state."""
+    energy: fields.Finite
+    """Its variational energy, which the true one cannot pass."""
+    at_least: fields.Finite
+    """An estimate of the least that its true energy may be."""
+    complete: bool
+    """Whether the CI took in every determinant, so that both are exact."""
+    cuts: list[tuple[Annotated[int, Field(ge=1)], Annotated[float, Field(gt=0, le=1)]]] = []
+    """The numbers of leading determinants that a plan may keep, each with its estimated overlap."""
+    spin: int | None = None
+    """2S for every level in the start state, unless that mixes spins."""
+    spins: list[tuple[float, int]] = []
+    """For a state that mixes spins, the energy and 2S of each of the lowest levels."""
 
 
 class StoredHamiltonian(Spec):
@@ -44,7 +125,11 @@ class StoredHamiltonian(Spec):
     terms: fields.TextOrList
     """The Hamiltonian as a sum of Pauli strings."""
     state: StrictStr | None = None
-    """Null where the job's own is used as it is."""
+    """The start state as bits. Null where it is `determinants`, or the job's own as it is."""
+    determinants: list[tuple[StrictStr, float, float]] | None = None
+    """The start state as bits, each with the real and imaginary parts of its amplitude."""
+    level: StoredLevel | None = None
+    """What is known of the wanted level. Null in a job from before molecules had CI."""
     summary: dict[str, JsonValue] = {}
     """What the plan's `problem` says of the molecule."""
     warnings: list[Notice] = []
@@ -68,9 +153,13 @@ class Molecule(Spec):
     """Default: every electron and orbital."""
     fcidump: fields.Source | None = None
     """Integrals, in place of a geometry."""
-    state: fields.TextOrList = None
-    """A bit for each active spin orbital: up, down, up, down from the right. Or amplitudes or
-    OpenQASM on those qubits. Default: Hartree-Fock."""
+    state: StateField = None
+    """A bit for each active spin orbital: up, down, up, down from the right. Or "hartree_fock", a
+    mapping from such bits to amplitudes, or amplitudes or OpenQASM on those qubits. Default: a few
+    determinants that are close to the wanted level."""
+    level: LevelField = "heaviest"
+    """The level to report: "ground", or 1 for the first excited level of this spin, and so on. Or
+    the start state's "lowest" or "heaviest". With no state, the default is the ground state."""
     hamiltonian: StoredHamiltonian | None = None
     """Filled in when the job is accepted, and remade if the molecule changes."""
 
@@ -78,6 +167,11 @@ class Molecule(Spec):
     def given_spin(self) -> int | None:
         """2S, whether the job gives it as spin or as multiplicity."""
         return self.spin if self.multiplicity is None else self.multiplicity - 1
+
+    @property
+    def level_index(self) -> int:
+        """The wanted level's number. A state of the job's own is compared with the ground state."""
+        return self.level if isinstance(self.level, int) else 0
 
     @model_validator(mode="after")
     def _check_spin_agrees(self) -> Self:
@@ -97,4 +191,7 @@ class Molecule(Spec):
         for name in ("geometry", "unit", "basis", "charge") if self.fcidump is not None else ():
             if getattr(self, name) is not None:
                 raise InputError(name, "is already fixed by fcidump; drop one of the two")
+        if self.fcidump is not None and self.active and self.active.atomic_orbitals:
+            message = "need a geometry, as an fcidump has no atoms; list active.orbitals instead"
+            raise InputError("active.atomic_orbitals", message)
         return self

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
 from ipea.spec import fields
 from ipea.spec.base import Spec
-from ipea.spec.molecule import Molecule
+from ipea.spec.molecule import Molecule, StateField
 
 _weight = fields.number("a weight above 0 and at most 1, such as 0.5", lambda w: 0 < w <= 1)
 Weight = Annotated[float, Field(gt=0, le=1), BeforeValidator(_weight)]
@@ -44,8 +44,9 @@ class PhaseProblem(Spec):
 class UnitaryProblem(Spec):
     has_energies: ClassVar[bool] = False
 
-    state: fields.TextOrList = None
-    """Bits with qubit 0 rightmost, amplitudes, or OpenQASM. Default: zeros."""
+    state: StateField = None
+    """Bits with qubit 0 rightmost, amplitudes, a mapping from bits to amplitudes, or OpenQASM.
+    Default: zeros."""
     synthesis: StrictBool = True
     """Allow a small power to be synthesised directly where that is shallower."""
     overlap: Weight | None = None
@@ -103,7 +104,7 @@ class HamiltonianProblem(UnitaryProblem):
     """In a label such as XZ, qubit 0 is rightmost (qiskit) or leftmost."""
 
 
-# Molecule comes first, for its own `state` to stand.
+# Molecule comes first, for its own `state` and `level` to stand.
 class MoleculeProblem(Molecule, UnitaryProblem):
     """U = exp(-iHt) for a molecule's electrons, from a geometry or an FCIDUMP file."""
 

@@ -113,6 +113,8 @@ def _settle_basis(spec: Molecule, statements: list[Statement]) -> str | None:
 
 def _settle_active(spec: Molecule, statements: list[Statement]) -> ActiveSpace | None:
     given = spec.active and (spec.active.electrons, spec.active.orbitals)
+    if given and not isinstance(given[1], int):
+        return spec.active  # Orbitals that are chosen by name or number replace a bare count.
     size = settle("active", statements, given, "active")
     if spec.active or size is None:
         return spec.active

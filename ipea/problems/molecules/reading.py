@@ -1,33 +1,28 @@
-"""From a molecule's fields to its Hamiltonian on qubits, which is then kept with the job."""
+"""From a molecule's fields to its Hamiltonian and start state on qubits, which the job then keeps."""
 
 import functools
 import hashlib
 import json
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import JsonValue
 
-from ipea.chemistry.hartree_fock import DEFAULT_BASIS, ActiveIntegrals, solve
-from ipea.chemistry.integrals import (
-    MAX_ACTIVE_ORBITALS,
-    Integrals,
-    active_range,
-    check_spin,
-    hartree_fock_order,
-    space_too_large,
-)
+from ipea.chemistry.active_space import MAX_ACTIVE_ORBITALS, ActiveIntegrals, space_too_large
+from ipea.chemistry.hartree_fock import has_pyscf
+from ipea.chemistry.integrals import check_spin
 from ipea.chemistry.jordan_wigner import NEGLIGIBLE, jordan_wigner
+from ipea.chemistry.wanted_level import WantedLevel
 from ipea.documents.base import Notice
 from ipea.errors import InputError
 from ipea.problems.limits import MAX_TERMS, too_large
-from ipea.problems.molecules.fcidump import in_real_orbitals, read_fcidump
-from ipea.problems.molecules.geometry import read_geometry
-from ipea.problems.text import shown, within
+from ipea.problems.molecules.fcidump import read_fcidump
+from ipea.problems.molecules.orbitals import Orbitals, read_orbitals
+from ipea.problems.molecules.start_state import MoleculeState, given_state, start_state
+from ipea.problems.text import within
+from ipea.simulation.dense import SparseState
+from ipea.simulation.paulis import PauliSum
 from ipea.simulation.tapering import taper
 from ipea.spec.molecule import Molecule, StoredHamiltonian
 
@@ -37,24 +32,47 @@ AnySpec = TypeVar("AnySpec")
 _SOURCE_FIELDS = ("geometry", "basis", "charge", "spin", "active", "fcidump", "state")
 # Fields that came later join the digest only when they are set, so that older digests still match.
 _LATER_FIELDS = ("unit", "multiplicity")
-_BITS = re.compile(r"""[\s|"']*+([01]++)[\s>⟩"']*+""")
+# In hartrees. Other orbitals must lower the energy by this much to be worth their extra qubits.
+_WORTH_OTHER_ORBITALS = 5e-4
 
 
 def with_hamiltonian(problem: AnySpec) -> AnySpec:
-    """A job's problem as it is stored: a molecule gains its Hamiltonian, so no SCF is run again."""
+    """A new job's problem as it is stored: a molecule gains its Hamiltonian and its start state.
+
+    No SCF or CI is then run again. One that was made with no CI is made afresh where it can be.
+    """
     if not isinstance(problem, Molecule):
         return problem
+    unchecked = problem.hamiltonian is not None and problem.hamiltonian.level is None
+    remake = unchecked and (problem.geometry is None or has_pyscf())
     with within("problem"):
-        return problem.model_copy(update={"hamiltonian": hamiltonian_of(problem)})
+        fresh = problem.model_copy(update={"hamiltonian": None}) if remake else problem
+        return problem.model_copy(update={"hamiltonian": hamiltonian_of(fresh)})
+
+
+def as_planned(problem: AnySpec, echo: Mapping[str, JsonValue] | None) -> AnySpec:
+    """The problem with the Hamiltonian that a plan was made for. `echo` is the plan's `problem`.
+
+    Plans that were made before molecules had CI started from the first SCF solution's determinant.
+    """
+    if not isinstance(problem, Molecule) or not echo or "ci" in echo:
+        return problem
+    if (stored := _stored(problem)) is None or stored.level is not None:
+        with within("problem"):
+            stored = _without_ci(_source(problem))
+    then, now = (each.get("hartree_fock_energy") for each in (echo, stored.summary))
+    if isinstance(then, float) and isinstance(now, float) and abs(then - now) > 1e-6:
+        message = (
+            f"was planned with a Hartree-Fock energy of {then:.6f}, but now gives {now:.6f}, so "
+            "its counts are of another Hamiltonian; run the job afresh"
+        )
+        raise InputError("problem", message)
+    return problem.model_copy(update={"hamiltonian": stored})
 
 
 def hamiltonian_of(spec: Molecule) -> StoredHamiltonian:
-    """The one that the spec holds, unless the molecule or its start state has been changed."""
-    later = [name for name in _LATER_FIELDS if getattr(spec, name) is not None]
-    source = json.dumps(spec.model_dump(include={*_SOURCE_FIELDS, *later}), sort_keys=True)
-    if spec.hamiltonian and spec.hamiltonian.source == _digest(source):
-        return spec.hamiltonian
-    return _compute(source)
+    """The one that the spec holds, unless the molecule, its state or its level has been changed."""
+    return _stored(spec) or _with_ci(_source(spec), spec.level_index)
 
 
 def fcidump_terms(text: str) -> list[tuple[str, float]]:
@@ -70,43 +88,108 @@ def fcidump_terms(text: str) -> list[tuple[str, float]]:
     return terms.labelled()
 
 
+def _source(spec: Molecule) -> str:
+    later = [name for name in _LATER_FIELDS if getattr(spec, name) is not None]
+    given = spec.model_dump(include={*_SOURCE_FIELDS, *later})
+    given["active"] = spec.active and spec.active.model_dump(exclude_none=True)
+    return json.dumps(given, sort_keys=True)
+
+
 def _digest(source: str) -> str:
     return hashlib.sha256(source.encode()).hexdigest()[:32]
 
 
+def _spec_of(source: str) -> Molecule:
+    return Molecule(**{name: v for name, v in json.loads(source).items() if v is not None})
+
+
+def _stored(spec: Molecule) -> StoredHamiltonian | None:
+    if (stored := spec.hamiltonian) is None or stored.source != _digest(_source(spec)):
+        return None
+    if stored.level is None:
+        # With no CI there is nothing to say which level is the ground state or an excited one.
+        return stored if spec.level in ("heaviest", "lowest") else None
+    return stored if stored.level.index == spec.level_index else None
+
+
 # A job is usually planned before it is submitted, and a batch often repeats one molecule.
 @functools.lru_cache(maxsize=16)
-def _compute(source: str) -> StoredHamiltonian:
-    spec = Molecule(**{name: v for name, v in json.loads(source).items() if v is not None})
-    summary: dict[str, JsonValue]
-    if spec.geometry is None:
-        spec = spec.model_copy(update={"spin": spec.given_spin})
-        with _naming_sources(spec, {}):
-            solution, summary = _from_fcidump(spec)
-    else:
-        geometry = read_geometry(spec)
-        with _naming_sources(spec, geometry.sources):
-            solution = solve(geometry.atoms, geometry.spec)
-        spec = geometry.spec
-        summary = {"format": "geometry", **geometry.echo, "basis": spec.basis or DEFAULT_BASIS}
-    integrals = solution.integrals
-    terms, bits = jordan_wigner(integrals), None
-    if (determinant := _determinant(spec.state, integrals)) is not None:
-        terms, start = taper(terms, determinant, NEGLIGIBLE)
-        bits = f"{start:0{terms.qubits}b}"
-        summary["occupation"] = f"{determinant:0{2 * integrals.orbitals}b}"
-    if len(terms) > MAX_TERMS:
-        what = f"{len(terms):,} terms are past the limit of {MAX_TERMS:,}"
-        raise space_too_large(what, solution.electrons, integrals.spin, solution.orbitals)
+def _with_ci(source: str, index: int) -> StoredHamiltonian:
+    spec = _spec_of(source)
+    orbitals = read_orbitals(spec, search=True)
+    space, echo, wanted = _best_space(orbitals, index)
+    start = start_state(spec.state, wanted, spin_given=orbitals.spin_given)
+    warnings = [notice for each, _ in orbitals.spaces for notice in each.warnings][:1]
+    warnings += wanted.other_symmetry_warnings()
+    if not orbitals.spin_given:
+        warnings += wanted.other_spin_warnings()
+    search: dict[str, JsonValue] = {"ci": "full" if wanted.search.complete else "selected"}
+    return _on_qubits(source, space, wanted.terms, start, echo | search, warnings)
+
+
+def _without_ci(source: str) -> StoredHamiltonian:
+    spec = _spec_of(source)
+    [(space, echo)] = read_orbitals(spec, search=False).spaces
+    terms, start = jordan_wigner(space.integrals), given_state(spec.state, space.integrals)
+    return _on_qubits(source, space, terms, start, echo, space.warnings)
+
+
+def _best_space(
+    orbitals: Orbitals, index: int
+) -> tuple[ActiveIntegrals, dict[str, JsonValue], WantedLevel]:
+    """The first space, unless another gives a lower ground state and so, variationally, a better."""
+    found = []
+    for space, echo in orbitals.spaces:
+        integrals, terms = space.integrals, jordan_wigner(space.integrals)
+        start = SparseState.normalised(terms.qubits, [integrals.hartree_fock], [1])
+        # CI is not begun on a space that is too large even once it is tapered.
+        count = len(terms if len(terms) <= MAX_TERMS else taper(terms, start, NEGLIGIBLE)[0])
+        if not found:
+            _check_terms(count, space)
+        if count <= MAX_TERMS:
+            found.append((space, echo, WantedLevel(integrals, terms, index, orbitals.symmetry)))
+    first, last = found[0], found[-1]
+    fall = first[2].ground.estimate - last[2].ground.estimate
+    return last if fall > _WORTH_OTHER_ORBITALS else first
+
+
+def _check_terms(count: int, space: ActiveIntegrals) -> None:
+    if count > MAX_TERMS:
+        what = f"{count:,} terms are past the limit of {MAX_TERMS:,}"
+        raise space_too_large(what, space.electrons, space.integrals.spin, space.orbitals)
+
+
+def _on_qubits(
+    source: str,
+    space: ActiveIntegrals,
+    terms: PauliSum,
+    start: MoleculeState,
+    echo: dict[str, JsonValue],
+    warnings: list[Notice],
+) -> StoredHamiltonian:
+    """Taper the Hamiltonian to the start state's sector, and write both out."""
+    integrals, summary = space.integrals, dict(echo)
+    state: dict[str, Any] = {}
+    if start.state is not None:
+        heaviest = start.state.basis[np.abs(start.state.amplitudes).round(9).argmax()]
+        summary["occupation"] = f"{heaviest:0{terms.qubits}b}"
+        terms, tapered = taper(terms, start.state, NEGLIGIBLE)
+        rows = [
+            (f"{bits:0{terms.qubits}b}", round(amplitude.real, 12), round(amplitude.imag, 12))
+            for bits, amplitude in zip(tapered.basis, tapered.amplitudes.tolist(), strict=True)
+        ]
+        state = {"state": rows[0][0]} if len(rows) == 1 else {"determinants": rows}
+    _check_terms(len(terms), space)
     if not (terms.x | terms.z).any():
+        spec = _spec_of(source)
         raise InputError(
             "active" if spec.active else "basis" if spec.geometry else "fcidump",
             "leaves the electrons only one arrangement, so the energy is exactly "
             f"{terms.coefficients.sum():.9f} and there is nothing to estimate; use more orbitals",
         )
     summary |= {
-        "electrons": solution.electrons,
-        "orbitals": solution.orbitals,
+        "electrons": space.electrons,
+        "orbitals": space.orbitals,
         "spin": integrals.spin,
         "multiplicity": integrals.spin + 1,
         "active": {"electrons": integrals.electrons, "orbitals": integrals.orbitals},
@@ -116,83 +199,8 @@ def _compute(source: str) -> StoredHamiltonian:
     return StoredHamiltonian(
         source=_digest(source),
         terms=[list(term) for term in terms.labelled()],
-        state=bits,
+        **state,
+        level=start.level,
         summary=summary,
-        warnings=solution.warnings,
+        warnings=[*warnings, *start.warnings],
     )
-
-
-@contextmanager
-def _naming_sources(spec: Molecule, sources: Mapping[str, str]) -> Iterator[None]:
-    """Make an error name what the user wrote, where the faulty value was derived from that."""
-    try:
-        yield
-    except InputError as error:
-        field, message = error.field.partition(".")[0], error.message
-        if field == "spin" and spec.multiplicity is not None:
-            field = "multiplicity"
-            message = (
-                f"is {spec.multiplicity}, but {message.partition(';')[0]}; the multiplicity is "
-                "one more than the number of unpaired electrons"
-            )
-        elif field in sources and getattr(spec, field) is None:
-            field, message = "geometry", f"says {shown(sources[field])}, so {error}"
-        else:
-            raise
-        raise InputError(field, message, code=error.code, **error.details) from None
-
-
-def _from_fcidump(spec: Molecule) -> tuple[ActiveIntegrals, dict[str, JsonValue]]:
-    from_hartree_fock = spec.state is None
-    with within("fcidump"):
-        dump = read_fcidump(spec.fcidump or "")
-        whole = in_real_orbitals(dump)
-    if spec.spin is not None:
-        # The integrals do not depend on the spin, so one file serves for a singlet and a triplet.
-        check_spin(whole.electrons, spec.spin, whole.orbitals, "spin")
-        whole = replace(whole, spin=spec.spin)
-    else:
-        check_spin(whole.electrons, whole.spin, whole.orbitals, "fcidump")
-    if dump.momenta and not from_hartree_fock:
-        raise InputError(
-            "state",
-            "cannot count the orbitals of an fcidump with SYMLZ, which are replaced by real ones; "
-            "leave it out, or write real orbitals",
-        )
-    echo: dict[str, JsonValue] = {"format": "fcidump", "fcidump_header": dump.echo}
-    active = active_range(spec.active, whole.electrons, whole.spin, whole.orbitals)
-    # A state that is given counts the orbitals as the file does, unless some are left out.
-    reorder = from_hartree_fock or spec.active
-    order = hartree_fock_order(whole) if reorder else np.arange(whole.orbitals)
-    pairs, warnings = (whole.electrons - whole.spin) // 2, []
-    irrep = dump.irrep_of(order[pairs : pairs + whole.spin].tolist())
-    # Many programs write ISYM=1 whatever the state.
-    if from_hartree_fock and dump.state_irrep not in (0, irrep):
-        message = (
-            f"The file asks for the symmetry ISYM = {dump.state_irrep + 1}, but Hartree-Fock "
-            f"has symmetry {irrep + 1} and reaches no other. Set problem.state to such a state."
-        )
-        warnings.append(Notice(code="other_symmetry", message=message))
-    integrals = whole.select(order[: active.start], order[active.start : active.stop])
-    return ActiveIntegrals(integrals, whole.electrons, whole.orbitals, warnings), echo
-
-
-def _determinant(state: str | list[Any] | None, integrals: Integrals) -> int | None:
-    """The occupied spin orbitals as a mask, or None for a state that is not written as bits."""
-    hartree_fock = "".join(str(int(bit)) for bit in integrals.aufbau().T.ravel()[::-1])
-    if state is None:
-        return int(hartree_fock, 2)
-    if not isinstance(state, str) or not (match := _BITS.fullmatch(state)):
-        return None
-    bits = match[1]
-    if len(bits) != len(hartree_fock) or any(
-        bits[spin::2].count("1") != hartree_fock[spin::2].count("1") for spin in (0, 1)
-    ):
-        raise InputError(
-            "state",
-            f"must place {integrals.electrons} electrons, {integrals.spin} more up than down, in "
-            f"{len(hartree_fock)} spin orbitals, which run up, down, up, down from the right; "
-            f'Hartree-Fock is "{hartree_fock}"',
-            code="size_mismatch",
-        )
-    return int(bits, 2)
