@@ -18,14 +18,16 @@ from ipea.documents.circuits import CircuitText
 from ipea.documents.plan import Plan
 from ipea.documents.result import Iteration, Run
 from ipea.engine import export
-from ipea.engine.encoding import Experiment
+from ipea.engine.encoding import Experiment, as_accepted
 from ipea.engine.plan import plan_job, preview
 from ipea.engine.result import conclude
 from ipea.engine.rounds import StoredPlan, iterations, next_round
 from ipea.errors import InputError, Interrupted
 from ipea.problems import read_problem
+from ipea.problems.molecules import as_planned
 from ipea.problems.objects import to_plain
 from ipea.spec.job import JobSpec, PlanSpec
+from ipea.spec.molecule import StoredHamiltonian
 
 if TYPE_CHECKING:
     from ipea.backends.sampler import Sampled
@@ -60,7 +62,9 @@ def plan(
         True
     """
     spec = PlanSpec.read(to_plain(job))
-    return preview(spec, _sampled(sampler, device) or catalogue.unpaid(spec.backend), curve=curve)
+    return preview(
+        as_accepted(spec), _sampled(sampler, device) or catalogue.unpaid(spec.backend), curve=curve
+    )
 
 
 def run(
@@ -124,7 +128,13 @@ def run(
     backend = own or catalogue.simulator(spec.backend)
     if resume is None:
         seed = fresh_seed() if spec.seed is None else spec.seed
-        start = Checkpoint(problem=_digest(spec), seed=seed, course=plan_job(spec, backend))
+        accepted = as_accepted(spec)
+        start = Checkpoint(
+            problem=_digest(spec),
+            seed=seed,
+            course=plan_job(accepted, backend),
+            hamiltonian=getattr(accepted.problem, "hamiltonian", None),
+        )
     else:
         start = Checkpoint.read(getattr(resume, "checkpoint", resume), spec)
         if own is None and start.course.plan.backend != backend.name:
@@ -177,10 +187,13 @@ def export_circuits(
     """
     given = to_plain(job)
     if run is None:
-        spec = JobSpec.read(given)
+        spec = as_accepted(JobSpec.read(given))
         planned = plan_job(spec, catalogue.unpaid(spec.backend)).plan
         return export.of_spec(given, planned, [], power).items
-    if read_problem(JobSpec.read(given).problem, run.plan.bits).echo != run.plan.problem:
+    problem = as_planned(JobSpec.read(given).problem, run.plan.problem)
+    # An earlier release's plan may say less of its problem.
+    echo = read_problem(problem, run.plan.bits).echo
+    if run.plan.problem is None or echo | run.plan.problem != echo:
         raise InputError("run", "is of another problem; give the job that it was run from")
     return export.of_spec(given, run.plan, run.iterations, power).items
 
@@ -198,7 +211,7 @@ class Checkpoint(Document):
     """All that an interrupted run needs to go on. Users keep its JSON, so it is a stored format.
 
     `problem` is a digest, `course` is the stored key of the plan, and `missing` is the number of
-    shots that were asked for and not run.
+    shots that were asked for and not run. `hamiltonian` is a molecule's, with its start state.
     """
 
     problem: str
@@ -206,6 +219,7 @@ class Checkpoint(Document):
     course: StoredPlan
     rounds: tuple[Measured, ...] = ()
     missing: int = 0
+    hamiltonian: StoredHamiltonian | None = None
 
     @classmethod
     def read(cls, text: object, spec: JobSpec) -> "Checkpoint":
@@ -230,6 +244,9 @@ class _LocalRun:
     """Keeps the counts and the spending, as the ledger does for a job on the service."""
 
     def __init__(self, spec: JobSpec, backend: Backend, start: Checkpoint) -> None:
+        if start.hamiltonian is not None:
+            problem = spec.problem.model_copy(update={"hamiltonian": start.hamiltonian})
+            spec = spec.model_copy(update={"problem": problem})
         self._spec, self._start, self._stored = spec, start, start.course
         self.experiment = Experiment.of(spec, backend, start.course.plan)
         # A job that is resumed may have been given more.

@@ -1,4 +1,4 @@
-"""Which orbitals go on qubits, which are frozen as a doubly occupied core, and which are dropped."""
+"""Which orbitals go on qubits, which are a frozen, doubly occupied core, and which are dropped."""
 
 from typing import NamedTuple
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ipea.simulation.dense import GivenState
+from ipea.core.qiskit_loader import load_qiskit
+from ipea.simulation.dense import GivenState, SparseState
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -44,6 +45,9 @@ def in_preparation(state: GivenState) -> NonClifford:
     if isinstance(state, np.ndarray):
         # There is a rotation for each free magnitude, and another for each free phase.
         return NonClifford((len(state) - 1) * (2 if state.imag.any() else 1), 0)
+    load_qiskit()
     from ipea.circuits.hadamard_test import lower
+    from ipea.circuits.sparse_state import sparse_preparation
 
-    return non_clifford(lower(state))
+    circuit = sparse_preparation(state) if isinstance(state, SparseState) else state
+    return non_clifford(lower(circuit))

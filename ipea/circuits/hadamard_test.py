@@ -29,9 +29,10 @@ from qiskit.transpiler.passes import (
     UnitarySynthesis,
 )
 
+from ipea.circuits.sparse_state import sparse_preparation
 from ipea.core.rounds import PLAIN, Variant
 from ipea.documents.plan import Built
-from ipea.simulation.dense import GivenState
+from ipea.simulation.dense import GivenState, SparseState
 
 # The feedback rotation, the change into the measured basis, and the measurement.
 CLOSING_DEPTH = 3
@@ -114,6 +115,8 @@ def preparation(state: GivenState, qubits: int, then: QuantumCircuit | None) -> 
         for qubit, bit in enumerate(state[::-1]):
             if bit == "1":
                 head.x(qubit)
+    elif isinstance(state, SparseState):
+        head.compose(lower(sparse_preparation(state)), range(qubits), inplace=True)
     elif isinstance(state, np.ndarray):
         head.append(StatePreparation(state, normalize=True), range(qubits))
     else:

@@ -40,12 +40,16 @@ class StartState(Document):
     source: str
     """`given` for `problem.overlap`, `computed`, or `presumed` where there is neither."""
     level: str
-    """The level that is wanted, as in `problem.level`."""
+    """The level that is wanted: `heaviest`, `lowest`, `ground`, or an excited level's number."""
     mean_energy: float | None = None
     """The start state's mean energy ⟨H⟩, where it is known."""
     weights: list[float] | None = None
     """The weights of the levels that the job's bits can tell apart, heaviest first. Very light
     ones may be left out. Null where they are not known."""
+    determinants: int | None = None
+    """How many determinants are prepared, where the plan chose a molecule's start state."""
+    spin: int | None = None
+    """2S, for a molecule whose start state has one total spin."""
 
 
 class PlannedCircuit(Document):
@@ -170,6 +174,8 @@ class EnergyScale(Document):
     """The Trotter steps in one U, if there is a product formula."""
     qubits_removed: int = 0
     """How many of the problem's qubits are fixed by symmetry, and left out of the circuits."""
+    determinants: int | None = None
+    """How many of a molecule's stored determinants the start state keeps. Null for all."""
 
 
 class Plan(Document):

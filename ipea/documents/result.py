@@ -67,6 +67,8 @@ class Level(Document):
     """The estimate of its weight in the start state."""
     energy: Energy | None = None
     """The same level as an energy, for a Hamiltonian or a molecule."""
+    spin: int | None = None
+    """2S, for a molecule's level whose total spin is known."""
 
 
 class Result(Document):

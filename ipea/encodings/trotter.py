@@ -16,7 +16,14 @@ from typing import TYPE_CHECKING
 from ipea.circuits.clifford_t import NonClifford
 from ipea.documents.base import Notice
 from ipea.documents.plan import EnergyScale, Simulation
-from ipea.encodings.base import Candidate, Construction, Encoding, EnergyMap, arc_length, sparse_preparation_gates
+from ipea.encodings.base import (
+    Candidate,
+    Construction,
+    Encoding,
+    EnergyMap,
+    arc_length,
+    sparse_preparation_gates,
+)
 from ipea.encodings.trotter_scale import (
     aliases,
     bounds_of,

@@ -12,11 +12,12 @@ from ipea.backends.ideal import IdealSimulator
 from ipea.backends.surface_code.designs import Design
 from ipea.backends.surface_code.shot import LogicalCounts
 from ipea.core.amounts import as_number, sufficient, to_figures
-from ipea.core.task import State, Task
+from ipea.core.task import Task
 from ipea.documents.machine import BitDesign, Factory, FrontierPoint, MachinePlan
-from ipea.documents.plan import Expectation, Failure, Plan, PlannedCircuit, StartState
+from ipea.documents.plan import Expectation, Failure, Plan, PlannedCircuit
 from ipea.encodings.base import Encoding
 from ipea.engine.price import ChosenOptions, SurfaceCodeDesigns
+from ipea.engine.state import described
 from ipea.engine.strategy import Alternatives, ForecastJob
 from ipea.planning import schedules
 from ipea.planning.options.choice import Option, Search, choose_options
@@ -80,7 +81,7 @@ def write_plan(job: ForecastJob, other: Alternatives, *, exact_sizes: bool) -> P
         curve_of=curve_of,
         circuits=circuits,
         simulation=encoding and backend.simulation(encoding),
-        state=encoding and _start_state(task.state, encoding),
+        state=encoding and described(task.state, encoding),
         problem=encoding and encoding.problem.echo,
         energy=encoding and encoding.scale,
     )
@@ -119,17 +120,6 @@ def _reachable_bits(task: Task) -> int:
         ):
             return k - 1
     return task.bits
-
-
-def _start_state(state: State, encoding: Encoding) -> StartState:
-    mean = encoding.problem.echo.get("mean_energy")
-    return StartState(
-        overlap=state.overlap,
-        source=state.source,
-        level=state.level,
-        weights=list(state.weights) or None,
-        mean_energy=mean if isinstance(mean, float) else None,
-    )
 
 
 def planned_circuits(

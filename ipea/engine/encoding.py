@@ -23,7 +23,7 @@ from ipea.encodings.base import Candidate, Encoding
 from ipea.encodings.registry import encode, encoding_class
 from ipea.problems import read_problem
 from ipea.problems.forms import Problem
-from ipea.problems.molecules import with_hamiltonian
+from ipea.problems.molecules import as_planned, with_hamiltonian
 from ipea.spec.job import PlanSpec
 from ipea.spec.options import MACHINE_BACKEND
 from ipea.spec.problem import ProblemSpec
@@ -58,7 +58,8 @@ class Experiment:
         """With a `plan`, it is what was planned, whatever would be chosen today."""
         if plan is None:
             return cls.at(spec, backend, spec.least_bits, None)
-        return cls.at(spec, backend, plan.bits, plan.energy)
+        planned = spec.model_copy(update={"problem": as_planned(spec.problem, plan.problem)})
+        return cls.at(planned, backend, plan.bits, plan.energy)
 
     @classmethod
     def at(

@@ -5,11 +5,11 @@ from dataclasses import replace
 from ipea.core.rounds import Measured, Verdict
 from ipea.documents.base import Notice
 from ipea.documents.plan import Plan
-from ipea.documents.result import Energy, Result
+from ipea.documents.result import Energy, Level, Result
 from ipea.encodings.base import Encoding, arc_length
 from ipea.engine.encoding import Experiment
 from ipea.engine.rounds import StoredPlan
-from ipea.engine.state import computed_state, missed_ground_state
+from ipea.engine.state import computed_state, level_warnings, spin_of
 from ipea.engine.warnings import problem_warnings
 
 # An interval wider than this gets a warning. A lower limit would warn of ordinary runs too.
@@ -30,22 +30,22 @@ def conclude(
         # Format 0001 did not store the state's weights.
         task = replace(task, state=computed_state(encoding, "heaviest"))
     found = strategy.infer(task, stored.policy, counts, verdict)
-    levels = found.levels and [
-        level.model_copy(update={"energy": _energy(encoding, level.phase, level.interval)})
-        for level in found.levels
-    ]
+    levels = found.levels and [_with_energy(encoding, level) for level in found.levels]
+    energy = _energy(encoding, verdict.phase, found.interval)
     return Result(
         bits=verdict.bits,
         phase=verdict.phase,
         interval=found.interval,
         confidence=found.confidence,
-        energy=_energy(encoding, verdict.phase, found.interval),
+        energy=energy,
         levels=levels,
         state=plan.state,
         built=sorted({circuit.built for circuit in plan.circuits}),
         posterior=found.posterior,
         warnings=[
-            *problem_warnings(encoding, task, strategy, missed_ground_state(encoding, task.state)),
+            *problem_warnings(
+                encoding, task, strategy, level_warnings(encoding, task.state, energy)
+            ),
             *(notice for notice in plan.warnings if notice.code in stored.caveats),
             *found.warnings,
             *_missing_warning(missing),
@@ -89,6 +89,11 @@ def width_warning(interval: tuple[float, float], bits: int) -> list[Notice]:
     extent = "the whole circle" if turns >= 1 else f"{turns * 2**bits:.3g} last bits"
     message = f"The interval spans {extent}, so the counts do not bear out all {bits} bits."
     return [Notice(code="wide_interval", message=message)]
+
+
+def _with_energy(encoding: Encoding, level: Level) -> Level:
+    energy = _energy(encoding, level.phase, level.interval)
+    return level.model_copy(update={"energy": energy, "spin": spin_of(encoding, energy)})
 
 
 def _energy(encoding: Encoding, phase: float, interval: tuple[float, float]) -> Energy | None:

@@ -31,7 +31,7 @@ def plan_warnings(job: ForecastJob, other: Alternatives, plan: Plan) -> list[Not
         found = list(restated(found, task, other.shortfall))
     found += _no_signal(task, strategy, plan)
     if encoding is not None:
-        found += problem_warnings(encoding, task, strategy, job.missed_ground_state)
+        found += problem_warnings(encoding, task, strategy, job.level_warnings)
     found += _margin(other)
     found += _noise_unstated(job)
     found += _mostly_submissions(job)
@@ -92,17 +92,11 @@ def problem_warnings(
     encoding: Encoding,
     task: Task,
     strategy: Strategy,
-    missed_ground_state: tuple[float, float] | None,
+    level_warnings: list[Notice],
 ) -> list[Notice]:
     """These bear on the answer too. A result makes them afresh, from the problem as it was run."""
     found = [*encoding.problem.warnings, *encoding.warnings, *_state_warnings(task, strategy)]
-    if missed_ground_state is not None:
-        heaviest, lowest = missed_ground_state
-        message = (
-            f"The answer is an excited level, of weight {heaviest:.3g}; a lower one has weight "
-            f'{lowest:.3g}. For the ground state, set "level": "lowest" in the problem.'
-        )
-        found.append(Notice(code="not_ground_state", message=message))
+    found += level_warnings
     return list({notice.message: notice for notice in found}.values())
 
 

@@ -49,7 +49,10 @@ def as_bits(given: Any) -> str | None:
 
 
 def read_state(
-    given: str | list[Any] | dict[str, Any] | None, qubits: int, circuits: CircuitReader, size: int | None = None
+    given: str | list[Any] | dict[str, Any] | None,
+    qubits: int,
+    circuits: CircuitReader,
+    size: int | None = None,
 ) -> ReadState:
     """With a `size`, the operator was a matrix of so many rows, and the state must keep to them."""
     start = _read(given, qubits, circuits, size)
@@ -59,7 +62,10 @@ def read_state(
 
 
 def _read(
-    given: str | list[Any] | dict[str, Any] | None, qubits: int, circuits: CircuitReader, size: int | None
+    given: str | list[Any] | dict[str, Any] | None,
+    qubits: int,
+    circuits: CircuitReader,
+    size: int | None,
 ) -> ReadState:
     if given is None:
         message = (

@@ -12,9 +12,7 @@ from ipea.simulation.dense import SparseState
 from ipea.simulation.paulis import Masks, PauliSum
 
 
-def taper(
-    paulis: PauliSum, start: SparseState, negligible: float
-) -> tuple[PauliSum, SparseState]:
+def taper(paulis: PauliSum, start: SparseState, negligible: float) -> tuple[PauliSum, SparseState]:
     """The same sum and the state `start` on fewer qubits.
 
     A symmetry is used if it has one value on all of the state's basis states, which keep their

@@ -3,7 +3,16 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, JsonValue, PlainValidator, StrictStr, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    JsonValue,
+    PlainValidator,
+    StrictStr,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from ipea.documents.base import Notice
 from ipea.errors import InputError
@@ -68,7 +77,8 @@ def _level(given: Any) -> str | int:
 
 Orbitals = Annotated[Any, PlainValidator(_orbitals, json_schema_input_type=Count | list[int])]
 StateField = Annotated[
-    fields.TextOrList, WrapValidator(_state, json_schema_input_type=str | list[Any] | dict[str, Any] | None)
+    fields.TextOrList,
+    WrapValidator(_state, json_schema_input_type=str | list[Any] | dict[str, Any] | None),
 ]
 LevelField = Annotated[
     Any,

@@ -1,4 +1,4 @@
-"""From a molecule's geometry or FCIDUMP to the active spaces that its Hamiltonian may be built in."""
+"""From a molecule's geometry or FCIDUMP to the active spaces that its Hamiltonian may use."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""From a molecule's fields to its Hamiltonian and start state on qubits, which the job then keeps."""
+"""From a molecule's fields to its Hamiltonian and start state on qubits, which the job keeps."""
 
 import functools
 import hashlib
@@ -55,8 +55,10 @@ def as_planned(problem: AnySpec, echo: Mapping[str, JsonValue] | None) -> AnySpe
 
     Plans that were made before molecules had CI started from the first SCF solution's determinant.
     """
-    if not isinstance(problem, Molecule) or not echo or "ci" in echo:
+    if not isinstance(problem, Molecule) or not echo or echo.get("kind") != "molecule":
         return problem
+    if "ci" in echo:
+        return with_hamiltonian(problem)
     if (stored := _stored(problem)) is None or stored.level is not None:
         with within("problem"):
             stored = _without_ci(_source(problem))
@@ -127,6 +129,7 @@ def _with_ci(source: str, index: int) -> StoredHamiltonian:
     return _on_qubits(source, space, wanted.terms, start, echo | search, warnings)
 
 
+@functools.lru_cache(maxsize=16)
 def _without_ci(source: str) -> StoredHamiltonian:
     spec = _spec_of(source)
     [(space, echo)] = read_orbitals(spec, search=False).spaces
@@ -137,7 +140,7 @@ def _without_ci(source: str) -> StoredHamiltonian:
 def _best_space(
     orbitals: Orbitals, index: int
 ) -> tuple[ActiveIntegrals, dict[str, JsonValue], WantedLevel]:
-    """The first space, unless another gives a lower ground state and so, variationally, a better."""
+    """The first space, unless another is variationally better, by giving a lower ground state."""
     found = []
     for space, echo in orbitals.spaces:
         integrals, terms = space.integrals, jordan_wigner(space.integrals)
