@@ -207,12 +207,19 @@ def dense_levels(one_body: Any, two_body: Any, electrons: int, spin: int) -> lis
 def _lowest_scf(whole: gto.Mole) -> Any:
     """From many guesses, each followed down its instabilities."""
     found, repulsion = [], whole.intor("int2e", aosym="s8")
-    for guess, shift in product(("minao", "atom", "1e"), (0, 0.4)):
-        solver = scf.RHF(whole).set(init_guess=guess, level_shift=shift, max_cycle=25)
+    random = np.random.default_rng(0)
+    for guess, shift, noise in [("minao", 0, 0), *product(("minao", "1e"), (0.4,), (0, 0.1, 0.3))]:
+        solver = scf.RHF(whole).set(level_shift=shift, max_cycle=25)
         solver._chkfile.close()
         solver.set(chkfile=None, _eri=repulsion, conv_check=False)
         with suppress(ArithmeticError, IndexError, RuntimeError, ValueError):
-            solver = solver.run().set(level_shift=0).newton().run()
+            kick = noise * random.normal(size=(whole.nao,) * 2)
+            solver = (
+                solver.run(solver.get_init_guess(key=guess) + kick + kick.T)
+                .set(level_shift=0)
+                .newton()
+                .run()
+            )
             found += [solver] if solver.converged else []
     best = min(found, key=lambda solver: solver.e_tot, default=None)
     with suppress(ArithmeticError, AttributeError, IndexError, RuntimeError, ValueError):

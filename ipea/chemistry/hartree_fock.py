@@ -86,7 +86,9 @@ def solve(atoms: list[Atom], spec: Molecule, *, search: bool = True) -> list[Act
             if search
             else [first_solution(molecule, repulsion)]
         )
-        return [_active_integrals(solution, repulsion, spec.active) for solution in solutions]
+        spaces = [_active_integrals(solution, repulsion, spec.active) for solution in solutions]
+    # Breaking the symmetry parts degenerate orbitals, but the choice among them is still arbitrary.
+    return [space._replace(warnings=space.warnings or spaces[0].warnings) for space in spaces]
 
 
 def _molecule(atoms: list[Atom], spec: Molecule) -> Any:

@@ -17,7 +17,7 @@ from ipea.simulation.spectrum import Reals
 
 _MAX_CYCLES = 60
 # Each further attempt is one of PySCF's first guesses, with a level shift in hartrees.
-_ATTEMPTS = (("minao", 0.5), ("1e", 0.3), ("huckel", 0.2))
+_ATTEMPTS = (("minao", 0.5), ("1e", 0.3), ("minao", 0.1))
 # A shifted iteration only has to come near a solution, as Newton's method then finishes it.
 _SHIFTED_CYCLES, _SHIFTED_TOLERANCE = 20, 1e-5
 # With a narrower gap above the occupied orbitals, in hartrees, another filling may lie lower.
@@ -25,6 +25,8 @@ _WIDE_GAP = 0.3
 # Solutions whose energies are this close, in hartrees, count as one.
 _SAME_ENERGY = 1e-6
 _MAX_DESCENTS = 4
+# A curvature smaller than this, in hartrees, is that of turning a whole solution about an axis.
+_FLAT = 1e-4
 # What PySCF raises when there is no rotation to test, or its linear algebra breaks down.
 _BREAKDOWNS = (ArithmeticError, IndexError, RuntimeError, ValueError)
 
@@ -93,9 +95,9 @@ def _solver(molecule: Any, repulsion: Reals) -> Any:
     return solver
 
 
-def _newton(solver: Any, *start: Any) -> Any:
+def _newton(solver: Any, cycles: int, *start: Any) -> Any:
     solver = solver.newton()
-    solver.conv_tol, solver.max_cycle = 1e-9, _MAX_CYCLES // 3
+    solver.conv_tol, solver.max_cycle = 1e-9, cycles
     solver.kernel(*start)
     return solver
 
@@ -106,7 +108,7 @@ def _from_default_guess(molecule: Any, repulsion: Reals) -> Any:
     solver.kernel()
     if not solver.converged:
         with suppress(*_BREAKDOWNS):
-            return _newton(solver)
+            return _newton(solver, _MAX_CYCLES // 3)
     return solver
 
 
@@ -119,17 +121,25 @@ def _shifted(molecule: Any, repulsion: Reals, guess: str | Reals, shift: float) 
     with suppress(*_BREAKDOWNS):
         solver.kernel(solver.get_init_guess(key=guess) if isinstance(guess, str) else guess)
         solver.level_shift = 0
-        return _newton(solver)
+        return _newton(solver, _MAX_CYCLES)
     return None
 
 
 def _downhill(plain: Any, solution: Any) -> Any:
-    """Orbitals turned along an instability of the solution, or None if none was found."""
-    solver = _solver(plain, solution._eri)
-    solver.mo_coeff, solver.mo_occ = np.array(solution.mo_coeff), solution.mo_occ
+    """Orbitals turned along the Hessian's lowest eigenvector, or None unless that leads down."""
+    from pyscf import lib
+
+    solver = _solver(plain, solution._eri).newton()
+    orbitals, occupations = np.array(solution.mo_coeff), solution.mo_occ
     with suppress(*_BREAKDOWNS):
-        orbitals, _, stable, _ = solver.stability(return_status=True)
-        return None if stable else orbitals
+        _, hessian, diagonal = solver.gen_g_hop(orbitals, occupations)
+        # PySCF's own check starts from a symmetric vector, and so misses rotations of other kinds.
+        start = np.random.default_rng(0).normal(size=len(diagonal)) / (np.abs(diagonal) + 0.01)
+        curvature, direction = lib.davidson(hessian, start, diagonal, tol=1e-5, verbose=0)
+        if curvature < -_FLAT:
+            return solver.rotate_mo(
+                orbitals, solver.update_rotate_matrix(direction / 2, occupations)
+            )
     return None
 
 
@@ -139,7 +149,9 @@ def _descend(plain: Any, solution: Any) -> Any:
         lower = None
         if (orbitals := _downhill(plain, solution)) is not None:
             with suppress(*_BREAKDOWNS):
-                lower = _newton(_solver(plain, solution._eri), orbitals, solution.mo_occ)
+                lower = _newton(
+                    _solver(plain, solution._eri), _MAX_CYCLES, orbitals, solution.mo_occ
+                )
         if (lowest := _lowest([solution, lower])) is solution:
             break
         solution = lowest

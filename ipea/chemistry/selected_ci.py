@@ -121,7 +121,7 @@ def _all_configurations(integrals: Integrals) -> Basis:
         np.array([sum(chosen) for chosen in combinations(bits, count)], dtype=np.uint64)
         for count in integrals.aufbau().sum(1).astype(int).tolist()
     )
-    return np.unique(configuration_of((up[:, np.newaxis] | down << 1).ravel()))
+    return np.unique(configuration_of((up[:, np.newaxis] | down << np.uint64(1)).ravel()))
 
 
 def _levels(roots: list[Root]) -> list[list[Root]]:

@@ -29,12 +29,12 @@ MAX_FAMILY = 1001
 
 def configuration_of(determinants: Basis) -> Basis:
     up, down = determinants & UP, determinants >> 1 & UP
-    return up | down | (up & down) << 1
+    return np.asarray(up | down | (up & down) << 1, dtype=np.uint64)
 
 
 def open_shells(determinants: Basis) -> Basis:
     """A mask with bit 2p set for each orbital p that holds one electron."""
-    return (determinants ^ determinants >> 1) & UP
+    return np.asarray((determinants ^ determinants >> 1) & UP, dtype=np.uint64)
 
 
 def family_sizes(configurations: Basis, spin: int) -> NDArray[np.intp]:
@@ -57,7 +57,7 @@ def spin_families(configurations: Basis, spin: int) -> tuple[Basis, Any]:
         # Adding an electron's bit to a mask carries it into the next bit, which is spin down.
         families.append((configurations[alike, np.newaxis] + shells @ down.T).ravel())
         blocks.append(sparse.kron(sparse.eye_array(len(shells)), functions, format="csr"))
-    determinants = np.concatenate(families)
+    determinants = np.concatenate(families).astype(np.uint64)
     order = np.argsort(determinants)
     return determinants[order], sparse.block_diag(blocks, format="csr")[order]
 

@@ -22,3 +22,11 @@ def ising(sites, field=2):
     bonds = [f"- Z{site} Z{site + 1}" for site in range(sites - 1)]
     terms = " ".join([*bonds, *(f"- {field} X{site}" for site in range(sites))])
     return {"kind": "hamiltonian", "terms": terms, "state": f"qubit[{sites}] q; h q;"}
+
+
+def hubbard(sites, repulsion, *, ring=False):
+    """A half-filled chain or ring as an FCIDUMP over its sites, with a hopping of 1."""
+    bonds = [(site, site % sites + 1) for site in range(1, sites + ring)]
+    lines = [f"&FCI NORB={sites}, NELEC={sites}, MS2={sites % 2} &END"]
+    lines += [f"{repulsion} {site} {site} {site} {site}" for site in range(1, sites + 1)]
+    return "\n".join([*lines, *(f"-1 {p} {q} 0 0" for p, q in bonds), "0 0 0 0 0"])

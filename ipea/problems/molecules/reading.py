@@ -121,8 +121,7 @@ def _with_ci(source: str, index: int) -> StoredHamiltonian:
     orbitals = read_orbitals(spec, search=True)
     space, echo, wanted = _best_space(orbitals, index)
     start = start_state(spec.state, wanted, spin_given=orbitals.spin_given)
-    warnings = [notice for each, _ in orbitals.spaces for notice in each.warnings][:1]
-    warnings += wanted.other_symmetry_warnings()
+    warnings = [*space.warnings, *wanted.other_symmetry_warnings()]
     if not orbitals.spin_given:
         warnings += wanted.other_spin_warnings()
     search: dict[str, JsonValue] = {"ci": "full" if wanted.search.complete else "selected"}
@@ -141,7 +140,7 @@ def _best_space(
     orbitals: Orbitals, index: int
 ) -> tuple[ActiveIntegrals, dict[str, JsonValue], WantedLevel]:
     """The first space, unless another is variationally better, by giving a lower ground state."""
-    found = []
+    found: list[tuple[ActiveIntegrals, dict[str, JsonValue], WantedLevel]] = []
     for space, echo in orbitals.spaces:
         integrals, terms = space.integrals, jordan_wigner(space.integrals)
         start = SparseState.normalised(terms.qubits, [integrals.hartree_fock], [1])

@@ -8,7 +8,6 @@ from pyscf import gto, mcscf, scf
 from pyscf.tools import fcidump as pyscf_fcidump
 from qiskit.quantum_info import SparsePauliOp
 
-from ipea.chemistry import hartree_fock
 from ipea.errors import InputError
 from ipea.problems.molecules import fcidump_terms, hamiltonian_of, with_hamiltonian
 from ipea.spec.molecule import Molecule
@@ -47,7 +46,7 @@ def levels(terms, state):
 
 
 def ground(stored):
-    return levels(stored.terms, stored.state)[0][0]
+    return levels(stored.terms, stored.state or stored.determinants[0][0])[0][0]
 
 
 def solved(geometry, **settings):
@@ -59,7 +58,7 @@ def solved(geometry, **settings):
 @pytest.mark.parametrize(("name", "qubits"), [("H2", 1), ("LiH", 8), ("water", 8), ("N2", 7)])
 def test_the_ground_state_is_that_of_full_configuration_interaction(name, qubits):
     fields, exact = GROUND[name]
-    stored = made(**fields)
+    stored = made(**fields, state="hartree_fock")
     energies, _, mean = levels(stored.terms, stored.state)
     assert energies[0] == pytest.approx(exact, abs=1e-6)
     assert mean == pytest.approx(stored.summary["hartree_fock_energy"], abs=1e-8)
@@ -67,7 +66,7 @@ def test_the_ground_state_is_that_of_full_configuration_interaction(name, qubits
 
 
 def test_stretched_nitrogen_is_far_from_hartree_fock():
-    stored = made(**N2)
+    stored = made(**N2, state="hartree_fock")
     assert levels(stored.terms, stored.state)[1][0] == pytest.approx(0.38, abs=0.005)
 
 
@@ -179,7 +178,7 @@ def test_half_a_degenerate_pair_is_warned_of():
 
 
 def test_an_scf_that_does_not_converge_is_refused(monkeypatch):
-    monkeypatch.setattr(hartree_fock, "_MAX_CYCLES", 3)
+    monkeypatch.setattr("ipea.chemistry.scf._MAX_CYCLES", 3)
     monkeypatch.setattr(scf.hf.SCF, "check_convergence", lambda *_: False)
     assert refusal(geometry="Li 0 0 0; H 0 0 5.01").code == "scf_not_converged"
 
@@ -253,5 +252,7 @@ def test_an_fcidump_in_any_orbital_order_gives_the_geometrys_energy(tmp_path):
 
 
 def test_an_fcidump_that_asks_for_another_symmetry_is_warned_of():
-    stored = made(fcidump=DUMP.replace("1,1,\nISYM=1", "1,5,\nISYM=5"))
+    stored = made(fcidump=DUMP.replace("1,1,\nISYM=1", "1,5,\nISYM=5"), spin=0)
+    # The open-shell singlet has that symmetry.
+    assert stored.level.energy == pytest.approx(0.25 - 0.78 - 0.67 + 0.39 + 0.16)
     assert [notice.code for notice in stored.warnings] == ["other_symmetry"]
