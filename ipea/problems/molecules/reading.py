@@ -4,7 +4,7 @@ import functools
 import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import JsonValue
@@ -32,8 +32,9 @@ AnySpec = TypeVar("AnySpec")
 _SOURCE_FIELDS = ("geometry", "basis", "charge", "spin", "active", "fcidump", "state")
 # Fields that came later join the digest only when they are set, so that older digests still match.
 _LATER_FIELDS = ("unit", "multiplicity")
-# In hartrees. Other orbitals must lower the energy by this much to be worth their extra qubits.
-_WORTH_OTHER_ORBITALS = 5e-4
+# In hartrees. Orbitals that break the symmetry take more qubits and put steps in a curve, so they
+# must lower the energy by the first of these. A fall of over the second is warned of.
+_WORTH_OTHER_ORBITALS, _CHEMICAL_ACCURACY = 0.01, 0.0016
 
 
 def with_hamiltonian(problem: AnySpec) -> AnySpec:
@@ -136,11 +137,15 @@ def _without_ci(source: str) -> StoredHamiltonian:
     return _on_qubits(source, space, terms, start, echo, space.warnings)
 
 
-def _best_space(
-    orbitals: Orbitals, index: int
-) -> tuple[ActiveIntegrals, dict[str, JsonValue], WantedLevel]:
-    """The first space, unless another is variationally better, by giving a lower ground state."""
-    found: list[tuple[ActiveIntegrals, dict[str, JsonValue], WantedLevel]] = []
+class _Choice(NamedTuple):
+    space: ActiveIntegrals
+    echo: dict[str, JsonValue]
+    wanted: WantedLevel
+
+
+def _best_space(orbitals: Orbitals, index: int) -> _Choice:
+    """The first space, unless another is variationally much better."""
+    found: list[_Choice] = []
     for space, echo in orbitals.spaces:
         integrals, terms = space.integrals, jordan_wigner(space.integrals)
         start = SparseState.normalised(terms.qubits, [integrals.hartree_fock], [1])
@@ -149,10 +154,20 @@ def _best_space(
         if not found:
             _check_terms(count, space)
         if count <= MAX_TERMS:
-            found.append((space, echo, WantedLevel(integrals, terms, index, orbitals.symmetry)))
-    first, last = found[0], found[-1]
-    fall = first[2].ground.estimate - last[2].ground.estimate
-    return last if fall > _WORTH_OTHER_ORBITALS else first
+            wanted = WantedLevel(integrals, terms, index, orbitals.symmetry)
+            found.append(_Choice(space, echo, wanted))
+    first, lowest = found[0], min(found, key=lambda each: each.wanted.ground.estimate)
+    fall = first.wanted.ground.estimate - lowest.wanted.ground.estimate
+    if fall > _WORTH_OTHER_ORBITALS:
+        return lowest
+    if fall > _CHEMICAL_ACCURACY:
+        message = (
+            "Another choice of Hartree-Fock orbitals gives this active space a ground state "
+            f"{fall:.2g} hartree lower, so the answer depends on that choice. Widen problem.active."
+        )
+        warnings = [*first.space.warnings, Notice(code="depends_on_orbitals", message=message)]
+        return first._replace(space=first.space._replace(warnings=warnings))
+    return first
 
 
 def _check_terms(count: int, space: ActiveIntegrals) -> None:
