@@ -164,9 +164,9 @@ class Molecule(Spec):
     fcidump: fields.Source | None = None
     """Integrals, in place of a geometry."""
     state: StateField = None
-    """A bit for each active spin orbital: up, down, up, down from the right. Or "hartree_fock", a
-    mapping from such bits to amplitudes, or amplitudes or OpenQASM on those qubits. Default: a few
-    determinants that are close to the wanted level."""
+    """A bit for each active spin orbital: up, down, up, down from the right. Or a mapping from
+    such bits to amplitudes, amplitudes or OpenQASM on those qubits, or "hartree_fock" for the
+    Hartree-Fock determinant. Default: a few determinants that are close to the wanted level."""
     level: LevelField = "heaviest"
     """The level to report: "ground", or 1 for the first excited level of this spin, and so on. Or
     the start state's "lowest" or "heaviest". With no state, the default is the ground state."""
