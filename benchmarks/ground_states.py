@@ -4,8 +4,13 @@
 
 Each case is run by `ipea.run` with a precision of 0.0016 hartree and every other default. The
 reference is PySCF's full CI matrix, diagonalised densely among the states of the right spin, so it
-cannot miss a symmetry sector. With every orbital active it needs no SCF. Otherwise it is the lower
-CASCI energy of PySCF's lowest SCF solutions with and without the point group.
+cannot miss a symmetry sector. With every orbital active it needs no SCF. Otherwise it is CASCI in
+the orbitals of the lowest SCF solution that PySCF reaches from several guesses. As in the product,
+that has the point group unless breaking it lowers the ground state by over 0.01 hartree.
+
+A stretched bond has many SCF solutions, and an active space's energy depends on which is taken. So
+an answer that misses is also compared with PySCF's CI in the job's own orbitals. If it lands there,
+and is under 0.01 above the reference, it is counted apart as right in other orbitals.
 
 A 99% job misses by chance once in a hundred runs. So a miss is run with three more seeds, and is
 put down to chance only if at least two of them land.
@@ -25,8 +30,10 @@ import numpy as np
 from pyscf import ao2mo, fci, gto, lo, mcscf, scf
 
 import ipea
+from ipea.problems.molecules.orbitals import read_orbitals
+from ipea.spec.molecule import Molecule
 
-PRECISION = 0.0016
+PRECISION, OTHER_ORBITALS = 0.0016, 0.01
 Fields = dict[str, Any]
 Random = np.random.Generator
 
@@ -35,6 +42,7 @@ DOUBTS = {"not_ground_state", "other_level", "level_uncertain", "active_space_sp
 OUTCOMES = (
     "right",
     "exact, with no job",
+    "right in other orbitals",
     "missed by chance",
     "warned",
     "refused",
@@ -263,7 +271,19 @@ def reference(fields: Fields) -> list[float]:
             one_body, constant = space.get_h1eff()
             levels = dense_levels(one_body, space.get_h2eff(), electrons, spin)
             candidates.append([constant + level for level in levels])
-    return min(candidates)
+    first, lowest = candidates[0], min(candidates)
+    return lowest if first[0] - lowest[0] > OTHER_ORBITALS else first
+
+
+def in_own_orbitals(fields: Fields, hartree_fock_energy: float) -> float:
+    """PySCF's CI energy in the orbitals that the job took, which have this Hartree-Fock energy."""
+    spaces = read_orbitals(Molecule.read(fields), search=True).spaces
+    own = min(
+        (space.integrals for space, _ in spaces),
+        key=lambda each: abs(each.energy(each.aufbau()) - hartree_fock_energy),
+    )
+    levels = dense_levels(own.one_body, own.two_body, own.electrons, own.spin)
+    return own.constant + levels[fields.get("level", 0)]
 
 
 class Case(NamedTuple):
@@ -287,16 +307,16 @@ def draw(random: Random, kind: str | None = None) -> Case:
 def outcome(case: Case, seed: int) -> tuple[str, str, float]:
     """One of `OUTCOMES`, what the job said, and its CPU seconds."""
 
-    def run(own_seed: int) -> ipea.Result:
+    def run(own_seed: int) -> ipea.Run:
         problem = {"kind": "molecule", **case.fields}
-        return ipea.run({"problem": problem, "precision": PRECISION, "seed": own_seed}).result
+        return ipea.run({"problem": problem, "precision": PRECISION, "seed": own_seed})
 
-    def lands(result: ipea.Result) -> bool:
-        return abs(result.energy.value - case.exact) <= PRECISION
+    def lands(job: ipea.Run, exact: float) -> bool:
+        return abs(job.result.energy.value - exact) <= PRECISION
 
     start = time.process_time()
     try:
-        result = run(seed)
+        job = run(seed)
     except ipea.InputError as refusal:
         stated = re.search(r"the energy is exactly (\S+)", refusal.message)
         name = "refused"
@@ -304,14 +324,20 @@ def outcome(case: Case, seed: int) -> tuple[str, str, float]:
             near = abs(float(stated[1]) - case.exact) <= PRECISION
             name = "exact, with no job" if near else "silently wrong"
         return name, str(refusal), time.process_time() - start
-    seconds, codes = time.process_time() - start, {notice.code for notice in result.warnings}
-    if lands(result):
-        name = "right"
-    elif sum(lands(run(seed + other)) for other in (1, 2, 3)) >= 2:
+    seconds, codes = time.process_time() - start, {notice.code for notice in job.result.warnings}
+    said = f"{job.result.energy.value:.6f} {sorted(codes)}"
+    if lands(job, case.exact):
+        return "right", said, seconds
+    own = in_own_orbitals(case.fields, job.plan.problem["hartree_fock_energy"])
+    # Where nothing is frozen or dropped the orbitals cannot matter, so they are no excuse.
+    exact = own if "active" in case.fields and own < case.exact + OTHER_ORBITALS else case.exact
+    if lands(job, exact):
+        name = "right in other orbitals"
+    elif sum(lands(run(seed + other), exact) for other in (1, 2, 3)) >= 2:
         name = "missed by chance"
     else:
         name = "warned" if codes & DOUBTS else "silently wrong"
-    return name, f"{result.energy.value:.6f} {sorted(codes)}", seconds
+    return name, said, seconds
 
 
 def main() -> None:
@@ -330,6 +356,8 @@ def main() -> None:
             times[row].append(seconds)
         if name not in OUTCOMES[:2] or seconds > 20:
             print(f"{number}: {name} in {seconds:.0f} s: {said} for {case}", flush=True)
+        if number % 25 == 24:
+            print(f"After {number + 1}: {dict(counts['All'])}", flush=True)
     titles = ["Kind", "Cases", *map(str.capitalize, OUTCOMES), "Median CPU s", "Longest"]
     print(f"| {' | '.join(titles)} |\n|---|{'--:|' * (len(titles) - 1)}")
     for row in (row for row in [*KINDS, "All"] if row in counts):

@@ -16,14 +16,20 @@ from ipea.errors import InputError
 from ipea.simulation.spectrum import Reals
 
 _MAX_CYCLES = 60
-# Each further attempt is one of PySCF's first guesses, with a level shift in hartrees.
-_ATTEMPTS = (("minao", 0.5), ("1e", 0.3), ("minao", 0.1))
+# Each further attempt is one of PySCF's first guesses, and the size of the random numbers that are
+# added to its density so that it is not trapped by the guess's own symmetry.
+_ATTEMPTS = (("minao", 0.0), ("1e", 0.0), ("minao", 0.1))
+_ATTEMPTS_WITHOUT_SYMMETRY = (("minao", 0.05), ("1e", 0.2))
+# In hartrees.
+_LEVEL_SHIFT = 0.4
 # A shifted iteration only has to come near a solution, as Newton's method then finishes it.
 _SHIFTED_CYCLES, _SHIFTED_TOLERANCE = 20, 1e-5
 # With a narrower gap above the occupied orbitals, in hartrees, another filling may lie lower.
 _WIDE_GAP = 0.3
 # Solutions whose energies are this close, in hartrees, count as one.
 _SAME_ENERGY = 1e-6
+# A solution this far above another, in hartrees, has left a low orbital empty, and is of no use.
+_FAR = 1.0
 _MAX_DESCENTS = 4
 # A curvature smaller than this, in hartrees, is that of turning a whole solution about an axis.
 _FLAT = 1e-4
@@ -50,13 +56,13 @@ def lowest_solutions(molecule: Any, repulsion: Reals, *, break_symmetry: bool) -
     found = [first, *(_shifted(molecule, repulsion, *attempt) for attempt in _ATTEMPTS)]
     if molecule.symmetry and not break_symmetry and any(map(_converged, found)):
         return [_lowest(found)]
-    start = _lowest([*found, _shifted(plain, repulsion, *_ATTEMPTS[0])])
-    unconstrained = _descend(plain, start)
+    others = [_shifted(plain, repulsion, *attempt) for attempt in _ATTEMPTS_WITHOUT_SYMMETRY]
+    unconstrained = _descend(plain, _lowest(found + others))
     if not molecule.symmetry or unconstrained in found:
         return [unconstrained]
     # The lower solution may have the whole symmetry after all, which would save qubits.
-    found.append(_shifted(molecule, repulsion, unconstrained.make_rdm1(), _ATTEMPTS[0][1]))
-    if not any(map(_converged, found)):
+    found.append(_shifted(molecule, repulsion, unconstrained.make_rdm1(), 0.0))
+    if not any(_converged(each) and each.e_tot < unconstrained.e_tot + _FAR for each in found):
         return [unconstrained]
     symmetric = _lowest(found)
     is_lower = unconstrained.e_tot < symmetric.e_tot - _SAME_ENERGY
@@ -112,14 +118,16 @@ def _from_default_guess(molecule: Any, repulsion: Reals) -> Any:
     return solver
 
 
-def _shifted(molecule: Any, repulsion: Reals, guess: str | Reals, shift: float) -> Any:
+def _shifted(molecule: Any, repulsion: Reals, guess: str | Reals, noise: float) -> Any:
     """A solution from a guess's name or from a density, or None if the attempt breaks down."""
     solver = _solver(molecule, repulsion)
     solver.conv_tol, solver.max_cycle = _SHIFTED_TOLERANCE, _SHIFTED_CYCLES
     # PySCF's closing cycle has no shift, and could jump to another filling.
-    solver.level_shift, solver.conv_check = shift, False
+    solver.level_shift, solver.conv_check = _LEVEL_SHIFT, False
     with suppress(*_BREAKDOWNS):
-        solver.kernel(solver.get_init_guess(key=guess) if isinstance(guess, str) else guess)
+        density = np.array(solver.get_init_guess(key=guess) if isinstance(guess, str) else guess)
+        kick = noise * np.random.default_rng(1).normal(size=(molecule.nao,) * 2)
+        solver.kernel(density + kick + kick.T)
         solver.level_shift = 0
         return _newton(solver, _MAX_CYCLES)
     return None

@@ -72,7 +72,7 @@ def test_the_ground_state_is_the_heaviest_level(fields, exact, level):
 @pytest.mark.parametrize("kind", ground_states.KINDS)
 def test_a_sample_of_the_benchmark(kind):
     case = ground_states.draw(np.random.default_rng(list(kind.encode())), kind)
-    assert ground_states.outcome(case, 1)[0] in ("right", "exact, with no job", "missed by chance")
+    assert ground_states.outcome(case, 1)[0] not in ("warned", "refused", "silently wrong")
 
 
 @pytest.mark.slow
