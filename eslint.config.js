@@ -28,7 +28,6 @@ const UNLINTED = [
   "parts/job-list.js",
   "parts/job-records.js",
   "parts/plan-preview.js",
-  "parts/plan.js",
   "parts/spec-fields.js",
   "parts/spec-form.js",
   "parts/widgets.js",

@@ -1,16 +1,21 @@
 """What it costs to find the levels of a mixture, and whether `spectrum` keeps its word.
 
-    python -m benchmarks.mixtures [--draws 100] [--table-draws 20] [--only WORD]
+    python -m benchmarks.mixtures {costs,promises,means,fit} [--draws N] [--only WORD] [--seed S]
 
-The first table has three mixtures at 8 bits and q = 0.04, in oracle calls, beside QMEGS (Ding, Li,
-Lin, Ni, Ying and Zhang, 2024) tuned on the very draws that it is judged on. The second sets the
-stated success against the measured one. A job lands if every wanted level has a reported one within
-2^-bits, and, where one level is wanted, that is the job's answer. Counts are drawn from the formula
-for a mixture, and not through a backend, which would be slower. `weight` is the mean of a job's
-largest error in a weight. With `--draws 2000` the first table takes a quarter of an hour.
+`costs` has three mixtures at 8 bits and q = 0.04, in oracle calls, beside QMEGS (Ding, Li, Lin, Ni,
+Ying and Zhang, 2024) tuned on the very draws that it is judged on. `promises` sets the stated
+success against the measured one, where levels lie close or are many. `fit` draws random mixtures
+and fits the constants of the plan's mean cost to them, and `means` judges that formula on others.
+`--set NAME=VALUE` changes a constant of the policy, to show what it is worth.
+
+A job lands if every wanted level has a reported one within 2^-bits and, where one level is wanted,
+that is the job's answer. An `unwarned` job misses, and its result has no warning. `posterior` is
+one less the mean posterior error probability at the end, and `weight` the mean of a job's largest
+error in a weight. Counts are drawn from the formula for a mixture, as a backend would be slower.
 """
 
 import argparse
+import json
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -19,16 +24,26 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize
 
+from benchmarks.calibration import parse_with_seed
 from ipea.core.limits import Limits
 from ipea.core.rounds import History, Measured, Round, Verdict
 from ipea.core.task import State, Task
 from ipea.inference import Inference
-from ipea.strategies.spectrum import Spectrum
+from ipea.inference.levels import Prior, estimate_levels
+from ipea.inference.noise import NoiseModel
+from ipea.strategies.spectrum import SpectrumStrategy, forecast
+from ipea.strategies.spectrum.policy import SpectrumPolicy
 
-SPECTRUM = Spectrum()
+SPECTRUM = SpectrumStrategy()
 # From a generator, a number of levels and the last bit, to their phases.
 Layout = Callable[[np.random.Generator, int, float], np.ndarray]
+
+
+def uniform(rng: np.random.Generator, count: int, bit: float) -> np.ndarray:
+    """What a plan's means are taken over."""
+    return rng.random(count)
 
 
 def far(rng: np.random.Generator, count: int, bit: float) -> np.ndarray:
@@ -100,6 +115,7 @@ class Job:
     verdict: Verdict
     inference: Inference
     spent: Fraction
+    posterior_error: float
 
 
 def measure(
@@ -112,15 +128,21 @@ def measure(
     return tuple(c.counted(int(n)) for c, n in zip(circuits, ones, strict=True))
 
 
-def play(task: Task, phases: np.ndarray, weights: Sequence[float], seed: int) -> Job:
-    forecast, rng = SPECTRUM.forecast(task), np.random.default_rng([seed, 1])
-    history = History(seed, (), forecast.budget)
-    while isinstance(step := SPECTRUM.next_round(task, forecast.policy, history), tuple):
+def play(
+    task: Task, phases: np.ndarray, weights: Sequence[float], seed: int, **changes: Any
+) -> Job:
+    """`changes` replace constants of the policy or of its prior."""
+    plan, rng = SPECTRUM.forecast(task), np.random.default_rng([seed, 1])
+    policy = {**plan.policy, **changes, "prior": plan.policy["prior"] | changes}
+    history = History(seed, (), plan.budget)
+    while isinstance(step := SPECTRUM.next_round(task, policy, history), tuple):
         rounds = (*history.rounds, measure(task, step, phases, weights, rng))
         history = History(seed, rounds, history.remaining - task.price(step))
     assert step is not None
-    inference = SPECTRUM.infer(task, forecast.policy, history.counts, step)
-    return Job(history, step, inference, forecast.budget - history.remaining)
+    inference = SPECTRUM.infer(task, policy, history.counts, step)
+    prior = SpectrumPolicy.read(policy, task).prior
+    error = estimate_levels(NoiseModel.of(task), prior, history.counts).error
+    return Job(history, step, inference, plan.budget - history.remaining, error)
 
 
 def distance(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -138,12 +160,14 @@ def judge(case: Case, job: Job, phases: np.ndarray) -> dict[str, float]:
     # Levels under 2 last bits apart may be reported as one, if its interval holds them.
     crowded = (distance(phases[:, None], phases[wanted]) < 2 * bit).sum(axis=1) > 1
     landed = (near_enough | (held & crowded & (width <= 5 * bit))).any(axis=0)[wanted].all()
-    ranked = case.task.state.level == "heaviest" and wanted.sum() == 1
-    if ranked and (case.known or case.task.state.overlap > 0.5):
+    if Prior.of(case.task.state, bit).singles_out:
         landed = distance(job.verdict.phase, phases[0]) <= bit
     # A level's weight is that of all the true ones in its interval or within a last bit.
     true = (held | near_enough) @ np.array(case.weights)
+    warned = job.verdict.cut_short or any(w.code != "levels_merged" for w in job.inference.warnings)
     return {
+        "posterior": 1 - job.posterior_error,
+        "unwarned": not (landed or warned),
         "weight error": np.abs([level.weight for level in levels] - true).max(),
         "cost": float(job.spent),
         "rounds": len(job.history.rounds),
@@ -155,18 +179,18 @@ def judge(case: Case, job: Job, phases: np.ndarray) -> dict[str, float]:
     }
 
 
-def draws_of(case: Case, draws: int) -> list[np.ndarray]:
-    rngs = map(np.random.default_rng, range(draws))
+def draws_of(case: Case, seeds: range) -> list[np.ndarray]:
+    rngs = map(np.random.default_rng, seeds)
     return [case.layout(rng, len(case.weights), 2.0**-case.bits) for rng in rngs]
 
 
-def means(case: Case, draws: int) -> dict[str, float]:
-    task = case.task
+def means(case: Case, seeds: range, **changes: Any) -> dict[str, float]:
     rows = [
-        judge(case, play(task, phases, case.weights, seed), phases)
-        for seed, phases in enumerate(draws_of(case, draws))
+        judge(case, play(case.task, phases, case.weights, seed, **changes), phases)
+        for seed, phases in zip(seeds, draws_of(case, seeds), strict=True)
     ]
-    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+    found = {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+    return found | {"cost error": np.std([row["cost"] for row in rows]) / len(rows) ** 0.5}
 
 
 def qmegs(case: Case, phases: np.ndarray, width: int, times: int) -> tuple[float, float]:
@@ -192,9 +216,9 @@ def qmegs(case: Case, phases: np.ndarray, width: int, times: int) -> tuple[float
     return found.all(axis=1).mean(), 2 * (runs @ allowed).mean()
 
 
-def tuned_qmegs(case: Case, draws: int) -> tuple[float, int]:
+def tuned_qmegs(case: Case, seeds: range) -> tuple[float, int]:
     """The least cost at which it lands 99% of the time, and the width that gives it."""
-    phases, best = np.array(draws_of(case, draws)), (np.inf, 0)
+    phases, best = np.array(draws_of(case, seeds)), (np.inf, 0)
     for width in (24, 32, 40, 48, 64, 96, 128):
         few, many, enough = 4, 4096, np.inf
         while many > 1.03 * few + 1:
@@ -252,16 +276,68 @@ def promises() -> Iterator[tuple[str, Case]]:
     yield "2 levels, 30 bits", Case((0.6, 0.4), 30)
 
 
-def report(name: str, case: Case, draws: int, more: str = "") -> None:
+def random_case(rng: np.random.Generator) -> Case:
+    """A mixture of 2 to 12 levels at uniform phases, under one of three laws of price."""
+    while True:
+        count, bits = int(rng.choice([2, 2, 3, 3, 4, 5, 6, 8, 12])), int(rng.integers(5, 15))
+        weights = np.sort(rng.dirichlet(np.full(count, rng.choice([0.3, 1, 4]))))[::-1]
+        weights = tuple(float(w) for w in np.floor(1e4 * weights) / 1e4 if w)
+        overlap = weights[min(rng.choice([0, 0, 0, 1, 2]), len(weights) - 1)]
+        exponent, target = rng.choice([1, 1, 1, 0.5, 0]), rng.choice([0.99, 0.99, 0.999])
+        prices = tuple(Fraction(round(2 ** (exponent * k), 3)) for k in range(bits))
+        settings = {"per_shot": prices, "target": float(target)}
+        if rng.random() < 0.25:
+            settings["per_submission"] = prices[-1] * int(rng.choice([1, 4]))
+        q, decay = rng.choice([0, 0.04, 0.2]), rng.choice([0, 0, 4]) / 2**bits
+        case = Case(weights, bits, uniform, overlap, q, decay, rng.random() < 0.75, settings)
+        # Lighter levels would only make the run slow, as cost goes as the weight's inverse square.
+        if overlap >= 0.12 and SPECTRUM.forecast(case.task).reached:
+            return case
+
+
+def fit(seeds: range, draws: int) -> None:
+    models, costs = [], []
+    for seed in seeds:
+        case = random_case(np.random.default_rng(seed))
+        if model := cost_model(case.task):
+            mean = means(case, range(seed * draws, (seed + 1) * draws))
+            models.append(model)
+            costs.append(mean["cost"] - mean["rounds"] * float(case.task.per_submission))
+    print("COST_FIT =", fitted(models, costs))
+
+
+def cost_model(task: Task) -> forecast.CostModel | None:
+    """None for a job that opens with nearly all its shots, whose cost needs no formula."""
+    policy = SpectrumPolicy.read(SPECTRUM.forecast(task).policy, task)
+    if policy.most_later <= forecast.FEW_ROUNDS:
+        return None
+    return forecast.CostModel.of(task, policy.prior, 0.95 * (1 - task.target), policy.growth)
+
+
+def fitted(models: list[forecast.CostModel], costs: list[float]) -> tuple[tuple[float, ...], ...]:
+    """By gamma regression, which gives the mean of a skewed cost and not its median."""
+
+    def deviance(flat: np.ndarray) -> float:
+        ratios = np.array(costs) / [model.mean(flat.reshape(2, -1)) for model in models]
+        return np.mean(ratios - np.log(ratios))
+
+    best = minimize(deviance, np.zeros(models[0].features.size)).x
+    return tuple(map(tuple, best.round(2).reshape(2, -1).tolist()))
+
+
+def report(name: str, case: Case, seeds: range, changes: dict[str, Any], more: str = "") -> None:
     start = time.process_time()
-    forecast = SPECTRUM.forecast(case.task)
+    forecast.forecast.cache_clear()
+    plan = SPECTRUM.forecast(case.task)
     planned = time.process_time()
-    mean = means(case, draws)
-    each = (time.process_time() - planned) / draws / mean["rounds"]
+    mean = means(case, seeds, **changes)
+    each = (time.process_time() - planned) / len(seeds) / mean["rounds"]
     print(
-        f"{name:34}{1 - forecast.outside_tolerance:7.1%}{mean['landed']:8.2%}{mean['covered']:8.1%}"
-        f"{mean['narrow']:7.0%}{mean['invented']:9.2%}{mean['weight error']:8.3f}"
-        f"{forecast.cost:10.4g}{mean['cost']:10.4g}"
+        f"{name:34}{1 - plan.outside_tolerance:7.1%}{mean['posterior']:10.2%}"
+        f"{mean['landed']:8.2%}{mean['unwarned']:9.1%}"
+        f"{mean['covered']:8.1%}{mean['narrow']:7.0%}{mean['invented']:9.2%}"
+        f"{mean['weight error']:8.3f}{plan.cost:10.4g}{mean['cost']:10.4g}"
+        f"{mean['cost error'] / mean['cost']:5.0%}{mean['cost'] / plan.cost:6.2f}"
         f"{mean['rounds']:7.1f}{1000 * (planned - start):8.0f}{1000 * each:9.1f}{more}",
         flush=True,
     )
@@ -269,22 +345,33 @@ def report(name: str, case: Case, draws: int, more: str = "") -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="The cost and the promises of spectrum.")
-    parser.add_argument("--draws", type=int, default=100, help="for each of the three costs")
-    parser.add_argument("--table-draws", type=int, default=10, help="for each other case")
+    parser.add_argument("table", choices=["costs", "promises", "means", "fit"])
+    parser.add_argument("--draws", type=int, default=20, help="jobs for each case")
+    parser.add_argument("--cases", type=int, default=30, help="random cases, for means and fit")
     parser.add_argument("--only", default="", help="run the cases whose names have this")
-    options = parser.parse_args()
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
+    options = parse_with_seed(parser)
+    changes = {name: json.loads(x) for name, x in (each.split("=") for each in options.set)}
+    seeds = range(options.seed, options.seed + options.draws)
+    picks = range(options.seed, options.seed + options.cases)
+    if options.table == "fit":
+        fit(picks, options.draws)
+        return
 
-    heading = " " * 35 + "stated  landed covered narrow invented  weight"
-    heading += "   planned     spent rounds plan ms round ms"
-    print(f"{heading}   QMEGS width")
-    for name, case in COSTED.items():
-        if options.draws and options.only in name:
-            cost, width = tuned_qmegs(case, max(options.draws, 500))
-            report(name, case, options.draws, f"{cost:8.0f}{width:6}")
-    print(heading)
-    for name, case in promises():
-        if options.table_draws and options.only in name:
-            report(name, case, options.table_draws)
+    heading = " " * 35 + "stated posterior  landed unwarned covered narrow invented  weight"
+    heading += "   planned     spent    ± ratio rounds plan ms round ms"
+    print(heading + "   QMEGS width" * (options.table == "costs"))
+    cases = {"costs": COSTED.items(), "promises": promises(), "means": map(_named, picks)}
+    for name, case in cases[options.table]:
+        if options.only in name:
+            peer = options.table == "costs" and tuned_qmegs(case, range(seeds[0], seeds[0] + 2000))
+            report(name, case, seeds, changes, f"{peer[0]:8.0f}{peer[1]:6}" if peer else "")
+
+
+def _named(seed: int) -> tuple[str, Case]:
+    case = random_case(np.random.default_rng(seed))
+    known = "" if case.known else ", unknown"
+    return f"{len(case.weights)} levels from {case.overlap:.2f}, {case.bits} bits{known}", case
 
 
 if __name__ == "__main__":

@@ -171,7 +171,7 @@ def act_as_a_person_would(cluster: Cluster, client: ipea.Client) -> int:
 def audit(cluster: Cluster, accepted: dict[str, dict[str, Any]], calm: list[Any]) -> dict[str, int]:
     wrong: Counter[str] = Counter()
     booked = sum((exact(job["spent"]) for job in calm), Fraction(0))
-    shared, strays = set(), set()
+    shared, orphans = set(), set()
     for job_id, spec in accepted.items():
         job = cluster.job(job_id)
         entries = cluster.http.get(f"/v1/jobs/{job_id}/ledger").json()["entries"]
@@ -184,11 +184,11 @@ def audit(cluster: Cluster, accepted: dict[str, dict[str, Any]], calm: list[Any]
         settled = [entry for entry in entries if entry["provider_id"]]
         wrong["paid counts unused"] += sum(e["ones"] is None and not e["late"] for e in settled)
         shared |= {entry["provider_id"] for entry in settled if entry["jobs"] > 1}
-        strays |= {entry["provider_id"] for entry in settled if entry["late"]}
+        orphans |= {entry["provider_id"] for entry in settled if entry["late"]}
         booked += spent if settled else 0
         twinned = any("," in entry["provider_id"] for entry in settled)
         wrong["results unlike an undisturbed run"] += not as_expected(job, spec, calm, twinned)
-    print(f"{len(shared)} provider jobs were shared; {len(strays)} strays were booked late")
+    print(f"{len(shared)} provider jobs were shared; {len(orphans)} orphaned jobs were booked late")
     print(f"ledger {float(booked)} s, provider's bill {float(cluster.ibm.bill())} s")
     # Twins are the provider's doing: they come of one post, and so have the same nonce.
     posts = Counter(tag for tag, _ in {tuple(paid.tags) for paid in cluster.ibm.jobs})
@@ -250,7 +250,7 @@ def main() -> None:
                 return not (busy or watch.paused or any(client.jobs(status="queued")))
 
             until(drained, "the last jobs", 400)
-        # A worker that has just woken may have left a stray, which takes a poll or two to book.
+        # A worker that has just woken may have left an orphan, which takes a poll or two to book.
         time.sleep(10 * bool(watch.pauses))
         print(f"{len(accepted)} jobs, {injected.total()} faults: {dict(injected)}")
         print(f"{len(cluster.ibm.jobs)} provider jobs; {resolved} held rounds resolved")

@@ -43,9 +43,12 @@ def _from_json(text: str) -> dict[str, Any]:
         state = plan["state"] if isinstance(plan.get("state"), dict) else {}
         overlap = None if state.get("source") == "presumed" else state.get("overlap")
         known = {"bits": plan.get("bits"), "q": plan.get("q", 0.0), "overlap": overlap}
+        known |= {"weights": state["weights"]} if state.get("weights") else {}
         return {"iterations": first["iterations"], **known}
-    if unknown := first.keys() - {"iterations", "bits", "q", "overlap"}:
-        raise refuse(f"has {shown(min(unknown))}; give only iterations, bits, q and overlap")
+    if unknown := first.keys() - {"iterations", "bits", "q", "overlap", "weights"}:
+        raise refuse(
+            f"has {shown(min(unknown))}; give only iterations, bits, q, overlap and weights"
+        )
     return first
 
 

@@ -31,14 +31,18 @@ def analyse(
     overlap: Annotated[
         float | None, typer.Option(help="A lower bound on the wanted eigenstate's weight.")
     ] = None,
+    weight: Annotated[
+        list[float] | None, typer.Option(help="A level's known weight: give it once for each.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find the phase from counts already taken."""
+    """Find the phase, or a mixture's levels, from counts already taken."""
     from app.cli import terminal
     from app.cli.views import jobs
     from ipea.countsfiles import read_counts_file
 
     flags = {"bits": bits, "q": q[0] if q and len(q) == 1 else q, "overlap": overlap}
+    flags["weights"] = weight or None
     given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
     result = ipea.analyse(**read_counts_file(file) | given)
     terminal.answer(result, jobs.analysis(result), as_json)

@@ -118,10 +118,11 @@ class Expectation(Document):
     """Whether `success` is worked out for a worst case, so that jobs usually do better."""
     derivation: str | None = None
     """How `success` was obtained: `exact` (a sum over all outcomes), `bound` (calculated for a
-    worst case), `simulated` (seeded simulated jobs), `posterior` (the job stops only when its
-    posterior error probability is below a threshold, plus a calculated chance that the budget ends
-    first) or `calibrated` (a formula whose constants were fitted to simulated jobs). Later releases
-    may add values. Null in a plan stored before release 0.3."""
+    worst case), `simulated` (seeded simulated jobs), `posterior` (jobs stop on their posterior
+    error probability, at a threshold that keeps its mean within the stated failure, to which is
+    added a calculated chance that the budget ends first) or `calibrated` (a formula whose constants
+    were fitted to simulated jobs). Later releases may add values. Null in a plan stored before
+    release 0.3."""
     cost_derivation: str | None = None
     """How `cost` was obtained, with the same values as `derivation`."""
 

@@ -27,8 +27,6 @@ After = TypeVar("After")
 
 # The precisions that may be offered in place of one out of reach, in each decade.
 _ROUND_NUMBERS = (1, 1.3, 1.6, 2, 2.5, 3.2, 4, 5, 6.3, 8)
-# The `spectrum` strategy makes these as plain warnings, though they bear on the answer.
-_UNMARKED_CAVEATS = ("overlap_presumed", "levels_tie", "target_unreachable")
 
 
 def plan_job(
@@ -51,11 +49,7 @@ def plan_job(
         plan=plan.model_copy(update={"warnings": [Notice(**dict(each)) for each in found]}),
         task=replace(job.task, budget=job.forecast.budget),
         policy=job.forecast.policy,
-        caveats=tuple(
-            each.code
-            for each in found
-            if isinstance(each, Caveat) or each.code in _UNMARKED_CAVEATS
-        ),
+        caveats=tuple(each.code for each in found if isinstance(each, Caveat)),
     )
 
 

@@ -1,5 +1,31 @@
-"""What the counts say about the phase, whichever strategy gathered them."""
+"""What the counts say about the phase, whichever strategy gathered them. `infer` is the entry."""
 
-from ipea.inference.phase import Inference, infer, likeliest
+from collections.abc import Sequence
 
-__all__ = ["Inference", "infer", "likeliest"]
+from ipea.core.rounds import Counts
+from ipea.core.task import Task
+from ipea.inference.interval import Inference
+from ipea.inference.levels import Prior, estimate_levels
+from ipea.inference.noise import NoiseModel
+from ipea.inference.phase import infer_phase
+
+__all__ = ["Inference", "infer"]
+
+
+def infer(
+    task: Task, counts: Sequence[Counts], answer: float | None = None, levels: Prior | None = None
+) -> Inference:
+    """A phase and its 99% interval, from the likelihood of all the counts.
+
+    Args:
+        task: Gives the bits, the state and the stated q. That q is treated as uncertain, and more
+            so on a device.
+        counts: At any powers and angles, and in any order.
+        answer: A strategy's phase, in turns. A warning says if the counts do not support it.
+            Without one, the counts choose it.
+        levels: The levels to look for. Without this, one dominant phase is sought, and the rest of
+            the state counts as an error.
+    """
+    if levels is None:
+        return infer_phase(task, counts, answer)
+    return estimate_levels(NoiseModel.of(task), levels, tuple(counts)).inference(task)

@@ -6,19 +6,34 @@ that share. Those are the phases that a likelihood-ratio test accepts (Wilks's t
 """
 
 import math
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
 from ipea.core.rounds import wrapped
-from ipea.documents.result import Posterior
+from ipea.documents.base import Notice
+from ipea.documents.result import Level, Posterior
 from ipea.inference.posterior import Distribution
 
+CONFIDENCE = 0.99
 WHOLE_CIRCLE = (0.0, 1.0)
 
 # Phases below 1 are at most 2^-53 apart; this covers the rounding of the answer and of each end.
 _ROUNDING = 2.0**-51
 _PLOT_POINTS = 101
+
+
+@dataclass(frozen=True, slots=True)
+class Inference:
+    """An `interval` with low > high wraps through 0, and (0.0, 1.0) is the whole circle."""
+
+    phase: float
+    interval: tuple[float, float]
+    posterior: Posterior | None
+    warnings: tuple[Notice, ...]
+    levels: tuple[Level, ...] | None = None
+    confidence: float = CONFIDENCE
 
 
 def confident_arc(distribution: Distribution, confidence: float) -> tuple[float, float]:

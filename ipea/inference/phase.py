@@ -6,20 +6,23 @@ warning is raised where the hypotheses other than the stated one hold most of th
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ipea.core.rounds import Counts, wrapped
 from ipea.core.task import Task
 from ipea.documents.base import Notice
-from ipea.documents.result import Level, Posterior
-from ipea.inference.interval import best_centre, confident_arc, curve, on_circle
+from ipea.inference.interval import (
+    CONFIDENCE,
+    Inference,
+    best_centre,
+    confident_arc,
+    curve,
+    on_circle,
+)
 from ipea.inference.likelihood import FEWEST_CELLS, PooledCounts, cells_for, log_likelihood, pool
 from ipea.inference.noise import Cause, Floats, NoiseHypotheses, NoiseModel
 from ipea.inference.posterior import Distribution, chain_posterior, grid_posterior
-
-CONFIDENCE = 0.99
 
 # A warning calls the stated noise and state wrong once that is this probable, given the counts. A
 # lower value would catch more misfits, and raise more false alarms.
@@ -28,26 +31,11 @@ _ALARM = 0.9
 _SHARED_PHASE_ERRORS = 2.0
 
 
-@dataclass(frozen=True, slots=True)
-class Inference:
-    """An `interval` with low > high wraps through 0, and (0.0, 1.0) is the whole circle."""
-
-    interval: tuple[float, float]
-    confidence: float
-    posterior: Posterior | None
-    warnings: tuple[Notice, ...]
-    levels: tuple[Level, ...] | None = None
-
-
-def infer(task: Task, measured: Sequence[Counts], answer: float) -> Inference:
-    """A 99% interval for the dominant eigenphase, from the likelihood of all the counts.
-
-    Args:
-        task: Gives the bits, the state and the stated q. That q is treated as uncertain, and more
-            so on a device.
-        measured: The counts, at any powers and angles and in any order.
-        answer: The strategy's phase, in turns. A warning says if the counts do not support it.
-    """
+def infer_phase(task: Task, measured: Sequence[Counts], answer: float | None) -> Inference:
+    """With no `answer`, it is the phase most likely to be within 2^-bits."""
+    if answer is None:
+        _, _, distribution, _ = _fit(task, measured, 0.0)
+        answer = wrapped(best_centre(distribution, 2.0 ** -min(task.bits, 50)))
     bits = task.bits
     counts, hypotheses, distribution, weights = _fit(task, measured, answer)
     low, high = confident_arc(distribution, CONFIDENCE)
@@ -60,15 +48,8 @@ def infer(task: Task, measured: Sequence[Counts], answer: float) -> Inference:
         ),
         *_unsupported(low, high, bits),
     )
-    return Inference(
-        on_circle(answer, low, high), CONFIDENCE, curve(distribution, answer, low, high), warnings
-    )
-
-
-def likeliest(task: Task, measured: Sequence[Counts]) -> float:
-    """An answer for counts that come with none: the phase most likely to be within 2^-bits."""
-    _, _, distribution, _ = _fit(task, measured, 0.0)
-    return wrapped(best_centre(distribution, 2.0 ** -min(task.bits, 50)))
+    interval, plotted = on_circle(answer, low, high), curve(distribution, answer, low, high)
+    return Inference(answer, interval, plotted, warnings)
 
 
 def _fit(

@@ -13,19 +13,25 @@ from ipea.spec.problem import Weight
 
 MAX_ITERATIONS = 20_000
 # A job's own iterations can be given back, with what it worked out from them.
-DERIVED = ("k", "round", "bit", "cost")
+DERIVED = ("k", "round", "bit", "cost", "echo", "flipped")
 
 _MOST_SHOTS = 10**12
 _turns = fields.number("in turns, from -1 to 1; divide radians by 2π", lambda x: abs(x) <= 1)
 
 
 class CountsSpec(Spec):
-    power: Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 2 ** (MAX_BITS - 1)))]
+    power: Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 2 ** (MAX_BITS - 1)))] = (
+        Field(description="The power of U that the ancilla controlled.")
+    )
     feedback: Annotated[float, BeforeValidator(_turns)] = Field(
         description="The angle taken off the ancilla's phase, in turns."
     )
-    shots: Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, _MOST_SHOTS))]
-    ones: Annotated[int, Field(ge=0), BeforeValidator(fields.whole(0, _MOST_SHOTS))]
+    shots: Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, _MOST_SHOTS))] = Field(
+        description="How often the circuit ran."
+    )
+    ones: Annotated[int, Field(ge=0), BeforeValidator(fields.whole(0, _MOST_SHOTS))] = Field(
+        description="How many of the shots read 1."
+    )
 
     @model_validator(mode="after")
     def _check_possible(self) -> Self:
@@ -53,8 +59,23 @@ class AnalysisSpec(Spec):
     bits: fields.Bits | None = Field(None, description="Default: those of the deepest power.")
     q: fields.Noise = Field(0.0, description="One number, or one for each power of two.")
     overlap: Weight | None = Field(
-        None, description="A lower bound on the wanted eigenstate's weight."
+        None,
+        description="A lower bound on the wanted eigenstate's weight. At 1/2 or less, every level "
+        "that heavy is sought, and the result lists them.",
     )
+    weights: list[Weight] | None = Field(
+        None,
+        max_length=64,
+        description="The weights of the start state's levels, where they are known, as in a "
+        "plan's `state.weights`. They narrow the levels' intervals.",
+    )
+
+    @model_validator(mode="after")
+    def _check_weights(self) -> Self:
+        # The margin lets pass weights that were rounded up.
+        if (total := sum(self.weights or ())) > 1.02:
+            raise InputError("weights", f"add up to {total:.3g}; give shares of the state, up to 1")
+        return self
 
     @model_validator(mode="before")
     @classmethod

@@ -20,7 +20,7 @@ REGISTRY = {
     "sequential": "ipea.strategies.sequential:Sequential",
     "bayesian": "ipea.strategies.bayesian:Bayesian",
     "robust": "ipea.strategies.robust:Robust",
-    "spectrum": "ipea.strategies.spectrum:Spectrum",
+    "spectrum": "ipea.strategies.spectrum:SpectrumStrategy",
     "auto": "ipea.strategies.auto:Auto",
 }
 

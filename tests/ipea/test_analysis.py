@@ -42,6 +42,55 @@ def test_a_runs_own_iterations_give_its_answer(tmp_path):
     assert ipea.analyse(**read_counts_file(tmp_path / "run.json")).bits == run.result.bits
 
 
+TWO_LEVELS = {
+    "problem": {
+        "kind": "hamiltonian",
+        "terms": "X0 X1 + Y0 Y1 + Z0 Z1 + 0.5 Z0",
+        "state": "01",
+        "overlap": 0.3,
+    },
+    "bits": 8,
+    "target": 0.99,
+    "strategy": "spectrum",
+}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_spectrum_jobs_counts_give_its_own_levels(seed, tmp_path):
+    run = ipea.run({**TWO_LEVELS, "seed": seed})
+    own = sorted(run.result.levels, key=lambda level: level.phase)
+    (tmp_path / "run.json").write_text(run.model_dump_json())
+    saved = ipea.analyse(**read_counts_file(tmp_path / "run.json"))
+    for again, level in zip(saved.levels, run.result.levels, strict=True):
+        assert (again.phase, *again.interval) == pytest.approx(
+            (level.phase, *level.interval), abs=2**-10
+        )
+        assert again.weight == pytest.approx(level.weight, abs=0.01)
+    for known in ({"overlap": 0.3}, {}):
+        found = sorted(ipea.analyse(run.iterations, **known).levels, key=lambda one: one.phase)
+        assert [one.phase for one in found] == pytest.approx([one.phase for one in own], abs=2**-8)
+
+
+def test_an_eigenstates_counts_at_many_powers_list_no_levels():
+    result = ipea.analyse(taken(0.3, range(1, 40), 0.1, np.random.default_rng(0)), q=0.1)
+    assert result.levels is None
+    assert result.phase == pytest.approx(0.3, abs=2**-8)
+
+
+@pytest.mark.parametrize("rows", [ROWS[:1], ROWS, [ROWS[0] | {"power": 2**40}]])
+def test_a_few_counts_of_a_mixture_give_a_wide_interval(rows):
+    rows = [row | {"shots": 2, "ones": 1} for row in rows]
+    assert "wide_interval" in {
+        each.code for each in ipea.analyse(rows, bits=8, overlap=0.3).warnings
+    }
+
+
+def test_weights_that_pass_one_are_refused():
+    with pytest.raises(ipea.InputError, match=r"add up to 1\.3") as caught:
+        ipea.analyse(ROWS, weights=[0.7, 0.6])
+    assert caught.value.field == "weights"
+
+
 def test_cosines_alone_are_said_to_have_two_answers():
     result = ipea.analyse([ROWS[0]], bits=5)
     assert {"mirrored", "wide_interval"} <= {warning.code for warning in result.warnings}

@@ -9,11 +9,8 @@ import pytest
 import ipea
 from ipea.spec.job import JobSpec
 
-NOT_YET_DOCUMENTED = ("analyse",)
 FUNCTIONS = {
-    name: getattr(ipea, name)
-    for name in ipea.__all__
-    if inspect.isfunction(getattr(ipea, name)) and name not in NOT_YET_DOCUMENTED
+    name: getattr(ipea, name) for name in ipea.__all__ if inspect.isfunction(getattr(ipea, name))
 }
 METHODS = {
     f"Client.{name}": method

@@ -1,14 +1,12 @@
-"""What counts at varied powers say about each level of a mixture.
+"""The levels of a start state that is no eigenstate, from counts at varied powers.
 
-`fit` explains the counts by a few peaks. `evidence` weighs what each peak may be (its `kinds`) and
-where, with the others allowed to move, and `counting` ties the peaks together by the number of
-wanted levels. `knots` checks that where heavy levels crowd. That is a `belief`, which `reporting`
-turns into levels and intervals.
+The Hadamard test samples the signal Σ_j w_j · cos(2π(r·φ_j - θ)), where level j has weight w_j and
+phase φ_j. `prior` says which levels are wanted and what is known of them, `search` finds the places
+where a level could lie, `sampler` draws the posterior of all the levels together, `modes` turns
+that into phases and intervals, and `estimate` gives the probability that they are wrong.
 """
 
-from ipea.inference.levels.belief import Belief, believe
+from ipea.inference.levels.estimate import LevelEstimate, estimate_levels
 from ipea.inference.levels.prior import Prior
-from ipea.inference.levels.reporting import answer, report, widest
-from ipea.inference.levels.signal import Signal
 
-__all__ = ["Belief", "Prior", "Signal", "answer", "believe", "report", "widest"]
+__all__ = ["LevelEstimate", "Prior", "estimate_levels"]

@@ -1,19 +1,46 @@
-"""What is sought, and what is presumed of a mixture before any count."""
+"""Which levels are wanted, and what is presumed of the start state before any count."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
-from itertools import takewhile
+from typing import NamedTuple, Self
 
 from ipea.core.task import State
+
+# The time to sample the posterior grows as the square of the number of levels.
+MOST_LEVELS = 40
+# A lighter level would take over a million shots, and more bits would make the search slow.
+LIGHTEST, MOST_BITS = 0.008, 32
+# Above this overlap it is cheaper, and as good, to count the rest of the state as an error.
+NEARLY_PURE = 0.97
+# The least weight sought in a state whose weights are unknown. Cost goes as its inverse square.
+PRESUMED_WEIGHT = 0.2
+# A level with this share of a wanted level's weight is wanted too, since finding it costs less
+# than telling which of the two is heavier. The heaviest level is worth more to single out.
+_ALIKE, TIE = 0.8, 0.88
+
+
+class Component(NamedTuple):
+    """One level of the model. It is wanted where its weight is at least `wanted_from`.
+
+    Its weight is normal about `mean` by `spread`, and if not `known`, lies from `low` to `high`.
+    Where `low` is a lower bound that the user gave, the distribution is Cauchy's instead: users
+    give the weight that they expect, but it may be far higher.
+    """
+
+    mean: float
+    spread: float
+    wanted_from: float
+    known: bool = True
+    low: float = 0.0
+    high: float = math.inf
 
 
 @dataclass(frozen=True, slots=True)
 class Prior:
     """Levels of weight `least` or more are wanted, each within `tolerance` turns.
 
-    `wanted` and `others` are the known weights above and below that, heaviest first; both are
-    empty where the weights are unknown. With `ranked`, the one wanted level must also be told from
-    the lighter ones, as it is the job's answer. The rest are tuned, and stored with a job.
+    `wanted` and `others` are the known weights above and below that, heaviest first. Both are
+    empty where the weights are unknown. With `ranked`, the job's answer is the heaviest level.
     """
 
     least: float
@@ -21,38 +48,46 @@ class Prior:
     wanted: tuple[float, ...] = ()
     others: tuple[float, ...] = ()
     ranked: bool = False
-    # The odds that a level has a neighbour within a few tolerances. Higher is safer for crowded
-    # spectra, and costs deeper powers for all.
-    crowding: float = 0.25
-    # The log odds at which a peak joins the fit. Lower finds light levels sooner, and fits noise.
-    significance: float = 1.0
-    # What it counts, as a failure, to invent a level. Higher reports fewer doubtful peaks.
-    invention: float = 0.4
-    # A level that is not wanted is reported below this doubt. Higher shows more, and invents more.
-    clarity: float = 0.002
-    # What it counts, as a failure, to leave such a level unreported. Higher spends more on them.
-    curiosity: float = 0.0
-    # The share of a level's posterior that its interval may leave out. Under 1%, as a job has
-    # several levels and the posterior is approximate.
-    miss: float = 0.005
+    # The odds that a level lies near another, at any scale, against anywhere on the circle.
+    clustering: float = 1.0
+    # The relative error of a known weight, to which the noise model adds that of the contrast.
+    weight_error: float = 0.03
+    # How many terms may stand for levels that are not wanted.
+    lighter_terms: int = 8
+    # The typical weight of a cluster of light levels, as a share of `least`.
+    cluster_weight: float = 0.4
+    # The sampler's walkers, and those of its first, rough pass. More are slower, and less noisy.
+    walkers: int = 128
+    few_walkers: int = 32
+    # The factor by which a wrong answer is favoured. It is best near 1 over the error allowed.
+    umbrella: float = 100.0
+    # The factor by which each step raises the inverse temperature.
+    cooling: float = 1.8
+    # The cells of the circle that are sampled, and how many more for each peak.
+    cells: int = 96
+    cells_per_peak: int = 32
 
     @classmethod
-    def of(cls, state: State, tolerance: float) -> "Prior":
-        if state.source == "presumed":
-            return cls(PRESUMED_WEIGHT, tolerance, ranked=state.level == "heaviest")
-        if not state.weights:
-            return cls(state.overlap, tolerance, ranked=state.level == "heaviest")
-        # An overlap that no level has is a mistake, and the heaviest level the nearest thing.
+    def of(cls, state: State, tolerance: float) -> Self:
+        ranked = state.level == "heaviest"
+        if state.source == "presumed" or not state.weights:
+            least = PRESUMED_WEIGHT if state.source == "presumed" else state.overlap
+            return cls(least, tolerance, ranked=ranked)
+        # An overlap that no level has is a mistake, and the heaviest level is the nearest thing.
         above = [weight for weight in state.weights if weight >= 0.995 * state.overlap]
         least = min(above, default=state.weights[0])
-        tie = TIE if state.level == "heaviest" and least == state.weights[0] else _ALIKE
+        tie = TIE if ranked and least == state.weights[0] else _ALIKE
         wanted = tuple(weight for weight in state.weights if weight >= tie * least)
-        others = state.weights[len(wanted) :]
-        if (unlisted := 1 - sum(state.weights)) > 0:
-            # Too light to be listed, so taken as many of the lightest.
-            pieces = min(int(unlisted / state.weights[-1]) + 1, 64)
-            others += (min(unlisted / pieces, _ALIKE * wanted[-1]),) * pieces
-        return cls(wanted[-1], tolerance, wanted, others, state.level == "heaviest")
+        return cls(wanted[-1], tolerance, wanted, state.weights[len(wanted) :], ranked)
+
+    @property
+    def within_limits(self) -> bool:
+        return len(self.wanted) <= MOST_LEVELS and self.least >= LIGHTEST
+
+    @property
+    def coarsest(self) -> float:
+        """A wider tolerance than this would not hold the levels apart."""
+        return min(1 / 32, self.least / 8)
 
     @property
     def most_wanted(self) -> int:
@@ -69,43 +104,42 @@ class Prior:
         return max(1 - (sum(self.wanted) or self.least), 0.0)
 
     @property
-    def diffuse(self) -> bool:
-        """Whether so much weight may lie on many light levels that they could form bands."""
-        return (sum(self.others[3:]) if self.wanted else self.spare) > self.least / 5
-
-    @property
-    def rival(self) -> float:
+    def runner_up(self) -> float:
         """The heaviest that a level may be which is not wanted."""
         return max(self.others, default=0.0) if self.wanted else min(self.spare, TIE * self.least)
 
-    def neighbour(self, peaks: Sequence[float] = ()) -> float:
-        """The weight that may hide beside a level, once peaks of these weights have been found."""
-        peaks = sorted(peaks, reverse=True)
-        if not self.wanted:
-            unclaimed = 1 + self.least / 4 - sum(min(peak, self.least) for peak in peaks)
-            return max(min(self.rival, unclaimed), 0.0)
-        found = zip(peaks[len(self.wanted) :], self.others, strict=False)
-        hidden = self.others[len(list(takewhile(lambda pair: pair[0] > 0.65 * pair[1], found))) :]
-        if peaks and peaks[0] > self.wanted[0] + 0.3 * self.rival > 0.6:
-            # A peak this heavy may hold the next level itself.
-            hidden = self.others
-        return min(sum(hidden[:1]) + 0.3 * sum(hidden[1:8]), TIE * self.least)
+    def placed(self, information: float) -> tuple[float, ...]:
+        """The known weights that get terms of their own, given uᵀPu for a level of weight 1."""
+        lightest = min(self.least / 8, 2 / math.sqrt(information + 1e-9))
+        return self.wanted + tuple(w for w in self.others[: self.lighter_terms] if w >= lightest)
 
-    def stray(self, located: int = 0) -> float:
-        """The mean square of the signal of the light levels that `located` peaks leave out."""
-        if not self.wanted:
-            return self.spare * min(self.spare, self.least / 3) / 4
-        hidden = self.others[max(located - len(self.wanted), 0) :]
-        light = sum(weight**2 for weight in hidden if weight < self.least / 2)
+    def residual_variance(self, placed: int) -> float:
+        """The mean square of the signal of all but the `placed` heaviest levels.
+
+        The second term keeps a huge number of shots from trusting the model to every digit.
+        """
+        if self.wanted:
+            light = sum(weight**2 for weight in (*self.wanted, *self.others)[placed:])
+        else:
+            light = self.spare * min(self.spare, self.least / 3) / 4
         return light / 2 + (self.least / 30) ** 2
 
-
-# The time to choose a round grows as the square of the levels.
-MOST_LEVELS = 40
-# What is sought in a state whose weights are unknown. The cost goes as its inverse square.
-PRESUMED_WEIGHT = 0.2
-# A level this near to a wanted one in weight is wanted too: finding it costs less than telling
-# which of the two is the heavier.
-_ALIKE = 0.8
-# The same for the heaviest level where it alone is wanted, which is worth more to single out.
-TIE = 0.88
+    def terms(
+        self, placed: tuple[float, ...], peaks: int, contrast_error: float
+    ) -> list[Component]:
+        """Heaviest first. Unknown weights get a term for each of the `peaks`, and one more."""
+        if self.wanted:
+            error = math.hypot(self.weight_error, contrast_error)
+            known = [Component(w, error * w, 0 if w >= self.least else math.inf) for w in placed]
+            # The levels that are too light to place may crowd together, and pass for a heavy one.
+            # Terms of free weight stand for such clusters.
+            size = self.cluster_weight * self.least
+            count = min(int((1 - sum(placed)) / size), self.lighter_terms)
+            return known + [Component(size, size, math.inf, False, high=1.5 * size)] * count
+        low, spread = (1 - contrast_error) * self.least, 0.7 * self.spare + 1e-3
+        if self.singles_out:
+            other = Component(self.runner_up, spread, math.inf, False, high=self.runner_up)
+            return [Component(self.least, self.least / 20, 0, False, low), *[other] * peaks]
+        # The counts show a weight only roughly, so one that is nearly wanted must be found too.
+        other = Component(self.spare, spread, _ALIKE * self.least, False, high=self.spare)
+        return [Component(self.least, self.spare + 0.02, 0, False, low), *[other] * peaks]

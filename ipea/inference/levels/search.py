@@ -1,88 +1,203 @@
-"""Where on the circle a level would explain the counts, without visiting all of it."""
+"""The places on the circle where a level could lie, found without visiting all of it.
 
-import math
-from collections.abc import Callable
+With y the mean outcomes, P their inverse variances and u(φ) the signal of a level of weight 1, a
+level of weight w at φ raises the log likelihood by w·uᵀPy - w²·uᵀPu/2 (the matched filter). Its
+peaks are taken one at a time and refined together, as in Newtonized orthogonal matching pursuit
+(Mamandipoor, Ramasamy and Madhow, 2016). A grid of 2^bits cells is out of reach, so the grid is
+refined only where the shallower powers leave room for a level.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
-from ipea.inference.levels.signal import Floats, Ints, Signal, radians
+from ipea.core.rounds import Counts
+from ipea.inference.noise import Floats, NoiseModel
 
-# Powers up to this are searched over the whole circle, and deeper ones around the cells kept.
+Ints = NDArray[np.integer[Any]]
+
+# Powers up to this are searched over the whole circle, by Fourier transform.
 DENSE_POWER = 1024
+# Each refinement divides a cell into this many.
 _ZOOM = 4
+_NOWHERE = np.empty(0)
 
 
-def search(
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """The counts by circuit, in order of power. `value` is the mean outcome, with 0 as +1.
+
+    `repeats` is how many other shots share a circuit's systematic error, and `residual_variance`
+    is the mean square of the signal of the levels that are too light to be placed.
+    """
+
+    noise: NoiseModel
+    power: Floats
+    feedback: Floats
+    shots: Floats
+    value: Floats
+    contrast: Floats
+    repeats: Floats
+    readout: Floats
+    residual_variance: float = 0.0
+
+    @classmethod
+    def of(cls, noise: NoiseModel, counts: Sequence[Counts]) -> Self:
+        rows = sorted((c.power, c.feedback, c.shots, c.ones) for c in counts if c.shots)
+        power, feedback, shots, ones = np.array(rows, dtype=float).T
+        distinct, which = np.unique(power, return_inverse=True)
+        # A power's two quadratures have errors of their own, so half of its shots share each.
+        repeats = np.maximum(np.bincount(which, shots)[which] / 2, shots) - 1
+        contrast, readout = noise.contrast(distinct)[which], noise.readout_error(distinct)[which]
+        return cls(noise, power, feedback, shots, 1 - 2 * ones / shots, contrast, repeats, readout)
+
+    @property
+    def precision(self) -> Floats:
+        """One over each value's variance. A shot's is taken at its greatest, which is 1."""
+        shared = self.residual_variance * self.contrast**2 + self.readout**2
+        return self.shots / (1 + self.repeats * shared)
+
+    @property
+    def typical_power(self) -> float:
+        """The root mean square, which sets the width of a level's peak."""
+        return float(np.sqrt(np.average(self.power**2, weights=self.precision * self.contrast**2)))
+
+    @property
+    def shift(self) -> float:
+        """How far a device's phase errors may move a level, if they pull all the powers one way."""
+        leverage = self.precision * self.contrast**2 * self.power
+        radians = leverage @ self.noise.phase_error(self.power) / (leverage @ self.power)
+        return float(radians / (2 * np.pi))
+
+    def units(self, phases: Floats) -> Floats:
+        """u(φ), by phase and circuit."""
+        return np.cos(radians(phases, self.power, self.feedback)) * np.float32(self.contrast)
+
+
+def around(turns: Floats) -> Floats:
+    """Differences of phase, the short way round."""
+    return turns - np.rint(turns)
+
+
+def radians(phases: Floats, power: Floats, feedback: Floats) -> Floats:
+    # Single precision is ample once whole turns are gone, and its sines are ten times quicker.
+    return around(phases[:, None] * power - feedback).astype(np.float32) * np.float32(2 * np.pi)
+
+
+def pursue(signal: Signal, most: int, certain: int) -> tuple[Floats, Floats]:
+    """The phases and weights of up to `most` peaks, ending past `certain` at one like noise."""
+    phases, weights, precision = np.empty(0), np.empty(0), signal.precision
+    # Noise alone has about this many peaks, and the highest gains about their logarithm.
+    places = 4 * signal.typical_power
+    for found in range(most):
+        residual = signal.value - weights @ signal.units(phases)
+        phase = candidates(signal, residual[None], np.ones(1), 48, 1.0)[0][:1]
+        unit = signal.units(phase)[0]
+        match, norm = (unit * precision) @ residual, (unit * precision) @ unit + 1e-9
+        if found >= certain and match**2 / norm / 2 < np.log(places) + 1:
+            break
+        grown = np.append(phases, phase), np.append(weights, np.clip(match / norm, 1e-3, 1))
+        phases, weights = _refined(signal, *grown)
+    return phases, weights
+
+
+def _refined(signal: Signal, phases: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Damped Gauss-Newton steps, none of which moves a peak by over a tenth of a fringe."""
+    reach, count = 0.1 / signal.typical_power, len(phases)
+    for _ in range(4):
+        angle = radians(phases, signal.power, signal.feedback)
+        turning = -2 * np.pi * reach * weights[:, None] * signal.power * np.sin(angle)
+        slopes = np.vstack([np.cos(angle), turning]) * signal.contrast
+        weighted = slopes * signal.precision
+        curvature = weighted @ slopes.T + np.eye(2 * count)
+        step = np.linalg.solve(curvature, weighted @ (signal.value - weights @ slopes[:count]))
+        weights = np.clip(weights + step[:count], 1e-3, 1)
+        phases = phases + reach * np.clip(step[count:], -1, 1)
+    return phases, weights
+
+
+def with_scatter(signal: Signal, phases: Floats, weights: Floats) -> Signal:
+    """With a larger residual variance, if the values scatter about the fit by more than it allows.
+
+    The estimate is by the method of moments, less two standard errors.
+    """
+    freedom = 1 - 2 * len(phases) / len(signal.power)
+    if freedom < 0.5:
+        return signal
+    scatter = signal.precision * (signal.value - weights @ signal.units(phases)) ** 2 / freedom
+    leverage = signal.precision * signal.contrast**2 * signal.repeats / (signal.repeats + 1)
+    total = float(leverage @ leverage) + 1e-12
+    excess = float(leverage @ (scatter - 1)) / total - 2 * np.sqrt(2 / total / freedom)
+    return replace(signal, residual_variance=signal.residual_variance + max(excess, 0))
+
+
+def candidates(
     signal: Signal,
-    rows: Floats,
-    precision: Floats,
-    weights: tuple[float, float],
+    residuals: Floats,
+    importance: Floats,
     keep: int,
-    favour: Callable[[Floats], Floats] = np.zeros_like,
+    widest: float,
+    sure: Floats = _NOWHERE,
 ) -> tuple[Floats, Floats]:
-    """A sample of `keep` cells with the best first, and how much of the circle each stands for.
+    """A sample of `keep` cells, and the share of the circle that each stands for.
 
-    The first of `rows` is the residual times its precision, and any others are directions that
-    are projected out. The level's weight lies between the two `weights`, and `favour` is its log
-    prior.
+    Cells are favoured where a level would explain a row of `residuals`, and the rows share the
+    cells by their `importance`. The best for the first row comes first. A cell is no wider than
+    `widest` turns, or than an eighth of the deepest fringe. None is left out within ten such
+    widths of a phase in `sure`, since a gap there would make a peak look narrower than it is.
     """
-    rows, information = rows * signal.contrast, precision * signal.contrast**2
-    done = int(np.searchsorted(signal.power, DENSE_POWER, side="right"))
-    depth = min(signal.deepest, DENSE_POWER)
-    size = _dense_cells(depth)
-    turn = np.exp(-2j * np.pi * signal.feedback[:done])
-    index, starts = np.unique(signal.power[:done].astype(int), return_index=True)
-    series = np.zeros((len(rows) + 1, size // 2 + 1), dtype=np.complex64)
-    series[:-1, index] = np.add.reduceat(rows[:, :done] * turn / 2, starts, axis=1)
-    series[-1, 2 * index] = np.add.reduceat(information[:done] * turn**2 / 4, starts)
-    series[-1, 0] = information[:done].sum() / 2
-    sums = fft.irfft(series, size, norm="forward")
+    power, deepest = signal.power, signal.power[-1]
+    rows = residuals * (signal.precision * signal.contrast)
+    information = signal.precision * signal.contrast**2
+    size = 8 << max(int(min(deepest, DENSE_POWER) - 1).bit_length(), 2)
     cells, shares = np.arange(size) / size, np.full(size, 1 / size)
+    dense = int(np.searchsorted(power, DENSE_POWER, side="right"))
+    turn = np.exp(-2j * np.pi * signal.feedback[:dense])
+    index, starts = np.unique(power[:dense].astype(int), return_index=True)
+    series = np.zeros((len(rows) + 1, size // 2 + 1), dtype=np.complex64)
+    series[:-1, index] = np.add.reduceat(rows[:, :dense] * turn / 2, starts, axis=1)
+    series[-1, 2 * index] = np.add.reduceat(information[:dense] * turn**2 / 4, starts)
+    series[-1, 0] = information[:dense].sum() / 2
+    sums = fft.irfft(series, size, norm="forward")
     while True:
-        match, norm = sums[0], np.maximum(sums[-1] - np.sum(sums[1:-1] ** 2, axis=0), 1e-6)
-        weight = np.clip(match / norm, *weights)
-        kept, chance = _sample(weight * (weight * norm / 2 - match) - favour(cells), shares, keep)
+        match, norm = sums[:-1], np.maximum(sums[-1], 1e-6)
+        weight = np.clip(match / norm, 0, 1)
+        gain = weight * (match - weight * norm / 2)
+        # This falls like the square root of the likelihood, but has a longer tail.
+        worth = (1 + (gain.max(axis=1, keepdims=True) - gain) / 32) ** -16 * np.sqrt(shares) + 1e-40
+        worth = importance @ (worth / worth.sum(axis=1, keepdims=True))
+        beside = np.abs(around(cells - sure[:, None])) < 10 * widest + 1 / size
+        worth[beside.any(axis=0)] = worth.sum()
+        kept, chance = _sampled(worth, keep)
         cells, shares = cells[kept], shares[kept] / chance
-        if depth >= signal.deepest:
-            return cells, shares
-        depth, size = depth * _ZOOM, size * _ZOOM
-        cells = (cells[:, None] + (np.arange(_ZOOM) - (_ZOOM - 1) / 2) / size).ravel()
-        shares = shares.repeat(_ZOOM) / _ZOOM
-        more = slice(done, done := int(np.searchsorted(signal.power, depth, side="right")))
-        cosine = np.cos(radians(cells, signal.power[more], signal.feedback[more])).T
-        added = np.vstack([rows[:, more] @ cosine, information[more] @ cosine**2])
-        sums = sums[:, kept].repeat(_ZOOM, axis=1) + added
+        if size >= max(8 * deepest, 1 / widest):
+            order = np.argsort(-gain[0, kept], kind="stable")
+            return cells[order], shares[order]
+        zoom = _ZOOM if 2 * size < max(8 * deepest, 1 / widest) else 2
+        size *= zoom
+        cells = (cells[:, None] + (np.arange(zoom) - (zoom - 1) / 2) / size).ravel()
+        shares = shares.repeat(zoom) / zoom
+        # Much shallower powers hardly change across a cell, but are few, and simpler to redo.
+        read = slice(np.searchsorted(power, size / 8, side="right"))
+        cosine = np.cos(radians(cells, power[read], signal.feedback[read])).T
+        sums = np.vstack([rows[:, read] @ cosine, information[read] @ cosine**2])
 
 
-def cell_width(signal: Signal) -> float:
-    """No more than an eighth of the deepest fringe."""
-    zooms = math.ceil(math.log(max(signal.deepest / DENSE_POWER, 1), _ZOOM) - 1e-12)
-    return float(1 / (_dense_cells(min(signal.deepest, DENSE_POWER)) * _ZOOM**zooms))
+def _sampled(worth: Floats, keep: int) -> tuple[Ints, Floats]:
+    """Systematic sampling in proportion to `worth`, with each chosen cell's chance of being in.
 
-
-def _dense_cells(depth: float) -> int:
-    return 8 << max(math.ceil(math.log2(depth)), 2)
-
-
-def _sample(loss: Floats, shares: Floats, keep: int) -> tuple[Ints, Floats]:
-    """The likely cells for certain and the rest at even steps, with each one's chance of being in.
-
-    The best cells alone would all lie on one peak, and hide the doubt that is spread elsewhere.
+    The best cells alone would all lie on one peak, and hide the probability spread elsewhere.
     """
-    # Like exp(-loss/2), with a tail that never underflows.
-    worth = (1 + (loss - loss.min()).astype(float) / 32) ** -16 * np.sqrt(shares)
-    if len(worth) <= keep:
-        return np.argsort(-worth), np.ones(len(worth))
-    top = np.argpartition(-worth, keep)[:keep]
-    top = top[np.argsort(-worth[top], kind="stable")]
-    rest = worth.copy()
-    rest[top] = 0
-    tails = np.cumsum(worth[top][::-1])[::-1] + rest.sum()
-    steps = tails / np.arange(keep, 0, -1)
-    sure = max(int(np.argmax(worth[top] <= steps)), 1)
-    rest[top[sure:]] = worth[top[sure:]]
-    running = np.cumsum(rest)
-    step = running[-1] / (keep - sure)
-    drawn = np.unique(np.searchsorted(running, (np.arange(keep - sure) + 0.5) * step))
-    return np.append(top[:sure], drawn), np.append(np.ones(sure), np.minimum(rest[drawn] / step, 1))
+    chance = np.ones(len(worth))
+    if len(worth) > keep:
+        best = np.sort(worth)[::-1]
+        # With the i best cells certain, the others are drawn once in every `steps[i]` of worth.
+        steps = np.cumsum(best[::-1])[::-1][:keep] / np.arange(keep, 0, -1)
+        chance = np.minimum(worth / steps[np.argmax(best[:keep] <= steps)], 1)
+        chance[worth.argmax()] = 1
+    kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
+    return kept, chance[kept]

@@ -1,33 +1,52 @@
-"""`spectrum`: every level of a mixture, from varied powers and the likelihood of all the counts."""
+"""`spectrum`: every level of a mixture, from varied powers and the likelihood of all the counts.
 
+`ladder` sizes a fixed design, `forecast` turns that into a `policy` and the plan's figures, and
+`rounds` runs the job. `ipea.inference.levels` reads the counts.
+"""
+
+from ipea.core.amounts import as_number, sufficient
 from ipea.core.rounds import History, Measured, Round, Verdict
 from ipea.core.task import Task
-from ipea.documents.plan import CurvePoint
-from ipea.inference import Inference
-from ipea.inference.levels import report
-from ipea.inference.levels.prior import TIE
+from ipea.documents.plan import CurvePoint, Shortfall
+from ipea.errors import InputError
+from ipea.inference import Inference, infer
+from ipea.inference.levels.prior import LIGHTEST, MOST_BITS, MOST_LEVELS, NEARLY_PURE, TIE, Prior
+from ipea.strategies import shortfall
 from ipea.strategies.base import Forecast, Policy, Strategy
-from ipea.strategies.spectrum import forecast, play
-from ipea.strategies.spectrum.rules import Rules
-
-# Above this overlap the strategies for one level are cheaper.
-_PURE = 0.97
+from ipea.strategies.spectrum import forecast, rounds
+from ipea.strategies.spectrum.policy import SpectrumPolicy
 
 
-class Spectrum(Strategy):
+class SpectrumStrategy(Strategy):
     name = "spectrum"
     summary = "Finds every eigenphase whose weight is at least problem.overlap, with its weight."
     aim = "every_level"
     adaptive = True
-    max_bits = 32
+    max_bits = MOST_BITS
 
     def check(self, task: Task) -> None:
         super().check(task)
-        forecast.check(task)
+        prior = Prior.of(task.state, 2.0**-task.bits)
+        if not prior.within_limits:
+            message = (
+                f"spectrum finds at most {MOST_LEVELS} levels, of weight {LIGHTEST} or more, and "
+                f"this asks for all of weight {prior.least:.3g}; raise it, or prepare a purer state"
+            )
+            raise InputError("problem.overlap", message, code="too_many_levels")
+        if task.budget is not None and task.budget < (least := forecast.minimum_budget(task)):
+            message = (
+                f"{as_number(task.budget)} is too little to look for levels; the minimum is "
+                f"{sufficient(least)}. Raise the budget"
+            )
+            raise InputError(
+                "budget", message, code="budget_too_small", minimum_budget=sufficient(least)
+            )
 
     def competes(self, task: Task) -> bool:
         state = task.state
-        return state.level == "lowest" or (state.source != "presumed" and state.overlap < _PURE)
+        return state.level == "lowest" or (
+            state.source != "presumed" and state.overlap < NEARLY_PURE
+        )
 
     def insists(self, task: Task, *, reachable: bool) -> bool:
         """Where no level leads, a strategy for one level returns nothing of use."""
@@ -43,8 +62,17 @@ class Spectrum(Strategy):
         self.check(task)
         return forecast.forecast(task)
 
+    def shortfall(self, task: Task) -> Shortfall:
+        """The budget that it advises has no reserve, as the target does not need one."""
+
+        def lean(tried: Task) -> Forecast:
+            self.check(tried)
+            return forecast.forecast(tried, reserve=1.0)
+
+        return shortfall.by_search(lean, task)
+
     def next_round(self, task: Task, policy: Policy, history: History) -> Round | Verdict | None:
-        return play.next_round(task, Rules.read(policy), history)
+        return rounds.next_round(task, SpectrumPolicy.read(policy, task), history)
 
     def infer(self, task: Task, policy: Policy, counts: Measured, verdict: Verdict) -> Inference:
-        return report(task, play.settled(task, Rules.read(policy), counts))
+        return infer(task, counts, levels=SpectrumPolicy.read(policy, task).prior)

@@ -1,155 +1,184 @@
-"""The plan: how large an opening, how fast to go on, when to stop, and what that will cost.
+"""The plan: how large an opening, when to stop, how often that fails and what it costs.
 
-Success is never stated above that of the ladder which the budget could buy with no feedback at all.
+Over the prior, a job fails as often as the mean of the posterior error probability that it ends
+with. Its threshold keeps that mean small, unless the budget ends first. So the stated failure is
+that mean plus the failure of the best ladder that the whole budget could buy.
+
+The mean cost is a formula, whose constants `python -m benchmarks.mixtures fit` fits to simulated
+jobs on random mixtures.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ipea.core.amounts import as_number, exact, sufficient, to_figures
+from ipea.core.amounts import exact, to_figures
 from ipea.core.task import Task
+from ipea.documents.base import Caveat, Notice
 from ipea.documents.plan import CurvePoint, Failure
-from ipea.errors import InputError
-from ipea.inference.levels import Prior
-from ipea.inference.levels.prior import MOST_LEVELS
-from ipea.inference.levels.signal import Floats
+from ipea.inference.levels.prior import Prior
+from ipea.inference.noise import Floats
 from ipea.strategies.base import Forecast
-from ipea.strategies.spectrum.cautions import cautions
-from ipea.strategies.spectrum.ladder import Bound, Ladder
-from ipea.strategies.spectrum.pace import AT_ONCE, pace_for
-from ipea.strategies.spectrum.play import opening
-from ipea.strategies.spectrum.powers import PER_OCTAVE, powers_for
-from ipea.strategies.spectrum.rules import Rules
+from ipea.strategies.spectrum.ladder import Ladder, Ladders
+from ipea.strategies.spectrum.policy import PER_OCTAVE, SpectrumPolicy, powers_for
+from ipea.strategies.spectrum.rounds import opening
 
-_LIGHTEST = 0.008
-# No job aims lower, as its intervals would be wide; and none claims to fail less often.
+# No job aims at more failure than the first, as its intervals would be wide, or claims less than
+# the second.
 _LOOSEST, _SUREST = 0.01, 1e-5
-# A job stops at this many times the failure that it may have, since its last round overshoots.
-# With more than two levels a round settles only some, and overshoots less.
-_STOP = 1.8
-# Doubt is understated where light levels may form bands, or where a substantial one may go unfitted
-# beside the only one wanted. Such jobs stop at this share of it.
-_CAUTION = 0.4
+# A last round overshoots, so a job may stop at this many times the mean posterior error
+# probability that it should end with. It overshoots less where more than two levels are wanted.
+_STOP = 1.6
+# The most later rounds of a job whose opening is meant to be its only one, and of any other.
+FEW_ROUNDS, _MANY_ROUNDS = 3, 60
+# The mean number of later rounds that the first kind takes.
+_SECOND_ROUNDS = 0.1
 # The share of the failure that a budget of our own choosing may cause.
-_OVERRUN = 0.2
-# A job short of money first aims at a tolerance whose ladder fails no more often than this.
+_OVERRUN = 0.1
+# Levels that lie close together are rare in the mean, but take several times as many shots. So a
+# job with a target may spend this many times what its stated success needs.
+_RESERVE = 4.0
+# A job that cannot reach its tolerance opens for one whose ladder fails no more often than this.
 _WITHIN_REACH = 0.05
 # The shots, for a level of weight 1, of a job that no number of them would make sure.
 _HOPELESS = 2000
-# With a budget alone, a job spends at most this many ladders: enough for levels 1/7 as heavy.
-_MOST_LADDERS = 50
-# With a budget alone, to leave a lighter level out counts as this much of a failure at most.
-_CURIOSITY = 0.02
-# Where shots are less than this share of the bill, there is no point in saving them.
+# With a budget alone, a job spends at most this many ladders, half of which show levels 1/7 as heavy.
+_MOST_LADDERS = 100
+# Where shots are less than this share of a submission's price, there is no point in saving them.
 _SLIGHT = 0.05
-# How near a level of like weight is taken to lie: in tolerances for the promise, and in turns for
-# the mean cost. The nearer it is, the deeper the powers that tell which of the two is heavier.
-_NEAREST_RIVAL, _USUAL_RIVAL = 3, 1 / 24
+# How near the next heaviest level is taken to lie: in tolerances for the stated success, and in
+# turns for an opening that should be the only round.
+_NEAREST_GAP, _USUAL_GAP = 3, 1 / 24
+# An adaptive job opens with this share of its ladder, and each round adds at least this share.
+_OPENING, _GROWTH = 0.25, 0.12
+# The coefficients of `CostModel`'s two rows of features.
+COST_FIT = ((-1.33, 0.21, 0.79, 0.33, 0.74, 1.67), (-3.78, 1.93, 2.75, 2.15, 2.33, 2.69))
 
 
-def check(task: Task) -> None:
-    prior = Prior.of(task.state, 2.0**-task.bits)
-    if len(prior.wanted) > MOST_LEVELS or prior.least < _LIGHTEST:
-        message = (
-            f"spectrum finds at most {MOST_LEVELS} levels, of weight {_LIGHTEST} or more, and this "
-            f"asks for all of weight {prior.least:.3g}; raise it, or prepare a purer state"
-        )
-        raise InputError("problem.overlap", message, code="too_many_levels")
-    minimum = _minimum_budget(task)
-    if task.budget is not None and task.budget < minimum:
-        message = (
-            f"{as_number(task.budget)} is too little to look for levels; the minimum is "
-            f"{sufficient(minimum)}. Raise the budget"
-        )
-        raise InputError(
-            "budget", message, code="budget_too_small", minimum_budget=sufficient(minimum)
-        )
+class CostModel(NamedTuple):
+    """An adaptive job's mean spend on shots: Σ scale · exp(features @ coefficients), in two parts.
+
+    One is finding the levels, whose scale is the cost of a ladder. The other is telling which is
+    heaviest, whose scale is the price of the evidence for that.
+    """
+
+    scales: Floats
+    features: Floats
+
+    @classmethod
+    def of(cls, task: Task, prior: Prior, failure: float, growth: float) -> Self:
+        ladders, known = Ladders(task, prior), bool(prior.wanted)
+        scales = [ladders.best(failure=failure).cost, -ladders.ranking_price * math.log(failure)]
+        # How the price grows with the power: 0 if not at all, and 1 if in proportion.
+        slope = math.log2(ladders.price[-1] / ladders.price[0]) / max(task.bits - 1, 1)
+        slope = min(max(slope, 0), 1)
+        spare = known * math.log1p(min(prior.spare / prior.least, 6))
+        crowding = math.log1p(8 * prior.tolerance * min(len(task.state.weights), 12))
+        several = prior.most_wanted > 1
+        finding = [
+            1,
+            slope,
+            spare,
+            known * math.log(prior.most_wanted),
+            several and not known,
+            growth,
+        ]
+        ranking = [1, slope, spare, min(crowding, 1.4), not known, task.q[-1]]
+        return cls(np.array(scales), np.array([finding, ranking]))
+
+    def mean(self, coefficients: ArrayLike = COST_FIT) -> float:
+        return float(self.scales @ np.exp((self.features * coefficients).sum(axis=1)))
+
+
+def minimum_budget(task: Task) -> Fraction:
+    return task.per_submission + 16 * task.per_shot[0]
 
 
 @lru_cache(maxsize=256)
-def forecast(task: Task) -> Forecast:
-    prior, overhead = Prior.of(task.state, 2.0**-task.bits), float(task.per_submission)
+def forecast(task: Task, reserve: float = _RESERVE) -> Forecast:
+    """A budget of our own choosing is `reserve` times what the stated success needs."""
+    prior, fee = Prior.of(task.state, 2.0**-task.bits), float(task.per_submission)
     allowed = 1 - (task.target or 1)
     goal = min(max(allowed, 2 * _SUREST), _LOOSEST) if task.target else _LOOSEST
-    bound = _bound(task, prior)
-    safe = bound.cheapest(_OVERRUN * goal)
+    worst = Ladders(task, prior, _NEAREST_GAP * prior.tolerance)
+    safe = worst.best(failure=_OVERRUN * goal)
     reachable = safe.failure <= goal
-    # Money cannot buy every tolerance, and should not be poured into one that it cannot.
-    while safe.failure > _WITHIN_REACH and (wider := _wider(prior, safe)):
-        prior, safe = wider, _bound(task, wider).cheapest(_OVERRUN * goal)
-    if safe.failure > _WITHIN_REACH:
-        safe = bound.scaled(safe, safe.cost * min(_HOPELESS / prior.least**2 / safe.shots.sum(), 1))
-    ladder = _bound(task, prior, _USUAL_RIVAL).cheapest(goal)
-    ladder = min(ladder, safe, key=lambda each: each.cost)
-    pace = pace_for(task, ladder.cost)
+    aim, safe = _within_noise(task, prior, safe, _OVERRUN * goal)
+    ladder = min(Ladders(task, aim).best(failure=goal), safe, key=lambda each: each.cost)
 
-    budget = task.budget or _own_budget(task, safe.cost + (2 + 3 * pace.later) * overhead)
-    money = float(budget) - (1 + math.floor(3 * pace.later)) * overhead
-    most = min(money, 3 * safe.cost if task.target else _MOST_LADDERS * ladder.cost)
-    best = bound.scaled(safe, most) if most > safe.cost else bound.ladder(cost=most)
+    # Many small rounds save shots, and a few large ones save submissions and waits in a queue.
+    growth = max(_GROWTH, 1.5 * math.sqrt(fee / ladder.cost))
+    fees = (1 + 3 / math.log1p(growth)) * fee
+    if at_once := task.limits.same_shots or growth > 0.6 or fees > 0.3 * (task.budget or math.inf):
+        growth, fees = 2.5, FEW_ROUNDS * fee
+        usual = Ladders(task, aim, max(_USUAL_GAP, _NEAREST_GAP * aim.tolerance))
+        ladder = min(usual.best(failure=goal), safe, key=lambda each: each.cost)
+
+    own = (reserve if aim == prior else 1) * safe.cost + fees
+    budget = task.budget or max(exact(to_figures(1.05 * own, 3)), minimum_budget(task))
+    most = max(_RESERVE * safe.cost, 0 if task.target else _MOST_LADDERS * ladder.cost)
+    most = min(most, float(budget) - (fee if at_once else fees))
     if ladder.cost > most:
-        prior, ladder = _within_reach(task, prior, most)
-    if prior != bound.prior:
-        best = bound.scaled(ladder, most)
+        aim, ladder = _within_money(task, aim, most)
+    if aim != prior:
+        whole = worst.scaled(ladder, most)
+    else:
+        whole = worst.scaled(safe, most) if most > safe.cost else worst.best(cost=most)
+    error = max(min(allowed - whole.failure, (1 - _OVERRUN / 2) * goal), _SUREST)
+    failure = min(error + whole.failure, 1.0)
 
-    threshold, failure = _stopping(best.failure, goal, allowed, prior)
+    if at_once:
+        spend = max(ladder.cost, min(_SLIGHT * fee, _MOST_LADDERS * ladder.cost, most))
+        first, later = ladder.shots * spend / ladder.cost, _SECOND_ROUNDS
+        if error == _SUREST:
+            # Money that is kept back for a second round would do more good in the first.
+            first, spend, later = whole.shots * most / whole.cost, most, 0.0
+    else:
+        first = _adaptive_opening(ladder, worst.price, 0 if task.target else most)
+        opened = float(first @ worst.price)
+        # The mean of a cost that is cut off at `most` lies below both.
+        spend = (CostModel.of(task, prior, error, growth).mean() ** -4 + most**-4) ** -0.25
+        spend = max(spend, opened) if aim == prior else most
+        later = 0.9 * math.log(spend / opened) / math.log1p(growth)
+    policy = SpectrumPolicy(
+        prior=replace(prior, umbrella=min(1 / error, 1000)) if task.target else prior,
+        opening=(max(round(first[0]), 2), *map(round, first[1:].tolist())),
+        growth=growth,
+        threshold=error * (_STOP if prior.most_wanted <= 2 else math.sqrt(_STOP)),
+        most=most,
+        most_later=FEW_ROUNDS if at_once else _MANY_ROUNDS,
+    )
 
-    # Cost grows as the logarithm of the doubt.
-    first = pace.opening(ladder.shots, bound.price)
-    spend = pace.spend(prior) * ladder.cost * math.log(threshold) / math.log(_STOP * goal)
-    size, later = min(_SLIGHT * overhead, _MOST_LADDERS * ladder.cost, most), pace.later
-    # With no chance to go on, or no need to, everything goes into the opening.
-    if (failure != goal and pace is AT_ONCE) or (not task.target and most > 3 * ladder.cost):
-        first, size, later = best.shots, most, 0
-    first = first * max(size / float(first @ bound.price), 1)
-    spend = min(max(spend, float(first @ bound.price)), most)
-    if not task.target:
-        prior = replace(prior, curiosity=min(failure, _CURIOSITY))
-    rules = Rules(prior, _whole(first), pace.growth, threshold, most, pace.most_later)
-
-    rounds = len(opening(task, rules, 0)) + later
+    rounds = len(opening(task, policy, 0)) + later
     reached = task.target is None or failure <= allowed + 1e-12
     return Forecast(
-        policy=rules.stored(),
+        policy=policy.stored(),
         budget=budget,
-        shots=_by_bit(bound.scaled(ladder, spend).shots),
-        cost=min(spend + rounds * overhead, float(budget)),
+        shots=_by_bit(ladder.shots * spend / ladder.cost),
+        cost=min(spend + rounds * fee, float(budget)),
         rounds=rounds,
         outside_tolerance=failure,
         any_bit=None,
-        derivation="calibrated",
+        derivation="posterior",
         cost_derivation="calibrated",
         reached=reached,
-        warnings=tuple(cautions(task, prior, failure, reached, reachable)),
+        warnings=tuple(_warnings(task, prior, aim, None if reached else failure, reachable)),
         powers=tuple(map(int, powers_for(task, PER_OCTAVE).power)),
     )
 
 
-def _stopping(lost: float, goal: float, allowed: float, prior: Prior) -> tuple[float, float]:
-    """The threshold of doubt, and the failure in all, where the budget alone causes `lost`."""
-    if lost <= min(goal, allowed) / 2:
-        stop = 1 + (_STOP - 1) * min(2 / prior.most_wanted, 1) ** 2
-        threshold, failure = stop * (goal - lost / 2), goal
-    else:
-        threshold = max(min(allowed - lost, goal), _SUREST)
-        failure = min(lost + threshold, 1.0)
-    rivalled = prior.most_wanted == 1 and prior.rival > 0.15 * prior.least
-    threshold *= _CAUTION if prior.diffuse or rivalled else 1
-    # Among many light levels, one that is nearly wanted can stand in for one that is missed.
-    if prior.diffuse and len(prior.wanted) > 1 and prior.rival > 0.6 * prior.least:
-        threshold *= _CAUTION
-    return max(threshold, _SUREST), failure
-
-
 def curve(task: Task) -> list[CurvePoint]:
-    """Around the budget at which the plan states 99%."""
-    bound = _bound(task, Prior.of(task.state, 2.0**-task.bits))
-    ladder = bound.cheapest(_LOOSEST)
-    points = (bound.scaled(ladder, share * ladder.cost) for share in np.geomspace(0.1, 4, 25))
+    """The failure of the best ladder, around the budget at which that is 1%."""
+    prior = Prior.of(task.state, 2.0**-task.bits)
+    worst = Ladders(task, prior, _NEAREST_GAP * prior.tolerance)
+    ladder = worst.best(failure=_LOOSEST)
+    points = (worst.scaled(ladder, share * ladder.cost) for share in np.geomspace(0.1, 4, 25))
     return [
         CurvePoint(
             budget=float(task.per_submission) + point.cost,
@@ -159,22 +188,21 @@ def curve(task: Task) -> list[CurvePoint]:
     ]
 
 
-def _bound(task: Task, prior: Prior, rival: float = 0.0) -> Bound:
-    return Bound(task, prior, max(rival, _NEAREST_RIVAL * prior.tolerance))
+def _within_noise(task: Task, prior: Prior, ladder: Ladder, failure: float) -> tuple[Prior, Ladder]:
+    """The narrowest tolerance that some number of shots can reach, and the ladder for it."""
+    while ladder.failure > _WITHIN_REACH and (wider := _wider(prior, ladder)):
+        prior = wider
+        ladder = Ladders(task, prior, _NEAREST_GAP * prior.tolerance).best(failure=failure)
+    if ladder.failure > _WITHIN_REACH:
+        share = min(_HOPELESS / prior.least**2 / ladder.shots.sum(), 1)
+        ladder = Ladder(share * ladder.shots, share * ladder.cost, ladder.failure)
+    return prior, ladder
 
 
-def _minimum_budget(task: Task) -> Fraction:
-    return task.per_submission + 16 * task.per_shot[0]
-
-
-def _own_budget(task: Task, cost: float) -> Fraction:
-    return max(exact(to_figures(1.05 * cost, 3)), _minimum_budget(task))
-
-
-def _within_reach(task: Task, prior: Prior, money: float) -> tuple[Prior, Ladder]:
+def _within_money(task: Task, prior: Prior, money: float) -> tuple[Prior, Ladder]:
     """The narrowest tolerance at which the money is likely to find every level."""
     while True:
-        ladder = Bound(task, prior, None).ladder(cost=money)
+        ladder = Ladders(task, prior).best(cost=money)
         if ladder.failure <= _WITHIN_REACH or not (wider := _wider(prior, ladder)):
             return prior, ladder
         prior = wider
@@ -182,18 +210,62 @@ def _within_reach(task: Task, prior: Prior, money: float) -> tuple[Prior, Ladder
 
 def _wider(prior: Prior, tried: Ladder) -> Prior | None:
     """None once a tolerance is too wide to hold the levels apart."""
-    if prior.tolerance >= min(1 / 32, prior.least / 8):
+    if prior.tolerance >= prior.coarsest:
         return None
     # Four times where it is hopeless, so that many bits are still planned quickly.
     return replace(prior, tolerance=prior.tolerance * (4 if tried.failure > 0.999 else 2))
 
 
-def _whole(shots: Floats) -> tuple[int, ...]:
-    first, *rest = map(int, np.rint(shots))
-    return max(first, 2), *rest
+def _adaptive_opening(ladder: Ladder, price: Floats, to_spend: float) -> Floats:
+    """Shots by octave. Dear ones wait until the cheap ones have shown where to aim them.
+
+    With plenty `to_spend`, half goes on the ladder, which also shows levels that are not wanted.
+    """
+    if to_spend > 6 * ladder.cost:
+        return ladder.shots * (to_spend / 2 / ladder.cost)
+    typical = (ladder.shots * price) @ price / ladder.cost
+    shots: Floats = _OPENING * ladder.shots / (1 + (4 * (price - price.min()) / typical) ** 2)
+    return shots
 
 
 def _by_bit(by_octave: Floats) -> tuple[float, ...]:
     """An octave's powers count with the bit below, but for the power of two that ends it."""
     top = by_octave / np.clip(np.exp2(np.arange(len(by_octave)) - 1), 1, PER_OCTAVE)
     return tuple(map(float, top + np.append((by_octave - top)[1:], 0)))
+
+
+def _warnings(
+    task: Task, prior: Prior, aim: Prior, missed: float | None, reachable: bool
+) -> Iterator[Notice]:
+    """`missed` is the failure of a plan that misses its target."""
+    state = task.state
+    if state.source == "presumed":
+        message = (
+            f"The state's weights are unknown, so levels of weight {prior.least} or more are "
+            "sought. Give problem.overlap to look for lighter ones, or to pay less for heavier."
+        )
+        yield Caveat(code="overlap_presumed", message=message)
+    if prior.ranked and state.source == "computed" and len(prior.wanted) > 1:
+        message = (
+            f"{len(prior.wanted)} levels have about the same weight. All are sought, and "
+            "result.phase may be any of them: see result.levels."
+        )
+        yield Caveat(code="levels_tie", message=message)
+    if missed is not None:
+        cure = "Raise the budget or ask for fewer bits"
+        if not reachable:
+            cure = "No budget would do: ask for fewer bits"
+            if len(state.weights) > task.deepest / 2:
+                cure = "So few bits cannot tell this many levels apart: ask for more"
+        message = (
+            f"This plan puts every level of weight {prior.least:.3g} or more within "
+            f"2^-{task.bits} with probability {1 - missed:.3g}, short of the target "
+            f"{task.target}. {cure}."
+        )
+        yield Caveat(code="target_unreachable", message=message)
+    if aim != prior:
+        message = (
+            f"The job first finds every level to {-math.log2(aim.tolerance):.0f} bits, and then "
+            f"gets as near to {task.bits} as it can. Go by the levels' intervals."
+        )
+        yield Notice(code="fewer_bits_first", message=message)

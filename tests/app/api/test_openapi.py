@@ -7,7 +7,6 @@ from pathlib import Path
 from tests.harness.deployment import Deployment
 from tests.harness.jobs import phase_job
 
-NOT_YET_DESCRIBED = ("CountsSpec", "AnalysisSpec")
 # Not positive_data_acceptance: a job can fit the schema and still be impossible, such as one whose
 # budget is below a shot a bit.
 CHECKS = (
@@ -24,7 +23,6 @@ def test_every_field_and_parameter_is_described(embedded):
     undescribed = [
         f"{name}.{field}"
         for name, schema in schemas.items()
-        if name not in NOT_YET_DESCRIBED
         for field, own in schema.get("properties", {}).items()
         if not own.get("description")
     ]

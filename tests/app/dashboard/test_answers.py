@@ -6,6 +6,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+import ipea
 from tests.harness.form import fill, open_phase_form, planned, submit
 from tests.harness.jobs import CHEMICAL_ACCURACY, phase_job
 
@@ -122,6 +123,19 @@ def test_pasted_counts_are_analysed(embedded, page):
     page.get_by_role("button", name="Analyse").click()
     assert number(figure(page, "Phase").inner_text()) == pytest.approx(0.3, abs=0.005)
     expect(page.get_by_role("region", name="Posterior")).to_be_visible()
+
+    problem = {"kind": "hamiltonian", "terms": "X0 + 0.25 Z0", "state": "0", "overlap": 0.3}
+    run = ipea.run(
+        {"problem": problem, "bits": 6, "target": 0.99, "strategy": "spectrum", "seed": 0}
+    )
+    counts.fill(json.dumps([each.model_dump() for each in run.iterations]))
+    weights = " ".join(map(str, run.plan.state.weights))
+    fill(page, {"Bits": "6", "Overlap, at least": "0.3", "Weights, if known": weights})
+    page.get_by_role("button", name="Analyse").click()
+    for level in run.result.levels:
+        expect(page.get_by_role("region", name="Levels").first).to_contain_text(
+            f"{level.weight:.3f}"
+        )
 
 
 def test_an_external_job_waits_for_the_labs_counts(embedded, page):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.calibration import assert_rate_at_most
 from ipea.core.rounds import Counts
 from ipea.core.task import State, Task
-from ipea.inference import infer, likeliest
+from ipea.inference import infer
 from ipea.inference.posterior import grid_posterior
 from tests.harness.intervals import covers, width
 
@@ -104,7 +104,7 @@ def test_many_powers_give_a_narrow_interval_that_a_close_level_does_not_pull_off
     rng, task = np.random.default_rng(1), task_of(8, overlap=overlap)
     for truth in rng.random(10):
         counts = measure(rng, {truth: overlap, truth + apart / 256: 1 - overlap}, DENSE, 1000)
-        interval = infer(task, counts, likeliest(task, counts)).interval
+        interval = infer(task, counts).interval
         assert covers(interval, truth)
         assert width(interval) <= 4 / 256
 
@@ -120,7 +120,7 @@ def test_a_shift_that_a_device_s_powers_share_is_covered():
 @pytest.mark.parametrize("truth", [0.0, 0.3, 0.5, 0.9999])
 def test_counts_alone_give_an_answer(powers, truth):
     counts = measure(np.random.default_rng(1), {truth: 1}, powers, 100)
-    answer = likeliest(task_of(8), counts)
+    answer = infer(task_of(8), counts).phase
     assert 0 <= answer < 1
     assert abs((answer - truth + 0.5) % 1 - 0.5) < 2**-10
 
@@ -141,7 +141,7 @@ def any_counts(draw):
 @given(any_counts(), st.floats(0, 1, exclude_max=True), st.none() | st.floats(1e-3, 1))
 def test_any_counts_give_a_well_formed_answer(counts, q, overlap):
     task = task_of(6, q, overlap)
-    found = infer(task, counts, likeliest(task, counts))
+    found = infer(task, counts)
     assert found.interval == (0.0, 1.0) or all(0 <= end < 1 for end in found.interval)
     assert width(found.interval) > 0
     assert max(found.posterior.density) == 1

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 from benchmarks import mixtures
+from benchmarks.calibration import assert_mean, assert_rate_at_most, job_seed
 from benchmarks.mixtures import MOST, MUCH, SPECTRUM, TWO, Case, distance, judge, measure, play
 from ipea.core.limits import Limits
 from ipea.core.rounds import History, Verdict
 from ipea.core.task import State
 from ipea.errors import InputError
-from ipea.strategies.spectrum import play as playing
+from ipea.strategies.spectrum.rounds import opening
 
 PHASES = np.array([0.113, 0.402, 0.671, 0.9])
 
@@ -22,56 +23,70 @@ def codes(notices):
     return {notice.code for notice in notices}
 
 
+def jobs(case, rngs):
+    """What `judge` makes of each job, by its heading."""
+    rows = []
+    for rng in rngs:
+        phases = case.layout(rng, len(case.weights), 2.0**-case.bits)
+        rows.append(judge(case, play(case.task, phases, case.weights, job_seed(rng)), phases))
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def assert_promises_kept(case, ran):
+    stated = SPECTRUM.forecast(case.task).outside_tolerance
+    assert_rate_at_most("a level missed", ~ran["landed"], stated)
+    assert_rate_at_most("a level outside its interval", ran["covered"] < 1, 0.01)
+    assert_rate_at_most("a level invented", ran["invented"], 0.01)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("case", "draws", "cost"),
-    [(Case(MOST), 30, 1100), (Case(MUCH), 30, 2100), (Case(TWO, overlap=0.3), 12, 17_000)],
+    ("case", "quick"), [(Case(MOST), 30), (Case(MUCH), 20), (Case(TWO, overlap=0.3), 12)]
 )
-def test_wanted_levels_land_cheaply_in_narrow_intervals(case, draws, cost):
-    mean = mixtures.means(case, draws)
-    assert min(mean["landed"], mean["covered"], mean["narrow"]) >= 1 - 1.01 / draws
-    assert mean["invented"] <= 1 / draws
-    assert mean["weight error"] < 0.08
-    assert mean["cost"] < cost
-    # The plan does not know how near the levels lie, and far ones cost less than it says.
-    assert 0.6 < mean["cost"] / SPECTRUM.forecast(case.task).cost < 1.3
+def test_the_stated_success_and_mean_cost_come_true(case, quick, generators):
+    case = replace(case, layout=mixtures.uniform)
+    plan, ran = SPECTRUM.forecast(case.task), jobs(case, generators(quick, 300))
+    assert (plan.derivation, plan.cost_derivation) == ("posterior", "calibrated")
+    assert_promises_kept(case, ran)
+    assert_rate_at_most("a wide interval", ~ran["narrow"], 0.02)
+    assert np.median(ran["weight error"]) < 0.08
+    assert_mean("cost", ran["cost"], plan.cost, error=0.23 * plan.cost)
+    assert np.median(1 - ran["posterior"]) < 1.1 * plan.outside_tolerance
 
 
-@pytest.mark.parametrize(
-    "case",
-    [
-        Case((0.6, 0.4), 4),
-        Case((0.6, 0.4), 30),
-        Case((0.7, 0.3), layout=mixtures.near),
-        Case([1 / 3] * 3, 6, mixtures.rational, q=0),
-        Case(mixtures.MOLECULE, 12, mixtures.molecular),
-        Case(MUCH, decay=0.02),
-        Case(MUCH, overlap=0.5, known=False),
-    ],
-    ids=["4 bits", "30 bits", "near", "rational", "molecule", "decaying", "weights unknown"],
-)
-def test_other_mixtures_land(case):
-    mean = mixtures.means(case, 3)
-    assert (mean["landed"], mean["covered"], mean["invented"]) == (1, 1, 0)
-    assert mean["weight error"] < 0.15
+def narrow_band(rng, count, bit):
+    return (rng.random() - bit * np.append(0, rng.uniform(8, 24, count - 1))) % 1
 
 
-def test_a_band_of_light_levels_does_not_hide_the_ground_state_of_nitrogen():
-    state = State(0.38, mixtures.NITROGEN, "computed", "lowest")
-    case = Case(mixtures.NITROGEN, 12, mixtures.nitrogen, q=0, settings={"state": state})
-    assert mixtures.means(case, 16)["landed"] >= 15 / 16
+HARD = {
+    "4 bits": Case((0.6, 0.4), 4),
+    "30 bits": Case((0.6, 0.4), 30),
+    "near": Case((0.7, 0.3), layout=mixtures.near),
+    "four near": Case(TWO, layout=mixtures.near, overlap=0.3),
+    "near and alike": Case((0.55, 0.45), layout=mixtures.near),
+    "rational": Case([1 / 3] * 3, 6, mixtures.rational, q=0),
+    "molecule": Case(mixtures.MOLECULE, 12, mixtures.molecular),
+    "nitrogen": Case(mixtures.NITROGEN, 12, mixtures.nitrogen, q=0),
+    "a narrow band outweighs the level": Case((0.3, *[0.011] * 63), 11, narrow_band),
+    "decaying": Case(MUCH, decay=0.02),
+    "weights unknown": Case(MUCH, overlap=0.5, known=False),
+    "20 bits at one price": Case(MUCH, 20, settings=mixtures.ibm(20)),
+}
 
 
-@pytest.mark.parametrize("known", [True, False])
-def test_the_heavier_of_two_near_levels_of_like_weight_is_the_answer(known):
-    case, phases = Case((0.55, 0.45), known=known), np.array([5.13, 8]) / 256
-    for seed in range(4):
-        assert (
-            distance(play(case.task, phases, case.weights, seed).verdict.phase, phases[0]) < 2**-8
-        )
+@pytest.mark.slow
+@pytest.mark.parametrize("case", HARD.values(), ids=HARD)
+def test_other_mixtures_land(case, generators):
+    assert_promises_kept(case, jobs(case, generators(4, 100)))
 
 
-def test_many_bits_land_where_deep_shots_cost_no_more():
-    assert mixtures.means(Case(MUCH, 20, settings=mixtures.ibm(20)), 4)["landed"] == 1
+@pytest.mark.slow
+def test_lighter_levels_that_may_pass_for_the_heaviest_are_warned_of(generators):
+    ran = jobs(Case(TWO, layout=mixtures.touching), generators(6, 100))
+    assert_rate_at_most("a miss with no warning", ran["unwarned"], 0.01)
+    phases = 0.3 + np.array([0, 0.6, 1.1, 1.5]) / 256
+    assert "levels_crowded" in codes(play(Case(TWO).task, phases, TWO, 0).inference.warnings)
+    assert not play(Case(TWO).task, PHASES, TWO, 0).inference.warnings
 
 
 def test_levels_too_close_to_separate_are_one_whose_interval_holds_both():
@@ -105,8 +120,7 @@ def test_a_round_depends_on_the_stored_policy_and_the_history_alone():
     policy, rounds = json.loads(json.dumps(forecast.policy)), job.history.rounds
     assert len(rounds) > 3
     for done in reversed(range(len(rounds))):
-        playing.settled.cache_clear()
-        playing.opening.cache_clear()
+        opening.cache_clear()
         left = forecast.budget - sum(map(task.price, rounds[:done]))
         again = SPECTRUM.next_round(task, policy, History(3, rounds[:done], left))
         assert (
@@ -117,7 +131,7 @@ def test_a_round_depends_on_the_stored_policy_and_the_history_alone():
 
 def test_at_ibms_prices_a_job_is_one_or_two_submissions_of_even_shots():
     case = Case(TWO, 11, overlap=0.3, settings=mixtures.ibm(11))
-    for seed, phases in enumerate(mixtures.draws_of(case, 8)):
+    for seed, phases in enumerate(mixtures.draws_of(case, range(8))):
         job = play(case.task, phases, TWO, seed)
         assert len(job.history.rounds) <= 2
         assert all(len({c.shots for c in circuits}) == 1 for circuits in job.history.rounds)
@@ -185,20 +199,3 @@ def test_what_cannot_be_done_is_refused(change, field):
     with pytest.raises(InputError) as refusal:
         SPECTRUM.forecast(replace(Case(MUCH).task, **change))
     assert refusal.value.field == field
-
-
-# Draws on which moving one peak at a time is sure of a wrong arrangement.
-@pytest.mark.parametrize("seed", [4, 15, 34, 72, 81])
-def test_a_knot_of_heavy_levels_is_untangled(seed):
-    case = Case(TWO, layout=mixtures.near, overlap=0.3)
-    phases = mixtures.draws_of(case, seed + 1)[seed]
-    job = play(case.task, phases, TWO, seed)
-    assert judge(case, job, phases)["landed"]
-    assert "levels_crowded" not in codes(job.inference.warnings)
-
-
-def test_a_knot_that_the_budget_cannot_untangle_is_warned_of():
-    short = {"target": None, "budget": Fraction(20_000)}
-    case = Case(TWO, layout=mixtures.near, overlap=0.3, settings=short)
-    phases = mixtures.draws_of(case, 91)[90]
-    assert "levels_crowded" in codes(play(case.task, phases, TWO, 90).inference.warnings)

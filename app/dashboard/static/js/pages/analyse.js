@@ -6,6 +6,7 @@ import { legend } from "../charts/frame.js";
 import { h } from "../dom.js";
 import { chance, estimate } from "../format.js";
 import { perBit } from "../parts/field-text.js";
+import { spectrumCards } from "../parts/spectrum.js";
 import { card, empty, figure, heading, notice, numeric, warnings } from "../parts/widgets.js";
 
 const FIELDS = [
@@ -19,6 +20,7 @@ const FIELDS = [
   { name: "bits", label: "Bits", read: numeric, placeholder: "from the powers" },
   { name: "q", label: "Noise q", read: perBit, placeholder: "0" },
   { name: "overlap", label: "Overlap, at least", read: numeric, placeholder: "1" },
+  { name: "weights", label: "Weights, if known", read: (text) => [perBit(text)].flat() },
 ];
 
 // The draft outlives a visit to another page.
@@ -102,6 +104,7 @@ function view({ result, error, busy }) {
       ),
     ),
     warnings(result.warnings),
+    spectrumCards(result),
     result.posterior &&
       card("Posterior", legend(["band", interval], ["marker", "answer"]), posteriorChart(result)),
   ];
