@@ -48,7 +48,7 @@ _RESERVE = 4.0
 _WITHIN_REACH = 0.05
 # The shots, for a level of weight 1, of a job that no number of them would make sure.
 _HOPELESS = 2000
-# With a budget alone, a job spends at most this many ladders, half of which show levels 1/7 as heavy.
+# With a budget alone, a job spends at most this many ladders. Half shows levels 1/7 as heavy.
 _MOST_LADDERS = 100
 # Where shots are less than this share of a submission's price, there is no point in saving them.
 _SLIGHT = 0.05
