@@ -216,7 +216,9 @@ def _lowest_scf(whole: gto.Mole) -> Any:
     """From many guesses, each followed down its instabilities."""
     found, repulsion = [], whole.intor("int2e", aosym="s8")
     random = np.random.default_rng(0)
-    for guess, shift, noise in [("minao", 0, 0), *product(("minao", "1e"), (0.4,), (0, 0.1, 0.3))]:
+    # Noise would break a linear molecule's symmetry, even within its abelian subgroup.
+    noises = (0,) if whole.symmetry else (0, 0.1, 0.3)
+    for guess, shift, noise in [("minao", 0, 0), *product(("minao", "1e"), (0.4,), noises)]:
         solver = scf.RHF(whole).set(level_shift=shift, max_cycle=25)
         solver._chkfile.close()
         solver.set(chkfile=None, _eri=repulsion, conv_check=False)
@@ -231,7 +233,7 @@ def _lowest_scf(whole: gto.Mole) -> Any:
             found += [solver] if solver.converged else []
     best = min(found, key=lambda solver: solver.e_tot, default=None)
     with suppress(ArithmeticError, AttributeError, IndexError, RuntimeError, ValueError):
-        for _ in range(4):
+        for _ in range(0 if whole.symmetry else 4):
             orbitals, _, stable, _ = best.stability(return_status=True)
             lower = best if stable else best.copy().run(orbitals, best.mo_occ)
             if not (lower.converged and lower.e_tot < best.e_tot - 1e-7):

@@ -16,10 +16,10 @@ from ipea.errors import InputError
 from ipea.simulation.spectrum import Reals
 
 _MAX_CYCLES = 60
-# Each further attempt is one of PySCF's first guesses, and the size of the random numbers that are
-# added to its density so that it is not trapped by the guess's own symmetry.
-_ATTEMPTS = (("minao", 0.0), ("1e", 0.0), ("minao", 0.1))
-_ATTEMPTS_WITHOUT_SYMMETRY = (("minao", 0.05), ("1e", 0.2))
+# PySCF's first guesses, which have the molecule's whole symmetry.
+_GUESSES = ("minao", "1e")
+# The same, with the size of the random numbers that are added to the density to break it.
+_SHAKEN_GUESSES = (("minao", 0.05), ("1e", 0.2))
 # In hartrees.
 _LEVEL_SHIFT = 0.4
 # A shifted iteration only has to come near a solution, as Newton's method then finishes it.
@@ -46,27 +46,24 @@ def first_solution(molecule: Any, repulsion: Reals) -> Any:
 
 
 def lowest_solutions(molecule: Any, repulsion: Reals, *, break_symmetry: bool) -> list[Any]:
-    """The lowest that was found with the molecule's point group, then any lower one without it."""
+    """The lowest solution from guesses with the point group, then any lower one that breaks it."""
     first = _from_default_guess(molecule, repulsion)
     if molecule.nelectron == 1:
         return [first]
     plain = molecule.copy().build(False, False, symmetry=False)
     if first.converged and _gap(first) > _WIDE_GAP and _downhill(plain, first) is None:
         return [first]
-    found = [first, *(_shifted(molecule, repulsion, *attempt) for attempt in _ATTEMPTS)]
+    found = [first, *(_shifted(molecule, repulsion, guess, 0.0) for guess in _GUESSES)]
     if molecule.symmetry and not break_symmetry and any(map(_converged, found)):
         return [_lowest(found)]
-    others = [_shifted(plain, repulsion, *attempt) for attempt in _ATTEMPTS_WITHOUT_SYMMETRY]
-    unconstrained = _descend(plain, _lowest(found + others))
-    if not molecule.symmetry or unconstrained in found:
-        return [unconstrained]
-    # The lower solution may have the whole symmetry after all, which would save qubits.
-    found.append(_shifted(molecule, repulsion, unconstrained.make_rdm1(), 0.0))
-    if not any(_converged(each) and each.e_tot < unconstrained.e_tot + _FAR for each in found):
-        return [unconstrained]
-    symmetric = _lowest(found)
-    is_lower = unconstrained.e_tot < symmetric.e_tot - _SAME_ENERGY
-    return [symmetric, unconstrained] if is_lower else [symmetric]
+    shaken = [_shifted(plain, repulsion, *attempt) for attempt in _SHAKEN_GUESSES]
+    lowest = _descend(plain, _lowest(found + shaken))
+    if not molecule.symmetry or lowest in found:
+        return [lowest]
+    # The lower solution may still have the point group's abelian subgroup, which saves qubits.
+    lowest = _lowest([_shifted(molecule, repulsion, lowest.make_rdm1(), 0.0), lowest])
+    symmetric = [each for each in found if _converged(each) and each.e_tot < lowest.e_tot + _FAR]
+    return [_lowest(symmetric), lowest] if symmetric else [lowest]
 
 
 def _converged(solution: Any) -> bool:

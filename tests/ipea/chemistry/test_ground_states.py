@@ -1,5 +1,8 @@
 """A molecule's job finds the level that it means, or says that it may not."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pyscf import gto, lo, mcscf, scf
@@ -10,6 +13,8 @@ import ipea
 from benchmarks import ground_states
 from ipea.backends.ideal import gate_by_gate
 from ipea.encodings.registry import encode
+from ipea.problems.molecules import reading
+from ipea.spec.molecule import Molecule
 from tests.harness.molecules import H2, H4, LIH, N2, hubbard
 from tests.harness.problems import read, refusal, warning_codes
 
@@ -48,7 +53,6 @@ def dumped(tmp_path, molecule, orbitals):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("level", [{}, {"level": "lowest"}])
 @pytest.mark.parametrize(
     ("fields", "exact"),
     [
@@ -61,11 +65,13 @@ def dumped(tmp_path, molecule, orbitals):
         (NH | {"spin": 2}, -54.285157),
     ],
 )
-def test_the_ground_state_is_the_heaviest_level(fields, exact, level):
-    energy, weight = heaviest(fields | level)
+def test_the_ground_state_is_the_heaviest_level(fields, exact):
+    energy, weight = heaviest(fields)
     assert energy == pytest.approx(exact, abs=5e-4)
     assert weight > 0.8
-    assert not {"not_ground_state", "level_uncertain"} & set(codes(ipea.plan(job(fields | level))))
+    for level in ("ground", "lowest"):
+        plan = ipea.plan(job(fields | {"level": level}, precision=0.02))
+        assert not {"not_ground_state", "level_uncertain"} & set(codes(plan))
 
 
 @pytest.mark.slow
@@ -79,6 +85,43 @@ def test_a_sample_of_the_benchmark(kind):
 def test_a_frozen_core_comes_from_the_lowest_scf_solution():
     fields = {"geometry": "F 0 0 0; Li 0 0 5", "active": {"electrons": 6, "orbitals": 6}}
     assert heaviest(fields)[0] == pytest.approx(-105.29, abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("worth", "accuracy", "exact", "warned"),
+    [
+        (0.01, 0.0016, -107.451281, False),
+        (0.01, 0.001, -107.451281, True),
+        (0.001, 0.001, None, False),
+    ],
+)
+def test_orbitals_that_break_the_symmetry_are_weighed(monkeypatch, worth, accuracy, exact, warned):
+    """They lower stretched nitrogen by 0.0012, so the limits are moved to either side of that."""
+    monkeypatch.setattr(reading, "_WORTH_OTHER_ORBITALS", worth)
+    monkeypatch.setattr(reading, "_CHEMICAL_ACCURACY", accuracy)
+    stored = reading._with_ci.__wrapped__(reading._source(Molecule.read(N2)), 0)
+    if exact is None:
+        monkeypatch.setattr(ground_states, "OTHER_ORBITALS", worth)
+        exact = ground_states.reference(N2)[0]
+        assert exact < -107.452
+    assert stored.level.energy == pytest.approx(exact, abs=2e-5)
+    assert codes(stored) == ["depends_on_orbitals"] * warned
+
+
+@pytest.mark.slow
+def test_the_manuals_examples(monkeypatch):
+    monkeypatch.setattr("ipea.local.fresh_seed", lambda: 1)
+    page, names = (Path(ipea.__file__).parents[1] / "docs" / "molecules.md").read_text(), {}
+    exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)), names)
+    singlets = ground_states.reference(names["lih"])
+    assert names["excited"].result.energy.value == pytest.approx(singlets[1], abs=0.0016)
+    solver = hartree_fock([(element, position) for element, *position in names["ring"]])
+    orbitals, electrons, rotated = avas.avas(solver, ["C 2pz"])
+    exact = mcscf.CASCI(solver, orbitals, electrons).kernel(rotated)[0]
+    assert names["pi_space"].plan.problem["active"] == {"electrons": 6, "orbitals": 6}
+    assert names["pi_space"].result.energy.value == pytest.approx(exact, abs=0.0016)
+    assert [f"# {energy:.3f}" in page for energy in (singlets[1], exact)] == [True, True]
 
 
 def test_a_stability_check_that_raises_is_passed_over(monkeypatch):
@@ -134,11 +177,8 @@ def test_stretched_nitrogen_costs_a_tenth_of_hartree_focks_price_on_as_few_qubit
 
 
 def test_fewer_determinants_are_kept_where_their_gates_outweigh_the_evolutions():
-    def kept(**fields):
-        problem = read("molecule", fcidump=hubbard(6, 8), trotter_steps=1, **fields)
-        return [encode(problem, bits).scale.determinants for bits in (1, 14)]
-
-    shallow, deep = kept()
+    problem = read("molecule", fcidump=hubbard(6, 8), trotter_steps=1)
+    shallow, deep = (encode(problem, bits).scale.determinants for bits in (1, 14))
     assert 1 < shallow < deep
 
 
