@@ -116,7 +116,7 @@ class LevelEstimate:
             )
         if (absent := max(level.absent for level in self.levels)) > 1 - CONFIDENCE:
             yield Notice(
-                code="level_uncertain",
+                code="level_may_be_noise",
                 message=f"With probability about {absent:.1g}, one of the levels is only noise. "
                 "Its interval holds if it is real. More shots, or known weights, would settle it.",
             )
