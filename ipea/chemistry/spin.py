@@ -81,7 +81,7 @@ def spin_impurity(state: SparseState, spin: int) -> float:
 def projected(state: SparseState, spin: int) -> SparseState | None:
     """The state's part of total spin S = Sz, or None if it has none or its families are too big."""
     configurations = np.unique(configuration_of(state.basis))
-    if family_sizes(configurations, spin).max() > MAX_FAMILY:
+    if family_sizes(configurations, spin).sum() > MAX_FAMILY:
         return None
     determinants, functions = spin_families(configurations, spin)
     amplitudes = np.zeros(len(determinants), dtype=complex)

@@ -205,10 +205,9 @@ class TrotterEncoding(Encoding):
         )
 
     def mean_energy(self) -> float | None:
-        if not (self.scale and self.scale.determinants):
-            return super().mean_energy()
-        assert isinstance(self.state, str | SparseState)
-        return self.problem.constant + self.evolution.paulis.mean_energy(self.state)
+        if self.scale and self.scale.determinants and isinstance(self.state, str | SparseState):
+            return self.problem.constant + self.evolution.paulis.mean_energy(self.state)
+        return super().mean_energy()
 
     def variational_energy(self) -> float | None:
         # Tapering would hide the levels of other symmetries.

@@ -75,7 +75,7 @@ def _level(given: Any) -> str | int:
         ) from None
 
 
-Orbitals = Annotated[Any, PlainValidator(_orbitals, json_schema_input_type=Count | list[int])]
+OrbitalsField = Annotated[Any, PlainValidator(_orbitals, json_schema_input_type=Count | list[int])]
 StateField = Annotated[
     fields.TextOrList,
     WrapValidator(_state, json_schema_input_type=str | list[Any] | dict[str, Any] | None),
@@ -91,7 +91,7 @@ class ActiveSpace(Spec):
 
     electrons: Count | None = None
     """How many of the highest electrons are active. Default for a list of orbitals: their own."""
-    orbitals: Orbitals | None = None
+    orbitals: OrbitalsField | None = None
     """How many spatial orbitals they move in, or a list of those orbitals, numbered from 0."""
     atomic_orbitals: list[fields.Tag] | None = Field(None, min_length=1, max_length=64)
     """In place of both, labels such as "C 2pz". The orbitals that they make up are active."""

@@ -190,6 +190,7 @@ def test_the_circuit_that_is_run_prepares_the_chosen_determinants():
     assert encoding.non_clifford_gates(1).rotations > single.non_clifford_gates(1).rotations
 
 
+@pytest.mark.slow
 def test_an_excited_level_is_of_the_jobs_spin_and_degenerate_states_count_once():
     assert heaviest(H2 | {"level": 1})[0] == pytest.approx(OPEN_SHELL_SINGLET, abs=5e-4)
     exact = ground_states.reference(LIH)
@@ -238,6 +239,7 @@ def test_the_ground_state_is_sought_in_a_given_state_where_another_level_is_heav
     assert "not_ground_state" not in codes(result)
 
 
+@pytest.mark.slow
 def test_a_given_state_of_another_level_is_warned_of():
     assert "other_level" in codes(ipea.plan(job(H2 | {"state": "0011", "level": 2})))
     assert "other_level" not in codes(ipea.plan(job(H2 | {"state": "1100", "level": 2})))
@@ -259,6 +261,7 @@ def test_the_lowest_level_of_a_plain_hamiltonian_is_checked(terms, state, eviden
     assert [evidence in message for message in said] == ([True] if evidence else [])
 
 
+@pytest.mark.slow
 def test_an_answer_above_a_variational_energy_is_warned_of_though_the_plan_was_not():
     """An overstated overlap makes the strategy pass over the light, lowest level."""
     state = {"0": 0.98**0.5, "1": 0.02**0.5}
