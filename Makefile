@@ -1,10 +1,13 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo quick test lint
 
 demo: .venv/.service
 	$(BIN)/python examples/demo.py
+
+quick: .venv/.dev
+	$(BIN)/pytest -q -n 2 -m "not slow" tests/ipea tests/app
 
 # The tests start many processes, which would each compile the source if none may save it.
 test: .venv/.dev
