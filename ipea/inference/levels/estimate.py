@@ -106,12 +106,13 @@ class LevelEstimate:
                 f"{prior.least:.3g} or more is missing or misplaced. Raise the budget.",
             )
         # Where three levels or more lie within one peak, the cells are too coarse to count on.
-        beside = np.abs(answer.offsets[drawn.place]) < 3 * self.tolerance
-        if (beside & (drawn.weight > prior.least / 5)).sum(axis=0) @ drawn.chance > 2.5:
+        lighter = (drawn.weight > prior.least / 5) & (drawn.weight < drawn.model.wanted_from)
+        beside = np.abs(answer.offsets[drawn.place]) < 6 * self.tolerance
+        if (lighter & beside).sum(axis=0) @ drawn.chance > 1.5:
             yield Notice(
                 code="levels_crowded",
-                message="Three or more levels lie within a few last bits of the answer, so lighter "
-                "ones may pass for it more often than the plan states. Go by the interval, or ask "
+                message="Two or more lighter levels lie within a few last bits of the answer, and "
+                "may pass for it more often than the plan states. Go by the interval, or ask "
                 "for two more bits.",
             )
         if (absent := max(level.absent for level in self.levels)) > 1 - CONFIDENCE:
