@@ -12,7 +12,9 @@ from ipea.errors import InputError, Interrupted, IpeaError, ServiceError
 if TYPE_CHECKING:
     from ipea.analysis import analyse
     from ipea.client import Client
+    from ipea.combination import combine
     from ipea.display.rows import rows
+    from ipea.documents.combination import Combination
     from ipea.documents.job import Batch, Job, JobSummary
     from ipea.documents.plan import Plan
     from ipea.documents.result import Result, Run
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Batch",
     "Client",
+    "Combination",
     "InputError",
     "Interrupted",
     "IpeaError",
@@ -34,6 +37,7 @@ __all__ = [
     "Run",
     "ServiceError",
     "analyse",
+    "combine",
     "export_circuits",
     "load_jobs",
     "plan",
@@ -45,12 +49,14 @@ __all__ = [
 _HOMES = {
     "Batch": "documents.job",
     "Client": "client",
+    "Combination": "documents.combination",
     "Job": "documents.job",
     "JobSummary": "documents.job",
     "Plan": "documents.plan",
     "Result": "documents.result",
     "Run": "documents.result",
     "analyse": "analysis",
+    "combine": "combination",
     "export_circuits": "local",
     "load_jobs": "jobfiles",
     "plan": "local",

@@ -86,7 +86,8 @@ def run(
             "hamiltonian" or "molecule". docs/problems.md gives the keys of each kind.
         bits: How many bits of the phase to read.
         precision: The most that the answer may be off, in energy where there is one and else in
-            turns. With it, `target` defaults to 0.99 and `strategy` to "auto".
+            turns. A molecule's is in hartrees, or has a unit, as in "1 kcal/mol", "1 mHa" or
+            "0.01 eV". With it, `target` defaults to 0.99 and `strategy` to "auto".
         budget: The most to spend, in the unit of `cost`.
         target: Spend the least that reaches this probability of success.
         strategy: How the shots are chosen. Default: "optimal". `ipea strategies` lists them.

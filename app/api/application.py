@@ -8,7 +8,17 @@ from pydantic.json_schema import models_json_schema
 
 import ipea
 from app import dashboard
-from app.api import analysis, batches, circuits, errors, export, external, jobs, status
+from app.api import (
+    analysis,
+    batches,
+    circuits,
+    combinations,
+    errors,
+    export,
+    external,
+    jobs,
+    status,
+)
 from app.api.bodies import BODIES
 from app.api.context import Service
 from app.api.loopback import LoopbackOnly
@@ -48,7 +58,7 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.metrics = service, Metrics(service.database)
-    for module in (jobs, batches, external, circuits, analysis, export, status):
+    for module in (jobs, batches, combinations, external, circuits, analysis, export, status):
         app.include_router(module.router)
     dashboard.install(app)
     errors.install(app)

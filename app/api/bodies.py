@@ -12,6 +12,7 @@ from ipea.errors import InputError
 from ipea.problems.limits import MAX_BODY_BYTES
 from ipea.spec import fields
 from ipea.spec.base import Spec
+from ipea.spec.combination import CombinationSpec
 from ipea.spec.counts import AnalysisSpec
 from ipea.spec.job import JobSpec, PlanSpec
 
@@ -71,7 +72,7 @@ class Resolution(Spec):
         return self
 
 
-BODIES = (PlanSpec, JobSpec, BatchSpec, AnalysisSpec, Resumption, Resolution)
+BODIES = (PlanSpec, JobSpec, BatchSpec, AnalysisSpec, CombinationSpec, Resumption, Resolution)
 
 
 def takes(model: type[Spec], *, required: bool = True) -> dict[str, Any]:

@@ -1,5 +1,6 @@
-"""The files that commands write."""
+"""The files that commands write, and the results among them that they read back."""
 
+import json
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from app.cli import terminal
 from ipea.display import words
 from ipea.display.sheets import as_csv
 from ipea.documents.circuits import CircuitText
+from ipea.documents.job import Job, JobSummary
 from ipea.documents.result import Run
 from ipea.errors import InputError
 
@@ -36,6 +38,31 @@ def table_of(runs: Sequence[Run], form: Form) -> bytes:
     if form == "csv":
         return "".join(as_csv(runs)).encode()
     return ("[\n" + ",\n".join(run.model_dump_json() for run in runs) + "\n]\n").encode()
+
+
+def saved_results(file: str) -> list[Run | JobSummary]:
+    """The runs or jobs in a file of JSON, as `run`, `status`, `export` or the dashboard saves it."""
+    from ipea.problems.files import read_source, source_name
+    from ipea.problems.text import prefixed
+
+    try:
+        text = read_source(file)
+    except InputError as error:
+        raise prefixed(source_name(file), error) from None
+    try:
+        saved = json.loads(text)
+        return [
+            (Run if "id" not in each else Job if "plan" in each else JobSummary).model_validate(
+                each
+            )
+            for each in (saved if isinstance(saved, list) else [saved])
+        ]
+    except (ValueError, TypeError, RecursionError):
+        message = (
+            f"{source_name(file)} holds no results as JSON; save some with "
+            "`ipea run FILE -o results.json`, or give the ids of jobs"
+        )
+        raise InputError("", message) from None
 
 
 def give_circuits(circuits: Sequence[CircuitText], folder: Path | None, *, printed: bool) -> None:

@@ -6,8 +6,8 @@ from ipea.errors import InputError
 class NotFound(InputError):
     """No such thing, at least in the caller's project."""
 
-    def __init__(self, what: str) -> None:
-        super().__init__("id", f"no such {what}; check the id and the key", code="not_found")
+    def __init__(self, what: str, field: str = "id") -> None:
+        super().__init__(field, f"no such {what}; check the id and the key", code="not_found")
 
 
 class Forbidden(InputError):

@@ -29,6 +29,7 @@ from ipea.documents.job import (
     Submission,
 )
 from ipea.documents.plan import Plan
+from ipea.documents.result import Result
 from ipea.engine.sharing import expected_bills
 
 _MOST_IDS = 10
@@ -62,6 +63,16 @@ def job(connection: Connection, project: str, job_id: str) -> tuple[int, Job]:
     plan = row.course and json.loads(row.course)["plan"]
     parts = {"plan": plan, "iterations": iterations, "submission": submission}
     return row.version, Job(**_summary(row) | parts)
+
+
+def job_summaries(connection: Connection, project: str, ids: Sequence[str]) -> list[JobSummary]:
+    """The jobs with these ids, in the same order."""
+    rows = connection.execute(select(jobs).where(jobs.c.project == project, jobs.c.id.in_(ids)))
+    found = {job.id: job for job in _listed(connection, rows.all())}
+    for at, job_id in enumerate(ids):
+        if job_id not in found:
+            raise NotFound("job", f"jobs[{at}]")
+    return [found[job_id] for job_id in ids]
 
 
 def _submission(connection: Connection, seq: int) -> Submission | None:
@@ -134,13 +145,23 @@ def job_page(
         query = query.where(order > int(cursor) if oldest_first else order < int(cursor))
     query = query.order_by(order if oldest_first else order.desc())
     rows = connection.execute(query.limit(limit + 1)).all()
-    items = []
-    for row in rows[:limit]:
-        summary = _summary(row)
-        if summary["result"]:
-            summary["result"]["posterior"] = None
-        items.append(JobSummary(**summary))
-    return Page[JobSummary](items=items, next=_next_cursor(rows, limit))
+    return Page[JobSummary](items=_listed(connection, rows[:limit]), next=_next_cursor(rows, limit))
+
+
+def _listed(connection: Connection, rows: Sequence[Row[Any]]) -> list[JobSummary]:
+    summaries = {row.seq: _summary(row) for row in rows}
+    results = {seq: each["result"] for seq, each in summaries.items() if each["result"]}
+    for result in results.values():
+        result["posterior"] = None
+    # An energy that was stored before release 0.3 has no unit, which only its plan can supply.
+    earlier = [
+        seq for seq, each in results.items() if each["energy"] and "unit" not in each["energy"]
+    ]
+    plans = select(job_texts.c.job, job_texts.c.course).where(job_texts.c.job.in_(earlier))
+    for seq, stored_plan in connection.execute(plans) if earlier else ():
+        plan = Plan(**json.loads(stored_plan)["plan"])
+        summaries[seq]["result"] = Result(**results[seq]).in_terms_of(plan)
+    return [JobSummary(**summary) for summary in summaries.values()]
 
 
 def batch_row(connection: Connection, project: str, batch_id: str) -> Row[Any]:

@@ -1,14 +1,15 @@
-"""The client, with its methods for a lab's own hardware and for lists."""
+"""The client, with its methods for a lab's own hardware, for sums of energies and for lists."""
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from ipea.client.base import id_of, path_of, plain
 from ipea.client.batches import BatchMethods
 from ipea.client.jobs import JobMethods
 from ipea.documents.circuits import OpenRound
+from ipea.documents.combination import Combination
 from ipea.documents.job import (
     ENDED,
     BatchSummary,
@@ -19,7 +20,7 @@ from ipea.documents.job import (
 )
 from ipea.documents.plan import StrategyInfo
 from ipea.documents.service import BackendInfo, Backends, Strategies
-from ipea.errors import IpeaError
+from ipea.errors import InputError, IpeaError
 
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.01, 1.0
 
@@ -136,6 +137,37 @@ class Client(JobMethods, BatchMethods):
             error.add_note(f"Job {job_id} keeps the rounds posted so far; drive that id to go on.")
             raise
         return self.get(job_id)
+
+    def combine(
+        self, jobs: Iterable[str | JobSummary], weights: Iterable[float], unit: str | None = None
+    ) -> Combination:
+        """Add up the energies of jobs, as `ipea.combine` does. It spends and stores nothing.
+
+        Args:
+            jobs: Jobs that have succeeded, or their ids.
+            weights: A number for each, such as 1 and -1 for a gap.
+            unit: For molecules: "hartree" (the default), "mHa", "eV", "meV", "kcal/mol", "kJ/mol"
+                or "cm-1".
+
+        Returns:
+            Σ weight × energy as `value`, with its 99% `interval`, its `unit` and its `warnings`.
+
+        Raises:
+            InputError: If a job has no energy, or the weights do not match the jobs.
+            ServiceError: If there is no such job, or the service cannot be reached.
+
+        Example:
+            >>> spin = {"kind": "hamiltonian", "terms": "0.5 Z0"}
+            >>> jobs = [{"problem": spin | {"state": bit}, "precision": 1e-4} for bit in "01"]
+            >>> done = [client.wait(client.submit(each | {"seed": 1})) for each in jobs]
+            >>> round(client.combine(done, [1, -1]).value, 2)
+            1.0
+        """
+        if isinstance(jobs, str | JobSummary | BatchSummary):
+            raise InputError("jobs", "must be a list of jobs or ids, such as a batch's job_ids")
+        listed = list(weights) if isinstance(weights, Iterable) else weights
+        body = plain({"jobs": [id_of(job) for job in jobs], "weights": listed, "unit": unit})
+        return self._call(Combination, "POST", "/v1/combinations", body=body)
 
     def jobs(
         self,

@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from ipea.display import words
 from ipea.documents.plan import Plan
 from ipea.documents.result import Iteration, Level, Posterior, Result
 
@@ -49,8 +50,8 @@ def _draw_spectrum(levels: Sequence[Level], axes: "Axes") -> None:
     places = [level.energy.value if level.energy else level.phase for level in levels]
     axes.stem(places, [level.weight for level in levels], linefmt=_BLUE, basefmt=" ")
     axes.set(title="Spectrum", ylabel="weight in the start state", ylim=(0, None))
-    if levels[0].energy:
-        axes.set(xlabel="energy")
+    if energy := levels[0].energy:
+        axes.set(xlabel=words.energy_heading(energy.unit))
     else:
         axes.set(xlabel="phase, in turns", xlim=(-0.02, 1.02))
 

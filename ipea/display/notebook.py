@@ -7,9 +7,10 @@ from html import escape
 from ipea.display import figures, plans, results, words
 from ipea.display.plans import Columns
 from ipea.documents.base import Document, Notice
+from ipea.documents.combination import Combination
 from ipea.documents.job import BatchSummary, Job, JobSummary
 from ipea.documents.plan import Plan
-from ipea.documents.result import Iteration, Result, Run
+from ipea.documents.result import Iteration, MoleculeSummary, Result, Run
 
 # Without these classes Jupyter would typeset whatever lies between two dollar signs.
 _PLAIN = "tex2jax_ignore mathjax_ignore"
@@ -31,6 +32,9 @@ def line(document: Document) -> str | None:
             said = [document.id, document.status]
             said += _answer(document.result) if document.result else []
             said += [words.cost(document.spent, document.unit)]
+        case Combination():
+            total = results.total(document)
+            said = [f"{total.with_unit} in {total.interval}", *results.warning_names(document)]
         case BatchSummary():
             said = [document.id, *(f"{n:,} {name}" for name, n in document.counts.items() if n)]
         case _:
@@ -50,19 +54,22 @@ def page(document: Document) -> str | None:
             parts = _run(document)
         case JobSummary():
             parts = _job(document)
+        case Combination():
+            parts = _combination(document)
         case _:
             return None
     return f'<div class="{_PLAIN}">{"".join(parts)}</div>'
 
 
 def _answer(result: Result) -> list[str]:
-    quantity, (value, interval) = results.headline(result)
-    return [f"{quantity} {value} in {interval}", *results.warning_names(result)]
+    quantity, found = results.headline(result)
+    return [f"{quantity} {found.with_unit} in {found.interval}", *results.warning_names(result)]
 
 
 def _plan(plan: Plan) -> Iterator[str]:
     yield _title("Plan", plans.title(plan))
-    yield _facts([*plans.summary(plan), *plans.start_state(plan.state)])
+    state = plans.start_state(plan.state, plans.energy_unit(plan))
+    yield _facts([*plans.molecule(MoleculeSummary.of(plan)), *plans.summary(plan), *state])
     yield f"<p>{escape(plans.assumptions(plan))}</p>"
     yield _warnings(plan.warnings)
     yield _image(figures.of_plan(plan), "The shots for each bit")
@@ -102,14 +109,21 @@ def _result(
 ) -> Iterator[str]:
     confidence = words.percent(result.confidence)
     answer = [
-        (quantity, f"{value}, {confidence} interval {interval}")
-        for quantity, (value, interval) in results.estimates(result, len(result.bits)).items()
+        (quantity, f"{found.with_unit}, {confidence} interval {found.interval}")
+        for quantity, found in results.estimates(result, len(result.bits)).items()
     ]
     answer += [("bits", f"0.{result.bits}"), *results.provenance(result)]
     yield _facts([*answer, ("ran", results.rounds(iterations)), *about])
     yield _warnings(result.warnings)
     yield _table(results.levels(result))
     yield _image(figures.of_result(result, iterations), "The answer, and the counts behind it")
+
+
+def _combination(found: Combination) -> Iterator[str]:
+    total, confidence = results.total(found), words.percent(found.confidence)
+    yield _title("Sum", f"{total.with_unit}, {confidence} interval {total.interval}")
+    yield _warnings(found.warnings)
+    yield _table(results.parts(found))
 
 
 def _title(name: str, remark: str) -> str:

@@ -12,6 +12,7 @@ from ipea.display import words
 from ipea.documents.job import Bill
 from ipea.documents.machine import MachinePlan
 from ipea.documents.plan import Expectation, Failure, Plan, PlannedCircuit, StartState, StrategyInfo
+from ipea.documents.result import MoleculeSummary
 from ipea.documents.wording import Fact
 
 Facts = Iterator[tuple[str, str]]
@@ -24,6 +25,8 @@ _BUILT = {
     "given": "from the powers given",
 }
 _LABELS = {"qubits_in_1": "qubits set to 1", "hartree_fock_energy": "Hartree-Fock energy"}
+_ENERGIES = ("constant", "hartree_fock_energy", "mean_energy")
+_MULTIPLETS = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet")
 _KNOWN_AS = {"kkt": "kkt (the paper)"}
 _DERIVATIONS = {
     "bound": "a cautious bound",
@@ -104,26 +107,46 @@ def assumptions(plan: Plan) -> str:
 
 def problem(plan: Plan) -> Facts:
     """What was understood, so that a wrong bit order shows before anything is spent."""
+    unit = energy_unit(plan)
+    yield from molecule(MoleculeSummary.of(plan))
     for name, value in (plan.problem or {}).items():
         if not (plan.state and name in ("overlap", "mean_energy")):
-            yield _LABELS.get(name, name.replace("_", " ")), _plainly(value)
-    yield from start_state(plan.state)
+            said = words.energy(_plainly(value), unit if name in _ENERGIES else None)
+            yield _LABELS.get(name, name.replace("_", " ")), said
+    yield from start_state(plan.state, unit)
     if scale := plan.energy:
         window = words.interval(scale.window, words.places(scale.resolution))
+        window += f" {unit}" if unit else f", in {words.OWN_UNITS},"
         yield "energies", f"{window} in steps of {scale.resolution:.3g}, at time {scale.time:.6g}"
         if scale.qubits_removed:
             yield "symmetry", f"removes {words.counted(scale.qubits_removed, 'qubit')}"
         if scale.trotter_steps:
             steps = words.counted(scale.trotter_steps, "step")
-            yield "Trotter", f"{steps} of order {scale.trotter_order}, bias {scale.bias:.2g}"
+            bias = words.energy(f"{scale.bias:.2g}", unit)
+            yield "Trotter", f"{steps} of order {scale.trotter_order}, bias {bias}"
 
 
-def start_state(state: StartState | None) -> Facts:
+def energy_unit(plan: Plan) -> str | None:
+    return plan.energy.unit if plan.energy else None
+
+
+def molecule(found: MoleculeSummary | None) -> Facts:
+    """Such as "CH2, charge 0, triplet, sto-3g, 6 electrons in 6 active orbitals"."""
+    if found is None:
+        return
+    spin = _MULTIPLETS[found.spin] if found.spin < len(_MULTIPLETS) else f"2S = {found.spin}"
+    electrons = words.counted(found.active_electrons, "electron")
+    active = f"{electrons} in {words.counted(found.active_orbitals, 'active orbital')}"
+    charge = None if found.charge is None else f"charge {found.charge:{'+' * bool(found.charge)}}"
+    yield "molecule", ", ".join(filter(None, [found.formula, charge, spin, found.basis, active]))
+
+
+def start_state(state: StartState | None, unit: str | None) -> Facts:
     if state is None:
         return
     yield "overlap", f"{_overlap(state)} ({state.source})"
     if state.mean_energy is not None:
-        yield "mean energy", f"{state.mean_energy:.8g}, of the start state"
+        yield "mean energy", words.energy(f"{state.mean_energy:.8g}", unit) + ", of the start state"
 
 
 def _overlap(state: StartState) -> str:
@@ -264,7 +287,8 @@ def spending(plan: Plan) -> Facts:
 def promise(plan: Plan) -> Facts:
     """What the job asked for, and how often it will get that."""
     if plan.precision is not None:
-        yield "precision", f"{plan.precision:g} {'in energy' if plan.energy else 'turns'}"
+        unit = plan.energy.unit or f"in {words.OWN_UNITS}" if plan.energy else "turns"
+        yield "precision", f"{plan.precision:g} {unit}"
     if plan.target is not None:
         yield "target", f"{words.percent(plan.target)} {goal(plan)}"
     yield "success", f"{success(plan)} {goal(plan)} ({derivation(plan.expected)})"

@@ -5,13 +5,24 @@ from typing import NamedTuple
 
 from ipea.display import plans, words
 from ipea.display.plans import Columns, Facts
+from ipea.documents.combination import Combination
 from ipea.documents.plan import Plan
 from ipea.documents.result import Iteration, Level, Result
 
+# An exact energy is shown as if it had this resolution.
+_EXACT = 1e-8
+
 
 class Estimate(NamedTuple):
+    """`unit` is None for a phase, and for an energy in its Hamiltonian's own units."""
+
     value: str
     interval: str
+    unit: str | None = None
+
+    @property
+    def with_unit(self) -> str:
+        return words.energy(self.value, self.unit)
 
 
 def estimates(found: Result | Level, bits: int) -> dict[str, Estimate]:
@@ -25,7 +36,7 @@ def estimates(found: Result | Level, bits: int) -> dict[str, Estimate]:
     if energy := found.energy:
         digits = words.places(resolution * (energy.window[1] - energy.window[0]))
         value = f"{energy.value:.{digits}f}"
-        shown["energy"] = Estimate(value, words.interval(energy.interval, digits))
+        shown["energy"] = Estimate(value, words.interval(energy.interval, digits), energy.unit)
     return shown
 
 
@@ -34,13 +45,17 @@ def headline(result: Result) -> tuple[str, Estimate]:
     return estimates(result, len(result.bits)).popitem()
 
 
-def warning_names(warned: Result | Plan) -> list[str]:
+def warning_names(warned: Result | Plan | Combination) -> list[str]:
     return list(dict.fromkeys(notice.code.replace("_", " ") for notice in warned.warnings))
 
 
 def provenance(result: Result) -> Facts:
     """What the answer rests on."""
-    yield from plans.start_state(result.state)
+    unit = result.energy.unit if result.energy else None
+    yield from plans.molecule(result.molecule)
+    if result.energy and unit is None:
+        yield "unit", "the Hamiltonian's own"
+    yield from plans.start_state(result.state, unit)
     yield from plans.built(result.built)
 
 
@@ -64,10 +79,33 @@ def levels(result: Result) -> Columns:
     shown = [estimates(level, len(result.bits)) for level in found]
     quantity = "energy" if result.energy else "phase"
     return {
-        quantity: [each[quantity].value for each in shown],
+        quantity: [each[quantity].with_unit for each in shown],
         f"{words.percent(result.confidence)} interval": [each[quantity].interval for each in shown],
         "weight": [f"{level.weight:.3f}" for level in found],
     }
+
+
+def total(found: Combination) -> Estimate:
+    """A sum of energies, to the digits that its interval supports."""
+    return _to_width(found.value, found.interval, found.unit)
+
+
+def parts(found: Combination) -> Columns:
+    """A row for each energy of a sum."""
+    energies = [_to_width(p.energy.value, p.energy.interval, p.energy.unit) for p in found.parts]
+    columns = {
+        "weight": [f"{part.weight:+g}" for part in found.parts],
+        "job": [part.name or part.job or "" for part in found.parts],
+        "molecule": [dict(plans.molecule(p.molecule)).get("molecule", "") for p in found.parts],
+        "energy": [each.with_unit for each in energies],
+        "interval": [each.interval for each in energies],
+    }
+    return {name: cells for name, cells in columns.items() if any(cells)}
+
+
+def _to_width(value: float, interval: tuple[float, float], unit: str | None) -> Estimate:
+    digits = words.places(max((interval[1] - interval[0]) / 2, _EXACT))
+    return Estimate(f"{value:.{digits}f}", words.interval(interval, digits), unit)
 
 
 def counts(iterations: Sequence[Iteration], unit: str) -> Columns:

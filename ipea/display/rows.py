@@ -13,9 +13,14 @@ _OF_JOB = (
     "id", "name", "batch", "batch_index", "status", "backend", "strategy", "bits", "seed",
     "unit", "budget", "spent", "reason",
 )  # fmt: skip
+# Jobs often have metadata called charge, spin or basis, whose columns must keep those names.
+_OF_MOLECULE = {name: f"molecule_{name}" for name in ("formula", "charge", "spin", "basis")} | {
+    name: name for name in ("active_electrons", "active_orbitals")
+}
 COLUMNS = (
     *_OF_JOB, "tags", "phase_bits", "phase", "phase_low", "phase_high", "confidence",
     "energy", "energy_low", "energy_high", "warnings", "created_at", "overlap", "mean_energy",
+    "energy_unit", *_OF_MOLECULE.values(),
 )  # fmt: skip
 _PREFIX = "metadata."
 
@@ -80,6 +85,9 @@ def _answer(result: Result) -> dict[str, Any]:
     if energy := result.energy:
         cells["energy"] = energy.value
         cells["energy_low"], cells["energy_high"] = energy.interval
+        cells["energy_unit"] = energy.unit
+    if molecule := result.molecule:
+        cells |= {column: getattr(molecule, name) for name, column in _OF_MOLECULE.items()}
     cells["warnings"] = " ".join(dict.fromkeys(notice.code for notice in result.warnings))
     if state := result.state:
         cells |= {"overlap": state.overlap, "mean_energy": state.mean_energy}

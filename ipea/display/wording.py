@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from ipea.display import plans, words
 from ipea.documents.plan import Plan
+from ipea.documents.result import MoleculeSummary
 from ipea.documents.wording import Fact, Section, Wording
 
 
@@ -45,9 +46,10 @@ def _summary(plan: Plan, chooser: str | None) -> Section:
         Fact(label=name, value=words.risk(getattr(plan.failure, key), noisy=noisy), note=given)
         for key, (name, given) in plans.failure_kinds(plan).items()
     ]
-    facts = [("strategy", f"{plan.strategy}, chosen by {chooser}")] if chooser else []
+    facts = list(plans.molecule(MoleculeSummary.of(plan)))
+    facts += [("strategy", f"{plan.strategy}, chosen by {chooser}")] if chooser else []
     facts += [("bits", str(plan.bits)), *plans.spending(plan), *plans.promise(plan)]
-    facts += [*plans.start_state(plan.state), ("regime", plan.regime)]
+    facts += [*plans.start_state(plan.state, plans.energy_unit(plan)), ("regime", plan.regime)]
     return Section(
         title="Plan",
         figures=[cost, *failures],

@@ -8,6 +8,7 @@ from ipea.documents.base import Amount
 
 # The second is what a project's allowances call the dollars of its rehearsals.
 _MONEY = ("usd", "simulated_usd")
+OWN_UNITS = "the Hamiltonian's units"
 _UNITS = {
     "two_qubit_gates": "two-qubit gates",
     "qpu_seconds": "QPU seconds",
@@ -52,6 +53,16 @@ def cost(number: Amount, unit: str) -> str:
 def spending(spent: Amount, budget: Amount, unit: str) -> str:
     """A budget of 0 is one that the job's plan has yet to set."""
     return f"{amount(spent, unit)} of {cost(budget, unit)}" if budget else cost(spent, unit)
+
+
+def energy(figure: str, unit: str | None) -> str:
+    """Follows an energy with its unit, unless that is a plain Hamiltonian's own."""
+    return f"{figure} {unit}" if unit else figure
+
+
+def energy_heading(unit: str | None) -> str:
+    """For a column or an axis."""
+    return f"energy, in {unit or OWN_UNITS}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,7 +1,9 @@
 """Jobs as the service keeps them, with their ledgers and batches."""
 
 from datetime import datetime
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, Self, TypeVar
+
+from pydantic import model_validator
 
 from ipea.documents.base import Amount, Document
 from ipea.documents.plan import Plan
@@ -86,6 +88,12 @@ class Job(JobSummary):
     """The circuits that have run, with their counts, in order."""
     submission: Submission | None
     """The submission that is now with the provider, if there is one."""
+
+    @model_validator(mode="after")
+    def _name_energies(self) -> Self:
+        """A result that was stored before release 0.3 has no unit. The job is frozen after this."""
+        vars(self)["result"] = self.result and self.result.in_terms_of(self.plan)
+        return self
 
 
 class LedgerEntry(Document):

@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-from pydantic import Field, JsonValue
+from pydantic import Field, JsonValue, ValidationInfo, field_validator
 
+from ipea.core.units import HARTREE
 from ipea.documents.base import Amount, Document, Notice
 from ipea.documents.machine import MachinePlan
 from ipea.documents.wording import Wording
@@ -169,6 +170,8 @@ class EnergyScale(Document):
     """The energy of one last bit."""
     bias: float
     """A bound on the shift in energy from Trotterisation."""
+    unit: str | None = None
+    """`hartree` for a molecule. Null for a plain Hamiltonian, whose energies are in its own."""
     trotter_order: int | None = None
     """The order of the product formula, if there is one."""
     trotter_steps: int | None = None
@@ -196,7 +199,8 @@ class Plan(Document):
     budget: Amount
     """The most that the job may spend, as given or as its target needs."""
     precision: float | None = None
-    """The precision that the job asked for, in energy where there is one and else in turns."""
+    """The precision that the job asked for, in `energy.unit` where there is an energy and else in
+    turns."""
     target: float | None = None
     """The chance of success that the job asked for."""
     shots: list[int]
@@ -261,3 +265,12 @@ class Plan(Document):
     """How a phase becomes an energy, for a Hamiltonian or a molecule."""
     wording: Wording | None = Field(None, exclude_if=lambda wording: wording is None)
     """The plan in words. It is present only if the request asked for it, and is never stored."""
+
+    @field_validator("energy")
+    @classmethod
+    def _name_unit(cls, scale: EnergyScale | None, info: ValidationInfo) -> EnergyScale | None:
+        """Plans that were made before release 0.3 do not name it."""
+        of_molecule = (info.data.get("problem") or {}).get("kind") == "molecule"
+        if scale and of_molecule and scale.unit is None:
+            return scale.model_copy(update={"unit": HARTREE})
+        return scale

@@ -1,8 +1,9 @@
 """The rounds of a job and its answer."""
 
 from operator import not_
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from ipea.documents.base import Amount, Document, Notice
 from ipea.documents.plan import Plan, StartState
@@ -35,7 +36,7 @@ class Iteration(Document):
 
 
 class Energy(Document):
-    """An estimate of an energy, in the Hamiltonian's own unit. A molecule's is the hartree."""
+    """An estimate of an energy."""
 
     value: float
     """The estimate."""
@@ -44,6 +45,39 @@ class Energy(Document):
     bias."""
     window: tuple[float, float]
     """The range of energies that was searched. Energies that differ by its width alias."""
+    unit: str | None = None
+    """`hartree` for a molecule. Null for a plain Hamiltonian, whose energies are in its own."""
+    bias: float | None = None
+    """How much of the interval, at each end, is the bound on the Trotter bias."""
+
+
+class MoleculeSummary(Document):
+    """What a molecule's energy is the energy of."""
+
+    formula: str | None = None
+    """In Hill's order, such as CH2 or HLi. Null for an FCIDUMP, and before release 0.3."""
+    charge: int | None = None
+    """Its charge. Null where the formula is."""
+    spin: int
+    """2S, which is one less than the multiplicity."""
+    basis: str | None = None
+    """The name of the basis. Null for an FCIDUMP."""
+    electrons: int
+    """All its electrons, including those that are frozen."""
+    orbitals: int
+    """All its spatial orbitals, including those that are frozen or dropped."""
+    active_electrons: int
+    """The electrons in the active space."""
+    active_orbitals: int
+    """The spatial orbitals in the active space."""
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self | None:
+        """None unless the plan is of a molecule."""
+        echo: dict[str, Any] = plan.problem or {}
+        if echo.get("kind") != "molecule":
+            return None
+        return cls(**echo, **{f"active_{name}": count for name, count in echo["active"].items()})
 
 
 class Posterior(Document):
@@ -96,6 +130,21 @@ class Result(Document):
     """The posterior near the answer, for plotting."""
     warnings: list[Notice] = []
     """What to know before relying on the answer."""
+    molecule: MoleculeSummary | None = None
+    """For a molecule: its formula, charge, spin, basis and active space."""
+
+    def in_terms_of(self, plan: Plan | None) -> Self:
+        """The result with what its plan says of its energies: their unit, bias and molecule."""
+        if plan is None or plan.energy is None or not self.energy or self.energy.bias is not None:
+            return self
+        known = {"unit": plan.energy.unit, "bias": plan.energy.bias}
+
+        def named(found: "Result | Level") -> dict[str, Any]:
+            return {"energy": found.energy and found.energy.model_copy(update=known)}
+
+        levels = self.levels and [level.model_copy(update=named(level)) for level in self.levels]
+        more = {"levels": levels, "molecule": MoleculeSummary.of(plan)}
+        return self.model_copy(update=named(self) | more)
 
 
 class Run(Document):
@@ -115,3 +164,8 @@ class Run(Document):
     """The circuits that ran, with their counts, in order."""
     result: Result
     """Its answer."""
+
+    @field_validator("result")
+    @classmethod
+    def _name_energies(cls, result: Result, info: ValidationInfo) -> Result:
+        return result.in_terms_of(info.data.get("plan"))

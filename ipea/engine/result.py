@@ -58,7 +58,7 @@ def conclude(
             ),
             *_recalibration_warning(stored),
         ],
-    )
+    ).in_terms_of(plan)
 
 
 def _missing_warning(missing: int) -> list[Notice]:

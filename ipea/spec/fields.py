@@ -1,6 +1,7 @@
 """Field types of the job spec, each with an error that says what to write instead."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real
@@ -18,6 +19,7 @@ from pydantic_core import from_json, to_json
 
 from ipea.core.limits import MAX_SHOTS
 from ipea.core.task import MAX_BITS
+from ipea.core.units import PER_HARTREE, energy_unit
 from ipea.errors import InputError
 
 MAX_AMOUNT = 1e30
@@ -89,9 +91,33 @@ _chance = number("a probability from 0.01 to below 1, such as 0.99", lambda p: M
 _phase = number("a phase in turns, from 0 up to, but not including, 1", lambda x: 0 <= x < 1)
 price = number("a positive number from 1e-12 to 1e30", lambda x: MIN_PRICE <= x <= MAX_AMOUNT)
 
+_WITH_UNIT = re.compile(r"\s*+((?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?+)\s*+(\S.*+)", re.ASCII)
+
+
+def has_unit(value: Any) -> bool:
+    """Whether it is text such as "1 eV", whether or not the unit is a known one."""
+    return isinstance(value, str) and _WITH_UNIT.fullmatch(value) is not None
+
+
+def _precision(value: Any) -> Any:
+    """An energy with its unit becomes hartrees, so that a stored job holds a plain number."""
+    if not (isinstance(value, str) and (written := _WITH_UNIT.fullmatch(value))):
+        return price(value)
+    try:
+        unit = energy_unit(written[2])
+    except ValueError as error:
+        raise ValueError(f"has the unit {_shown(written[2])}, which {error}") from None
+    return price(float(written[1]) / PER_HARTREE[unit])
+
+
 # Our checks run first and word the errors; the bounds beside them are for the OpenAPI document.
 Cost = Annotated[int | float, BeforeValidator(_amount), WithJsonSchema(_NOT_NEGATIVE)]
 Price = Annotated[int | float, BeforeValidator(price), WithJsonSchema(_POSITIVE)]
+Precision = Annotated[
+    int | float,
+    BeforeValidator(_precision),
+    WithJsonSchema({"anyOf": [_POSITIVE, {"type": "string", "examples": ["1 kcal/mol"]}]}),
+]
 Chance = Annotated[float, Field(ge=MIN_TARGET, lt=1), BeforeValidator(_chance)]
 Turns = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_phase)]
 Finite = Annotated[float, BeforeValidator(number("a finite number", math.isfinite))]

@@ -12,7 +12,7 @@ from pydantic import (
 
 from ipea.errors import InputError
 from ipea.spec import fields
-from ipea.spec.base import Spec
+from ipea.spec.base import KINDS, Spec
 from ipea.spec.options import (
     MachineSpec,
     Options,
@@ -91,9 +91,10 @@ class PlanSpec(Spec):
     circuits."""
     bits: fields.Bits | None = None
     """How many bits of the phase to read."""
-    precision: fields.Price | None = None
+    precision: fields.Precision | None = None
     """In place of bits: the most that the answer may be off, in energy where there is one and else
-    in turns. With it, target defaults to 0.99 and strategy to auto."""
+    in turns. A molecule's is in hartrees, or is text such as "1 kcal/mol", with mHa, eV, meV,
+    kJ/mol, cm-1 or hartree. With it, target defaults to 0.99 and strategy to auto."""
     budget: fields.Cost | None = None
     """The most to spend, in cost.unit. With a target, a simulator needs none."""
     target: fields.Chance | None = None
@@ -151,6 +152,22 @@ class PlanSpec(Spec):
             return given
         target = given.get("target")
         return {"strategy": "auto", **given, "target": 0.99 if target is None else target}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_unit_applies(cls, given: Any) -> Any:
+        if not (isinstance(given, Mapping) and fields.has_unit(given.get("precision"))):
+            return given
+        problem = given.get("problem")
+        kind = (
+            problem.get("kind") if isinstance(problem, Mapping) else getattr(problem, "kind", None)
+        )
+        # A faulty kind has a refusal of its own.
+        if problem is None or (kind in KINDS and kind != "molecule"):
+            own = "the Hamiltonian's own units" if kind == "hamiltonian" else "turns"
+            message = f"can have a unit only for a molecule; give a plain number, in {own}"
+            raise InputError("precision", message)
+        return given
 
     @model_validator(mode="after")
     def _check_fields_agree(self) -> Self:

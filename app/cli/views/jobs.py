@@ -1,4 +1,4 @@
-"""One job, run or batch in full."""
+"""One job, run, batch or sum of energies in full."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,6 +8,7 @@ from rich.text import Text
 from app.cli.terminal import Cell, columns, facts, sections, table, text
 from app.cli.views import marks
 from ipea.display import plans, results, words
+from ipea.documents.combination import Combination
 from ipea.documents.job import Batch, BatchSummary, Bill, Job, JobSummary, Submission
 from ipea.documents.result import Iteration, Result, Run
 
@@ -62,6 +63,15 @@ def analysis(result: Result) -> RenderableType:
     return sections(_spectrum(result), facts(_answer(result)), marks.warnings(result.warnings))
 
 
+def combination(found: Combination) -> RenderableType:
+    total = _with_interval(results.total(found), found.confidence)
+    return sections(
+        columns(results.parts(found), left=["job", "molecule"]),
+        facts([("sum", total), ("unit", None if found.unit else "the Hamiltonians' own")]),
+        marks.warnings(found.warnings),
+    )
+
+
 def batch(batch: Batch, notable: Sequence[JobSummary], bills: Sequence[Bill]) -> RenderableType:
     about: list[tuple[str, Cell]] = [
         ("id", batch.id),
@@ -104,7 +114,7 @@ def outcome(job: JobSummary) -> Text:
     if job.result is None:
         return text(job.reason or (f"{job.progress:.0%} done" if job.progress else ""))
     quantity, estimate = results.headline(job.result)
-    return marks.flagged(f"{quantity} {estimate.value}", results.warning_names(job.result))
+    return marks.flagged(f"{quantity} {estimate.with_unit}", results.warning_names(job.result))
 
 
 def so_far(job: Job) -> Text:
@@ -133,7 +143,11 @@ def _spectrum(result: Result) -> RenderableType | None:
 
 def _answer(result: Result) -> Iterator[tuple[str, Cell]]:
     yield "bits", text("0.", (result.bits, "bold"))
-    for quantity, (value, interval) in results.estimates(result, len(result.bits)).items():
-        within = f"  {words.percent(result.confidence)} interval {interval}"
-        yield quantity, text((value, "bold"), within)
+    for quantity, estimate in results.estimates(result, len(result.bits)).items():
+        yield quantity, _with_interval(estimate, result.confidence)
     yield from results.provenance(result)
+
+
+def _with_interval(estimate: results.Estimate, confidence: float) -> Text:
+    within = f"  {words.percent(confidence)} interval {estimate.interval}"
+    return text((estimate.with_unit, "bold"), within)

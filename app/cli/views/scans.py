@@ -43,13 +43,17 @@ def ran(name: str | None, by_index: Mapping[int, Run]) -> RenderableType:
     answers = [results.headline(run.result) for run in runs]
     quantity = " or ".join(sorted({name for name, _ in answers}))
     own = {
-        "job": [results.label(run.name, run.metadata) for run in runs],
-        quantity: [estimate.value for _, estimate in answers],
+        "job": [results.label(run.name, run.metadata) or _formula(run) for run in runs],
+        quantity: [estimate.with_unit for _, estimate in answers],
         f"{words.percent(runs[0].result.confidence)} interval": [e.interval for _, e in answers],
         "spent": [words.mean(run.spent, run.plan.unit) for run in runs],
     }
     totals = [("spent", _total([(run.spent, run.plan.unit) for run in runs]))]
     return _scan(name, own, totals, {at: run.result.warnings for at, run in by_index.items()})
+
+
+def _formula(run: Run) -> str:
+    return (run.result.molecule and run.result.molecule.formula) or ""
 
 
 def _scan(
