@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from pydantic import ValidationError
+from pydantic import JsonValue, ValidationError
 
 from ipea.backends import catalogue
 from ipea.backends.base import Backend
@@ -18,6 +18,7 @@ from ipea.documents.circuits import CircuitText
 from ipea.documents.plan import Plan
 from ipea.documents.result import Iteration, Run
 from ipea.engine import export
+from ipea.engine.echo import same_echo, same_unitary
 from ipea.engine.encoding import Experiment, as_accepted
 from ipea.engine.plan import plan_job, preview
 from ipea.engine.result import conclude
@@ -191,12 +192,18 @@ def export_circuits(
         spec = as_accepted(JobSpec.read(given))
         planned = plan_job(spec, catalogue.unpaid(spec.backend)).plan
         return export.of_spec(given, planned, [], power).items
-    problem = as_planned(JobSpec.read(given).problem, run.plan.problem)
-    # An earlier release's plan may say less of its problem.
-    echo = read_problem(problem, run.plan.bits).echo
-    if run.plan.problem is None or echo | run.plan.problem != echo:
-        raise InputError("run", "is of another problem; give the job that it was run from")
+    if not same_echo(run.plan.problem, _echo(JobSpec.read(given), run.plan)):
+        message = (
+            "is of another problem, or of one that an earlier release read differently; give the "
+            "job that it was run from"
+        )
+        raise InputError("run", message)
     return export.of_spec(given, run.plan, run.iterations, power).items
+
+
+def _echo(spec: JobSpec, plan: Plan) -> dict[str, JsonValue]:
+    """What today's readers make of the problem that `plan` is said to be for."""
+    return read_problem(as_planned(spec.problem, plan.problem), plan.bits).echo
 
 
 def _sampled(sampler: Any, device: Any) -> "Sampled | None":
@@ -233,6 +240,14 @@ class Checkpoint(Document):
         same_goal = spec.bits == plan.bits if spec.bits else spec.precision == plan.precision
         if found.problem != _digest(spec) or not same_goal:
             raise InputError("resume", "is from another job; give the job that was interrupted")
+        # Without a stored Hamiltonian, the rest of the run would be of today's reading of the text.
+        reread = plan.energy is not None and found.hamiltonian is None
+        if reread and not same_unitary(plan.problem, _echo(spec, plan)):
+            message = (
+                "has counts of another Hamiltonian, as an earlier release read this problem "
+                "differently; run the job afresh"
+            )
+            raise InputError("resume", message, code="read_differently")
         return found
 
 

@@ -13,6 +13,7 @@ from app.api.terms import Terms
 from app.store import views
 from app.store.refusals import Conflict
 from ipea.documents.circuits import Circuits
+from ipea.engine.encoding import as_accepted
 from ipea.engine.export import of_spec
 from ipea.engine.plan import plan_job
 from ipea.spec.job import JobSpec
@@ -46,5 +47,5 @@ async def job_circuits(caller: CallerOf, job_id: Id, power: Power = None) -> Res
 
 
 def _planned(terms: Terms, body: bytes, power: int | None) -> Circuits:
-    spec = JobSpec.read(given := bodies.parse(body))
+    spec = as_accepted(JobSpec.read(given := bodies.parse(body)))
     return of_spec(given, plan_job(spec, terms.backend(spec.backend)).plan, [], power)

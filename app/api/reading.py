@@ -30,7 +30,7 @@ def digest(route: str, body: bytes) -> str:
 
 
 def plan(terms: Terms, body: bytes, curve: bool, wording: bool) -> Plan:
-    spec = PlanSpec.read(bodies.parse(body))
+    spec = as_accepted(PlanSpec.read(bodies.parse(body)))
     made = preview(spec, terms.backend(spec.backend), curve=curve)
     return worded(made, spec.strategy) if wording else made
 

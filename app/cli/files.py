@@ -41,7 +41,7 @@ def table_of(runs: Sequence[Run], form: Form) -> bytes:
 
 
 def saved_results(file: str) -> list[Run | JobSummary]:
-    """The runs or jobs in a file of JSON, as `run`, `status`, `export` or the dashboard saves it."""
+    """The runs or jobs in a file of JSON, as the commands or the dashboard save it."""
     from ipea.problems.files import read_source, source_name
     from ipea.problems.text import prefixed
 

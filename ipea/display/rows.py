@@ -13,15 +13,13 @@ _OF_JOB = (
     "id", "name", "batch", "batch_index", "status", "backend", "strategy", "bits", "seed",
     "unit", "budget", "spent", "reason",
 )  # fmt: skip
-# Jobs often have metadata called charge, spin or basis, whose columns must keep those names.
-_OF_MOLECULE = {name: f"molecule_{name}" for name in ("formula", "charge", "spin", "basis")} | {
-    name: name for name in ("active_electrons", "active_orbitals")
-}
-COLUMNS = (
+_OF_MOLECULE = ("formula", "charge", "spin", "basis", "active_electrons", "active_orbitals")
+_RESERVED = (
     *_OF_JOB, "tags", "phase_bits", "phase", "phase_low", "phase_high", "confidence",
     "energy", "energy_low", "energy_high", "warnings", "created_at", "overlap", "mean_energy",
-    "energy_unit", *_OF_MOLECULE.values(),
 )  # fmt: skip
+# The later columns give way to a job's own metadata of the same name, which had them first.
+COLUMNS = (*_RESERVED, "energy_unit", *_OF_MOLECULE)
 _PREFIX = "metadata."
 
 
@@ -71,7 +69,7 @@ def metadata_cells(metadata: Mapping[str, int | float | str]) -> dict[str, int |
     """A key is its own column, unless that is taken or could start a spreadsheet's formula."""
 
     def column(key: str) -> str:
-        is_free = key not in COLUMNS and re.match(r"\w", key) and not key.startswith(_PREFIX)
+        is_free = key not in _RESERVED and re.match(r"\w", key) and not key.startswith(_PREFIX)
         return key if is_free else _PREFIX + key
 
     return {column(key): value for key, value in metadata.items()}
@@ -87,7 +85,7 @@ def _answer(result: Result) -> dict[str, Any]:
         cells["energy_low"], cells["energy_high"] = energy.interval
         cells["energy_unit"] = energy.unit
     if molecule := result.molecule:
-        cells |= {column: getattr(molecule, name) for name, column in _OF_MOLECULE.items()}
+        cells |= {name: getattr(molecule, name) for name in _OF_MOLECULE}
     cells["warnings"] = " ".join(dict.fromkeys(notice.code for notice in result.warnings))
     if state := result.state:
         cells |= {"overlap": state.overlap, "mean_energy": state.mean_energy}

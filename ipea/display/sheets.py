@@ -27,7 +27,9 @@ def as_csv(found: Iterable[Run | JobSummary]) -> Iterator[str]:
         for work in found:
             cells, left_over = row(work), {}
             for column, value in metadata_cells(work.metadata).items():
-                if column in extra or len(extra) < MAX_METADATA_COLUMNS:
+                if column in COLUMNS:
+                    cells[column] = value
+                elif column in extra or len(extra) < MAX_METADATA_COLUMNS:
                     extra[column], cells[column] = None, value
                 else:
                     left_over[column] = value

@@ -7,6 +7,7 @@ from ipea.documents.base import Notice
 from ipea.documents.plan import Plan
 from ipea.documents.result import Energy, Level, Result
 from ipea.encodings.base import Encoding, arc_length
+from ipea.engine.echo import same_unitary
 from ipea.engine.encoding import Experiment
 from ipea.engine.rounds import StoredPlan
 from ipea.engine.state import computed_state, level_warnings, spin_of
@@ -71,8 +72,7 @@ def _missing_warning(missing: int) -> list[Notice]:
 
 def _reread_warning(plan: Plan, encoding: Encoding) -> list[Notice]:
     """A job that was running through an upgrade has had its text read by two releases."""
-    then, now = plan.problem or {}, encoding.problem.echo
-    if all(then.get(name) == now.get(name) for name in ("qubits", "global_phase")):
+    if same_unitary(plan.problem, encoding.problem.echo):
         return []
     message = (
         "An upgrade corrected how this problem is read while the job was running, so its rounds "

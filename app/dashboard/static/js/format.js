@@ -57,7 +57,7 @@ export const arcLength = ([low, high]) => (high >= low ? high - low : high - low
 export function estimate(result, quantity) {
   const isEnergy = quantity === "energy";
   const { value, interval } = isEnergy ? result.energy : { ...result, value: result.phase };
-  const width = isEnergy ? interval[1] - interval[0] : arcLength(interval);
+  const width = isEnergy ? interval[1] - interval[0] || 1e-7 : arcLength(interval);
   const decimals = Math.min(Math.max(2 - Math.floor(Math.log10(width)), 0), isEnergy ? 20 : 16);
   // Outwards, so that the interval shown holds the one computed.
   const end = (bound, outwards) => {

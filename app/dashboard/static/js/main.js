@@ -5,6 +5,7 @@ import { h, render } from "./dom.js";
 import { analysePage } from "./pages/analyse.js";
 import { batchPage } from "./pages/batch.js";
 import { batchesPage } from "./pages/batches.js";
+import { combinePage } from "./pages/combine.js";
 import { jobPage } from "./pages/job.js";
 import { jobsPage } from "./pages/jobs.js";
 import { keyPage } from "./pages/key.js";
@@ -20,6 +21,7 @@ const ROUTES = [
   [/^\/batches$/, "batches", batchesPage],
   [/^\/batches\/([0-9a-z]+)$/, "batches", batchPage],
   [/^\/new$/, "new", newJobPage],
+  [/^\/combine$/, "combine", combinePage],
   [/^\/analyse$/, "analyse", analysePage],
 ];
 

@@ -13,6 +13,7 @@ import {
   unfinished,
 } from "../parts/batch-summary.js";
 import { ask } from "../parts/dialog.js";
+import { combineLink } from "../parts/energies.js";
 import { jobList, readJobs } from "../parts/job-list.js";
 import { button, exportButtons, figure, heading, time } from "../parts/widgets.js";
 
@@ -75,6 +76,7 @@ function actions(batch, refresh) {
       act: send("retry"),
     });
   return [
+    batch.counts.succeeded > 1 && combineLink(batch.id),
     exportButtons({ batch: batch.id }, `ipea-batch-${batch.id}`),
     unfinished(batch) > 0 && button("Cancel batch", cancel, "wary"),
     batch.counts.failed > 0 && button("Retry failed", retry, "primary"),

@@ -8,6 +8,7 @@ import { h } from "../dom.js";
 import { arcLength, chance, duration, estimate, plural, sum, unitName } from "../format.js";
 import { price } from "../money.js";
 import { circuitsRun } from "../parts/circuits.js";
+import { inUnit, moleculeText } from "../parts/energies.js";
 import { jobActions } from "../parts/job-actions.js";
 import { jobName, tagLinks } from "../parts/job-list.js";
 import { jobRecords } from "../parts/job-records.js";
@@ -152,6 +153,7 @@ function details(job) {
       time(job.created_at),
       took !== null && `, ended ${duration(took)} later`,
     ),
+    job.result?.molecule && h("span", moleculeText(job.result.molecule)),
     job.batch && h("a", { href: `#/batches/${job.batch}` }, "Its batch"),
     job.tags.length > 0 && h("span", tagLinks(job)),
     metadataDetail(job),
@@ -184,7 +186,7 @@ function answer({ result, plan, ended_at: ended }) {
   const [low, high] = result?.interval ?? [];
   const whole = result && arcLength(result.interval) === 1;
   return [
-    plan?.energy && shown("Energy", "energy"),
+    plan?.energy && shown(inUnit("Energy", plan.energy), "energy"),
     shown(
       "Phase, in turns",
       "phase",

@@ -6,6 +6,7 @@ import { POSITION, QUANTITIES, resultsChart, scannedNumber } from "../charts/res
 import { h } from "../dom.js";
 import { amount, chance, estimate, sentence, unitName } from "../format.js";
 import { price } from "../money.js";
+import { inUnits, unitAfter } from "./energies.js";
 import { jobName } from "./job-list.js";
 import { metadataAxes } from "./metadata.js";
 import { card, empty, select } from "./widgets.js";
@@ -88,10 +89,13 @@ export class BatchResults {
     const jobs = [...this.#jobs.values()];
     const [scanned, units] = [scannedNumber(jobs), Object.keys(spent)];
     const { varying, constant } = metadataAxes(jobs);
+    const energies = jobs.map(({ result }) => result.energy).filter(Boolean);
     const axes = {
       x: { ...varying, ...(scanned && { name: scanned }), position: POSITION, ...constant },
       y: {
-        ...(jobs.some(({ result }) => result.energy) && { energy: QUANTITIES.energy }),
+        ...(energies.length > 0 && {
+          energy: { ...QUANTITIES.energy, title: inUnits("energy", energies) },
+        }),
         phase: QUANTITIES.phase,
         ...(units.length === 1 && {
           spent: { ...QUANTITIES.spent, title: `${unitName(units[0])} spent` },
@@ -119,13 +123,14 @@ export class BatchResults {
     if (!job) return h("p.quiet", "Point at a result to read it, and click to open its job.");
     const shown = quantity === "energy" && job.result.energy ? "energy" : "phase";
     const { value, low, high } = estimate(job.result, shown);
+    const unit = shown === "energy" ? unitAfter(job.result.energy) : "";
     const codes = new Set(job.result.warnings.map(({ code }) => sentence(code)));
     return h(
       "p",
       h("a", { href: `#/jobs/${job.id}` }, jobName(job)),
       quantity === "spent"
         ? `: spent ${price(job.spent, job.unit)} `
-        : `: ${shown} ${value} (${low} to ${high}) `,
+        : `: ${shown} ${value}${unit} (${low} to ${high}) `,
       h("span.warned", [...codes].join(", ")),
     );
   }

@@ -4,6 +4,7 @@ import { get, withQuery } from "../api.js";
 import { h } from "../dom.js";
 import { estimate, sentence, unitName } from "../format.js";
 import { price, shortPrice } from "../money.js";
+import { unitAfter } from "./energies.js";
 import { metadataText } from "./metadata.js";
 import { STATUSES, empty, meter, pager, statusPill, table, time } from "./widgets.js";
 
@@ -54,7 +55,13 @@ function name(job) {
     h("div.named", h("a.lead", { href: `#/jobs/${job.id}` }, jobName(job)), tagLinks(job)),
     h(
       "div.quiet.clamped",
-      [job.backend, job.strategy, job.bits && `${job.bits} bits`, metadataText(job)]
+      [
+        job.result?.molecule?.formula,
+        job.backend,
+        job.strategy,
+        job.bits && `${job.bits} bits`,
+        metadataText(job),
+      ]
         .filter(Boolean)
         .join(" · "),
     ),
@@ -91,7 +98,7 @@ function outcome({ result, reason }) {
   const { value, low, high } = estimate(result, quantity);
   const codes = [...new Set(result.warnings.map(({ code }) => sentence(code)))].join(", ");
   return [
-    h("div", h("span.quiet", `${symbol} = `), value),
+    h("div", h("span.quiet", `${symbol} = `), value, unitAfter(result.energy)),
     codes ? h("div.warned", codes) : h("div.quiet", `${low} to ${high}`),
   ];
 }

@@ -1,6 +1,6 @@
 // The form's fields for a molecule and for the start state, shaped like those of spec-fields.js.
 
-import { jsonOrText, kind } from "./field-text.js";
+import { jsonOrText, kind, perBit } from "./field-text.js";
 import { numeric } from "./widgets.js";
 
 const when = kind("molecule");
@@ -12,22 +12,54 @@ const count = (name, label, placeholder) => ({
   placeholder,
 });
 
+const unlessHeaviest = (level) => (level === "heaviest" ? "" : String(level));
+
 export const MOLECULE_FIELDS = [
   {
     path: "problem.geometry",
     label: "Geometry",
     rows: 3,
     when,
-    hint: "An atom a line, in ångströms, or paste an xyz file.",
+    hint: "An atom a line, or paste a Z-matrix or an xyz, Gaussian, MOL or SDF file.",
   },
   { path: "problem.basis", label: "Basis", when, wide: true, placeholder: "sto-3g" },
+  count("charge", "Charge", "0"),
+  count("multiplicity", "Multiplicity", "the least"),
+  {
+    path: "problem.level",
+    label: "Level",
+    read: numeric,
+    write: unlessHeaviest,
+    when,
+    wide: true,
+    placeholder: "ground",
+    hint: "1 is the first excited level of this spin. Or the state's lowest or heaviest.",
+  },
   count("active.electrons", "Active electrons", "all"),
-  count("active.orbitals", "Active orbitals", "all"),
+  { ...count("active.orbitals", "Active orbitals", "all, 6, or 1, 2, 5"), read: perBit },
+  {
+    path: "problem.active.atomic_orbitals",
+    label: "Active atomic orbitals",
+    read: (typed) => (typed.startsWith("[") ? jsonOrText(typed) : typed.split(/\s*,\s*/)),
+    write: (labels) => labels.join(", "),
+    when,
+    wide: true,
+    placeholder: "in place of both, such as C 2pz",
+  },
 ];
 
 export const MORE_PROBLEM_FIELDS = [
-  count("charge", "Charge", "0"),
   count("spin", "Unpaired electrons", "the fewest"),
+  {
+    path: "problem.unit",
+    label: "Unit of length",
+    when,
+    options: [
+      ["", "the file's, or Å"],
+      ["angstrom", "ångström"],
+      ["bohr", "bohr"],
+    ],
+  },
   {
     path: "problem.fcidump",
     label: "FCIDUMP",
@@ -41,15 +73,15 @@ export const MORE_PROBLEM_FIELDS = [
     read: jsonOrText,
     rows: 1,
     when,
-    placeholder: "Hartree-Fock",
-    hint: "A bit for each active spin orbital: up, down, up, down from the right.",
+    placeholder: "found for the level",
+    hint: "hartree_fock, or a bit for each active spin orbital: up, down, up, down from the right.",
   },
   { path: "problem.overlap", label: "Overlap, at least", read: numeric, placeholder: "computed" },
   {
     path: "problem.level",
     label: "Level to report",
-    when: kind("hamiltonian", "molecule"),
-    write: (level) => (level === "heaviest" ? "" : level),
+    when: kind("hamiltonian"),
+    write: unlessHeaviest,
     options: [
       ["", "the heaviest"],
       ["lowest", "the lowest"],

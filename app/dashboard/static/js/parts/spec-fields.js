@@ -77,7 +77,13 @@ export const SECTIONS = {
     },
   ],
   "Precision and budget": [
-    { path: "precision", label: "Precision", read: numeric, placeholder: "in energy, or turns" },
+    {
+      path: "precision",
+      label: "Precision",
+      read: numeric,
+      placeholder: "in energy, or turns",
+      hint: "A molecule's is in hartrees, or like 1 kcal/mol.",
+    },
     { path: "bits", label: "Bits", read: numeric, placeholder: "from the precision" },
     { path: "target", label: "Target success", read: numeric, placeholder: "such as 0.99" },
     { path: "budget", label: "Budget", read: numeric, placeholder: "from the target" },

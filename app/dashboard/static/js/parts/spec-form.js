@@ -23,6 +23,7 @@ export function edited(values, path, typed) {
       const untouched = Object.values(EXAMPLES).some((own) => own[name] === values[name]);
       if (!values[name] || untouched) next[name] = example;
     }
+    if (typed === "hamiltonian" && values["problem.level"] !== "lowest") next["problem.level"] = "";
   }
   if (path === "strategy") next.strategyIsOwn = true;
   if (path in ALTERNATIVES && typed.trim()) {

@@ -3,6 +3,7 @@
 import { chart, dots, extent, legend, linearAxis, segments } from "../charts/frame.js";
 import { h } from "../dom.js";
 import { chance, estimate } from "../format.js";
+import { inUnit } from "./energies.js";
 import { card, table } from "./widgets.js";
 
 export function spectrumCards(result) {
@@ -15,7 +16,10 @@ export function spectrumCards(result) {
   };
   const isAnswer = (level) => level.phase === result.phase;
   const columns = [
-    [result.energy ? "Energy" : "Phase, in turns", (level) => estimate(level, quantity).value],
+    [
+      result.energy ? inUnit("Energy", result.energy) : "Phase, in turns",
+      (level) => estimate(level, quantity).value,
+    ],
     [`${chance(result.confidence)} interval`, ends],
     ["Weight", (level) => level.weight.toFixed(3), "number"],
   ];
@@ -54,7 +58,7 @@ function spectrumChart(levels, isAnswer) {
       label: "The weight of each level in the start state",
       x,
       y,
-      xTitle: inEnergy ? "energy" : "phase, in turns",
+      xTitle: inEnergy ? inUnit("energy", levels[0].energy) : "phase, in turns",
       yTitle: "weight",
     },
     stems(
