@@ -175,7 +175,8 @@ def _without_repeats(terms: Sequence[_Term]) -> list[_Term]:
     """A run that is given twice has one error, so its weights are added, and may cancel."""
     merged: dict[Hashable, _Term] = {}
     for term in terms:
-        key = term.work.id if isinstance(term.work, JobSummary) else term.work.model_dump_json()
+        work = term.work
+        key = (work.seed, term.energy, *work.iterations) if isinstance(work, Run) else work.id
         first = merged.get(key)
         merged[key] = replace(first, weight=first.weight + term.weight) if first else term
     return [term for term in merged.values() if term.weight]
