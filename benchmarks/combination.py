@@ -57,7 +57,7 @@ def tally(done: list, groups: np.ndarray, rng: np.random.Generator) -> tuple[int
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=360, help="for each setting")
+    parser.add_argument("--runs", type=int, default=240, help="for each setting")
     parser.add_argument("--seed", type=int, default=fresh_seed())
     arguments = parser.parse_args()
     print(f"seed {arguments.seed}")

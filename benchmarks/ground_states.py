@@ -320,16 +320,11 @@ def outcome(case: Case, seed: int) -> tuple[str, str, float]:
     try:
         job = run(seed)
     except ipea.InputError as refusal:
-        stated = re.search(r"the energy is exactly (\S+)", refusal.message)
-        name = "refused"
-        if stated:
-            near = abs(float(stated[1]) - case.exact) <= PRECISION
-            name = "exact, with no job" if near else "silently wrong"
-        return name, str(refusal), time.process_time() - start
+        return "refused", str(refusal), time.process_time() - start
     seconds, codes = time.process_time() - start, {notice.code for notice in job.result.warnings}
     said = f"{job.result.energy.value:.6f} {sorted(codes)}"
     if lands(job, case.exact):
-        return "right", said, seconds
+        return "exact, with no job" if job.plan.exact else "right", said, seconds
     own = in_own_orbitals(case.fields, job.plan.problem["hartree_fock_energy"])
     # Where nothing is frozen or dropped the orbitals cannot matter, so they are no excuse.
     exact = own if "active" in case.fields and own < case.exact + OTHER_ORBITALS else case.exact

@@ -146,10 +146,8 @@ def run(
             )
             raise InputError("resume", message)
     running = _LocalRun(spec, backend, start)
-    if own is None:
+    if own is None or (encoding := running.experiment.encoding) is None:
         return running.to_the_end(running.simulate, on_round)
-    encoding = running.experiment.encoding
-    assert encoding is not None
     try:
         return running.to_the_end(lambda asked: own.measure(encoding, asked), on_round)
     except Interrupted:

@@ -59,10 +59,8 @@ def partition(active: ActiveSpace | None, electrons: int, spin: int, order: list
         if count is None and left_out:
             message = f"leaves out orbital {left_out[0]}, which holds an unpaired electron; add it"
             raise InputError("active.orbitals", message)
-        count = count or spin + 2 * len(set(order[:pairs]) & set(chosen))
-        if not count:
-            message = f"lists only empty orbitals; add an occupied one, such as {order[pairs - 1]}"
-            raise InputError("active.orbitals", message)
+        if count is None:
+            count = spin + 2 * len(set(order[:pairs]) & set(chosen))
     assert count is not None
     frozen, width = (electrons - count) // 2, len(chosen) if isinstance(chosen, list) else chosen
     if count > electrons or count < spin or (electrons - count) % 2:

@@ -17,7 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipea.chemistry.active_space import ActiveIntegrals, Partition, check_width, partition
+from ipea.chemistry.active_space import (
+    MAX_ACTIVE_ORBITALS,
+    ActiveIntegrals,
+    Partition,
+    check_width,
+    partition,
+)
 from ipea.chemistry.avas import avas
 from ipea.chemistry.integrals import Integrals, check_spin
 from ipea.chemistry.scf import first_solution, lowest_solutions
@@ -74,6 +80,8 @@ def solve(atoms: list[Atom], spec: Molecule, *, search: bool = True) -> list[Act
     # Sums over several threads differ in their last digits from run to run.
     with lib.with_omp_threads(1):
         molecule, truncated = _molecule(atoms, spec), True
+        if not molecule.nelectron:
+            return [_bare_nuclei(molecule)]
         if not (spec.active and spec.active.atomic_orbitals):
             # This refuses a faulty active space before the SCF is run.
             everything = list(range(molecule.nao))
@@ -89,6 +97,14 @@ def solve(atoms: list[Atom], spec: Molecule, *, search: bool = True) -> list[Act
         spaces = [_active_integrals(solution, repulsion, spec.active) for solution in solutions]
     # Breaking the symmetry parts degenerate orbitals, but the choice among them is still arbitrary.
     return [space._replace(warnings=space.warnings or spaces[0].warnings) for space in spaces]
+
+
+def _bare_nuclei(molecule: Any) -> ActiveIntegrals:
+    """With no electrons, as in H+, there is no SCF to run and no integral that matters."""
+    width = min(int(molecule.nao), MAX_ACTIVE_ORBITALS)
+    # Orbitals of unit energy stand in for the real ones, as the Hamiltonian needs some term.
+    integrals = Integrals(float(molecule.energy_nuc()), np.eye(width), np.zeros((width,) * 4), 0, 0)
+    return ActiveIntegrals(integrals, 0, int(molecule.nao), [])
 
 
 def _molecule(atoms: list[Atom], spec: Molecule) -> Any:
@@ -111,8 +127,8 @@ def _molecule(atoms: list[Atom], spec: Molecule) -> Any:
             "use a smaller basis, or give the active space's integrals as fcidump",
             code="too_large",
         )
-    if not 0 < electrons <= 2 * orbitals:
-        message = f"leaves {electrons} electrons, and this basis holds from 1 to {2 * orbitals}"
+    if not 0 <= electrons <= 2 * orbitals:
+        message = f"leaves {electrons} electrons, and this basis holds from 0 to {2 * orbitals}"
         raise InputError("charge", message)
     spin = electrons % 2 if spec.spin is None else spec.spin
     check_spin(electrons, spin, orbitals, "spin")

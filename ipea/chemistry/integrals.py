@@ -4,6 +4,7 @@ Freezing a doubly occupied core c adds its energy to the constant, and its mean 
 one-electron integrals: h_pq + Σ_c [2(pq|cc) - (pc|cq)].
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +32,12 @@ class Integrals:
     @property
     def orbitals(self) -> int:
         return len(self.one_body)
+
+    @property
+    def determinants(self) -> int:
+        """The number of ways to place the electrons, with as many up and down as the spin has."""
+        up, down = (self.electrons + self.spin) // 2, (self.electrons - self.spin) // 2
+        return math.comb(self.orbitals, up) * math.comb(self.orbitals, down)
 
     def aufbau(self) -> Reals:
         """The first orbitals filled: a row of occupations for spin up, and one for spin down."""

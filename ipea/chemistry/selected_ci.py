@@ -86,11 +86,14 @@ def lowest_levels(
     count: int,
     allowed: Callable[[int], bool] = lambda _: True,
     below: float = math.inf,
+    *,
+    blind: bool = False,
 ) -> Search:
     """At least `count` levels of the integrals' spin, if there are so many.
 
     `terms` is their Hamiltonian by Jordan-Wigner. `allowed` says, from one of its configurations,
     whether a sector is wanted. No effort goes into levels that clearly lie above `below`.
+    With `blind`, even a small space is searched as a large one would be.
     """
     generators = xor_basis(open_shells(terms.x))
 
@@ -102,17 +105,12 @@ def lowest_levels(
         found = [configurations[keys == key] for key in dict.fromkeys(keys.tolist())]
         return [sector for sector in found if allowed(int(sector[0]))]
 
-    if _determinant_count(integrals) <= _MAX_WHOLE:
+    if not blind and integrals.determinants <= _MAX_WHOLE:
         sectors = sectors_of(_all_configurations(integrals))
         if all(family_sizes(each, integrals.spin).sum() <= _MAX_WHOLE_SECTOR for each in sectors):
             return _full_ci(terms, sectors, integrals.spin, count)
     seeds = _seeds(integrals, sectors_of)
     return Search(_selected_ci(integrals, terms, seeds, count, below), False)
-
-
-def _determinant_count(integrals: Integrals) -> int:
-    up, down = integrals.aufbau().sum(1).astype(int).tolist()
-    return math.comb(integrals.orbitals, up) * math.comb(integrals.orbitals, down)
 
 
 def _all_configurations(integrals: Integrals) -> Basis:

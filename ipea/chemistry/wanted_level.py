@@ -39,18 +39,22 @@ class WantedLevel:
     """Level `index`, from 0, of the integrals' spin. `terms` is their Hamiltonian on qubits.
 
     `symmetry` says of a configuration whether it has the spatial symmetry that was asked for.
+    `blind` forbids full CI.
     """
 
     integrals: Integrals
     terms: PauliSum
     index: int
     symmetry: Callable[[int], bool] | None = None
+    blind: bool = False
 
     @cached_property
     def search(self) -> Search:
         if self.symmetry is None:
             return self._in_any_symmetry
-        found = lowest_levels(self.integrals, self.terms, self.index + 1, self.symmetry)
+        found = lowest_levels(
+            self.integrals, self.terms, self.index + 1, self.symmetry, blind=self.blind
+        )
         if not found.levels:
             message = "asks by ISYM for a symmetry that no state of this spin has; set ISYM=1"
             raise InputError("fcidump", message)
@@ -58,7 +62,7 @@ class WantedLevel:
 
     @cached_property
     def _in_any_symmetry(self) -> Search:
-        return lowest_levels(self.integrals, self.terms, self.index + 1)
+        return lowest_levels(self.integrals, self.terms, self.index + 1, blind=self.blind)
 
     @property
     def ground(self) -> Root:
@@ -105,7 +109,9 @@ class WantedLevel:
         most = min(whole.electrons, 2 * whole.orbitals - whole.electrons)
         least = self.ground.estimate
         for spin in range(whole.spin + 2, most + 1, 2):
-            search = lowest_levels(replace(whole, spin=spin), self.terms, 1, below=least)
+            search = lowest_levels(
+                replace(whole, spin=spin), self.terms, 1, below=least, blind=self.blind
+            )
             if not search.levels:
                 continue
             found[spin] = search

@@ -27,7 +27,7 @@ class State:
 
     overlap: float = 1.0
     weights: tuple[float, ...] = ()
-    source: Literal["given", "computed", "presumed"] = "presumed"
+    source: Literal["given", "computed", "estimated", "presumed"] = "presumed"
     level: Level = "heaviest"
 
     @property

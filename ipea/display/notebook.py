@@ -63,18 +63,20 @@ def page(document: Document) -> str | None:
 
 def _answer(result: Result) -> list[str]:
     quantity, found = results.headline(result)
-    return [f"{quantity} {found.with_unit} in {found.interval}", *results.warning_names(result)]
+    within = "exactly" if results.is_exact(result) else f"in {found.interval}"
+    return [f"{quantity} {found.with_unit} {within}", *results.warning_names(result)]
 
 
 def _plan(plan: Plan) -> Iterator[str]:
     yield _title("Plan", plans.title(plan))
     state = plans.start_state(plan.state, plans.energy_unit(plan))
     yield _facts([*plans.molecule(MoleculeSummary.of(plan)), *plans.summary(plan), *state])
-    yield f"<p>{escape(plans.assumptions(plan))}</p>"
     yield _warnings(plan.warnings)
-    yield _image(figures.of_plan(plan), "The shots for each bit")
-    yield _table(plans.schedule(plan))
-    yield _table(plans.designs(plan.machine))
+    if not plan.exact:
+        yield f"<p>{escape(plans.assumptions(plan))}</p>"
+        yield _image(figures.of_plan(plan), "The shots for each bit")
+        yield _table(plans.schedule(plan))
+        yield _table(plans.designs(plan.machine))
     if plan.problem:
         read = _facts(plans.problem(plan))
         yield f"<details><summary>The problem, as it was read</summary>{read}</details>"
@@ -107,12 +109,12 @@ def _job(job: JobSummary) -> Iterator[str]:
 def _result(
     result: Result, iterations: Sequence[Iteration], about: Sequence[tuple[str, str]]
 ) -> Iterator[str]:
-    confidence = words.percent(result.confidence)
     answer = [
-        (quantity, f"{found.with_unit}, {confidence} interval {found.interval}")
+        (quantity, f"{found.with_unit}, {results.within(found, result.confidence)}")
         for quantity, found in results.estimates(result, len(result.bits)).items()
     ]
-    answer += [("bits", f"0.{result.bits}"), *results.provenance(result)]
+    answer += [] if results.is_exact(result) else [("bits", f"0.{result.bits}")]
+    answer += results.provenance(result)
     yield _facts([*answer, ("ran", results.rounds(iterations)), *about])
     yield _warnings(result.warnings)
     yield _table(results.levels(result))
@@ -120,8 +122,8 @@ def _result(
 
 
 def _combination(found: Combination) -> Iterator[str]:
-    total, confidence = results.total(found), words.percent(found.confidence)
-    yield _title("Sum", f"{total.with_unit}, {confidence} interval {total.interval}")
+    total = results.total(found)
+    yield _title("Sum", f"{total.with_unit}, {results.within(total, found.confidence)}")
     yield _warnings(found.warnings)
     yield _table(results.parts(found))
 

@@ -43,6 +43,8 @@ def about(plan: Plan) -> StrategyInfo:
 
 
 def title(plan: Plan) -> str:
+    if plan.exact:
+        return "an exact energy"
     return f"{words.counted(plan.bits, 'bit')} on {plan.backend}, {plan.strategy} strategy"
 
 
@@ -59,7 +61,9 @@ def spend(plan: Plan) -> str:
 
 
 def success(plan: Plan) -> str:
-    """No figure here is known to six places, and none is certain."""
+    """No figure of a job that runs is known to six places, and none is certain."""
+    if plan.exact:
+        return "100%"
     return words.percent(min(int(plan.expected.success * 1e4 + 1e-9) / 1e4, 0.9999))
 
 
@@ -105,6 +109,17 @@ def assumptions(plan: Plan) -> str:
     return said
 
 
+def classical(plan: Plan) -> Facts:
+    """What the plan knew by classical means."""
+    known = {name: how for name, how in plan.classical or () if how}
+    if plan.exact or not known:
+        return
+    said = ", ".join(f"{name} {how}" for name, how in known.items())
+    if (known.get("overlap"), known.get("weights")) == ("given", "exact"):
+        said += "; the cost rests on the computed weights too, unless you set problem.blind"
+    yield "classical", said
+
+
 def problem(plan: Plan) -> Facts:
     """What was understood, so that a wrong bit order shows before anything is spent."""
     unit = energy_unit(plan)
@@ -114,7 +129,7 @@ def problem(plan: Plan) -> Facts:
             said = words.energy(_plainly(value), unit if name in _ENERGIES else None)
             yield _LABELS.get(name, name.replace("_", " ")), said
     yield from start_state(plan.state, unit)
-    if scale := plan.energy:
+    if (scale := plan.energy) and not plan.exact:
         window = words.interval(scale.window, words.places(scale.resolution))
         window += f" {unit}" if unit else f", in {words.OWN_UNITS},"
         yield "energies", f"{window} in steps of {scale.resolution:.3g}, at time {scale.time:.6g}"
@@ -151,7 +166,8 @@ def start_state(state: StartState | None, unit: str | None) -> Facts:
 
 def _overlap(state: StartState) -> str:
     bound = "at least " if state.source == "given" else ""
-    return f"{bound}{state.overlap:.4g} with the {state.level} level"
+    level = f"excited level {state.level}" if state.level.isdigit() else f"the {state.level} level"
+    return f"{bound}{state.overlap:.4g} with {level}"
 
 
 def schedule(plan: Plan) -> Columns:
@@ -250,11 +266,16 @@ def comparison(plan: Plan) -> Columns:
 
 def summary(plan: Plan) -> Facts:
     """Every fact that is not of the problem or of one bit."""
+    if plan.exact and plan.energy:
+        yield "energy", words.energy(f"{plan.energy.offset:.9f}", plan.energy.unit)
+        yield "spends", "nothing, as the electrons have only one arrangement"
+        return
     yield from spending(plan)
     if plan.machine:
         yield from ((f.label, f"{f.value}, {f.note}") for f in machine_size(plan.machine))
         yield "machine", machine_model(plan.machine)
     yield from promise(plan)
+    yield from classical(plan)
     if plan.cheapest:
         yield "cheapest", f"for {common_goal(plan)}:"
         for name, cost in ranked_costs(plan).items():

@@ -27,17 +27,30 @@ class Estimate(NamedTuple):
 
 def estimates(found: Result | Level, bits: int) -> dict[str, Estimate]:
     """The phase, and the energy if there is one, to the digits that the interval supports."""
+    if (energy := found.energy) and is_exact(found):
+        return {"energy": _to_width(energy.value, energy.interval, energy.unit)}
     low, high = found.interval
     # In turns: a tenth of the last bit, or half the interval if that is finer.
     resolution = min(2.0**-bits / 10, (high - low) % 1 / 2 or 1)
     digits = words.places(resolution)
     within = words.interval(found.interval, digits) + (", through 0" if low > high else "")
     shown = {"phase": Estimate(f"{found.phase:.{digits}f}", within)}
-    if energy := found.energy:
+    if energy:
         digits = words.places(resolution * (energy.window[1] - energy.window[0]))
         value = f"{energy.value:.{digits}f}"
         shown["energy"] = Estimate(value, words.interval(energy.interval, digits), energy.unit)
     return shown
+
+
+def is_exact(found: Result | Level) -> bool:
+    """Whether its energy was known with no circuit, so that its phase and bits mean nothing."""
+    return found.energy is not None and found.energy.window[0] == found.energy.window[1]
+
+
+def within(estimate: Estimate, confidence: float) -> str:
+    return (
+        "exact" if confidence == 1 else f"{words.percent(confidence)} interval {estimate.interval}"
+    )
 
 
 def headline(result: Result) -> tuple[str, Estimate]:

@@ -13,7 +13,7 @@ def worded(plan: Plan, asked: str | None = None) -> Plan:
     chooser = None if asked == plan.strategy else asked
     adaptive = plans.about(plan).adaptive
     wording = Wording(
-        spend=f"{plans.spend(plan)} {'expected' if adaptive else 'planned'}",
+        spend=f"{plans.spend(plan)} {'expected' if adaptive and not plan.exact else 'planned'}",
         failures={key: name for key, (name, _) in plans.failure_kinds(plan).items()},
         summary=_summary(plan, chooser),
         advice=_advice(plan),
@@ -33,6 +33,9 @@ def _facts(pairs: Iterable[tuple[str, str]]) -> list[Fact]:
 
 
 def _summary(plan: Plan, chooser: str | None) -> Section:
+    if plan.exact:
+        known = [*plans.molecule(MoleculeSummary.of(plan)), *plans.summary(plan)]
+        return Section(title="Plan", facts=_facts(known))
     adaptive = plans.about(plan).adaptive
     shots = words.counted(sum(plan.shots), "shot")
     rounds = words.counted(round(plan.expected.rounds), "round")
@@ -49,7 +52,8 @@ def _summary(plan: Plan, chooser: str | None) -> Section:
     facts = list(plans.molecule(MoleculeSummary.of(plan)))
     facts += [("strategy", f"{plan.strategy}, chosen by {chooser}")] if chooser else []
     facts += [("bits", str(plan.bits)), *plans.spending(plan), *plans.promise(plan)]
-    facts += [*plans.start_state(plan.state, plans.energy_unit(plan)), ("regime", plan.regime)]
+    facts += [*plans.start_state(plan.state, plans.energy_unit(plan)), *plans.classical(plan)]
+    facts += [("regime", plan.regime)]
     return Section(
         title="Plan",
         figures=[cost, *failures],

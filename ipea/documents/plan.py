@@ -39,7 +39,7 @@ class StartState(Document):
     overlap: float
     """The weight |⟨level|state⟩|². If it was given, it is a lower bound."""
     source: str
-    """`given` for `problem.overlap`, `computed`, or `presumed` where there is neither."""
+    """`given` for `problem.overlap`, `computed`, `estimated` by selected CI, or else `presumed`."""
     level: str
     """The level that is wanted: `heaviest`, `lowest`, `ground`, or an excited level's number."""
     mean_energy: float | None = None
@@ -182,6 +182,24 @@ class EnergyScale(Document):
     """How many of a molecule's stored determinants the start state keeps. Null for all."""
 
 
+class Classical(Document):
+    """What the plan knew of the problem by classical means, and how.
+
+    Each is `exact` (by diagonalising, which no large problem allows), `estimated`, `bounded` or
+    `given`. It is null where the problem has no such thing, or where nothing was known.
+    """
+
+    overlap: str | None = None
+    """The wanted level's weight in the start state. Null where an eigenstate is presumed."""
+    weights: str | None = None
+    """The other levels' weights. Where they are `bounded`, only by the overlap, the plan allows for
+    the worst."""
+    window: str | None = None
+    """The range of the spectrum, which sets the evolution time."""
+    bias: str | None = None
+    """The shift in energy from Trotterisation."""
+
+
 class Plan(Document):
     """What a job will cost and how often it will be right.
 
@@ -263,6 +281,11 @@ class Plan(Document):
     """The problem as it was understood, so that a misreading shows before anything is spent."""
     energy: EnergyScale | None = None
     """How a phase becomes an energy, for a Hamiltonian or a molecule."""
+    classical: Classical | None = None
+    """How the figures that the plan rests on were found. `problem.blind` forbids exact ones."""
+    exact: bool = False
+    """Whether the electrons have only one arrangement. Their energy is then `energy.offset`, and
+    the job runs nothing and costs nothing."""
     wording: Wording | None = Field(None, exclude_if=lambda wording: wording is None)
     """The plan in words. It is present only if the request asked for it, and is never stored."""
 

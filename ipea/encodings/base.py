@@ -20,7 +20,7 @@ from ipea.circuits.clifford_t import NonClifford, in_preparation, non_clifford
 from ipea.core.qiskit_loader import load_qiskit
 from ipea.core.task import MAX_BITS
 from ipea.documents.base import Notice
-from ipea.documents.plan import Built, EnergyScale, Simulation
+from ipea.documents.plan import Built, Classical, EnergyScale, Simulation
 from ipea.documents.result import Energy
 from ipea.errors import InputError
 from ipea.problems.forms import Problem
@@ -162,6 +162,10 @@ class Encoding(ABC):
         """Why a precision has no candidate, as a clause for the refusal."""
         return "it is finer than double precision can deliver"
 
+    def classical(self, precision: float | None) -> Classical:
+        """How the scale's window and bias were found, in a job with this precision or with none."""
+        return Classical()
+
     # What U acts on.
 
     @property
@@ -207,6 +211,11 @@ class Encoding(ABC):
     def spectrum(self) -> Spectrum | None:
         """The start state over U's eigenphases, or None where that is too costly to find."""
         return self.cached("spectrum", self._spectrum)
+
+    @property
+    def known_spectrum(self) -> Spectrum | None:
+        """The same, as far as a plan may know it."""
+        return None if self.problem.blind else self.spectrum
 
     @property
     def eigensystem(self) -> Eigensystem:
@@ -300,7 +309,7 @@ class Encoding(ABC):
 
     def _or_synthesised(self, own: Construction, power: int) -> list[Construction]:
         """The encoding's `own` construction, and the synthesised one where that is allowed."""
-        if not self.problem.synthesis or self.qubits > _MAX_SYNTHESIS_QUBITS:
+        if not self.problem.synthesis or self.problem.blind or self.qubits > _MAX_SYNTHESIS_QUBITS:
             return [own]
         return sorted([own, self._synthesised(power)], key=lambda each: each.total)
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 from ipea.circuits.clifford_t import NonClifford
 from ipea.documents.base import Notice
-from ipea.documents.plan import EnergyScale, Simulation
+from ipea.documents.plan import Classical, EnergyScale, Simulation
 from ipea.encodings.base import (
     Candidate,
     Construction,
@@ -30,14 +30,16 @@ from ipea.encodings.trotter_scale import (
     safe_time,
     scale_for_bits,
     scales_within,
+    simulators_bounds,
     spectral_width,
     tapered,
+    window_is_exact,
 )
 from ipea.errors import InputError
 from ipea.problems.forms import Hamiltonian, Problem
 from ipea.simulation.dense import SparseState
 from ipea.simulation.evolution import Evolution
-from ipea.simulation.product_formulas import STAGES, ProductFormula
+from ipea.simulation.product_formulas import STAGES, ProductFormula, bias_is_measured
 from ipea.simulation.sector import Sector
 from ipea.simulation.spectrum import Eigensystem, Spectrum, phase_rounding
 
@@ -88,10 +90,10 @@ class TrotterEncoding(Encoding):
 
     def __init__(self, problem: Hamiltonian, bits: int, scale: EnergyScale) -> None:
         self._as_given = problem
-        problem = tapered(problem) if scale.qubits_removed else problem
+        self._as_planned = problem = tapered(problem) if scale.qubits_removed else problem
         super().__init__(problem, bits, scale)
         self.energy_map = LinearEnergyMap(scale)
-        bounds = bounds_of(problem)
+        bounds = simulators_bounds(problem)
         if scale.determinants and isinstance(problem.state, SparseState):
             state = problem.state.leading(scale.determinants)
             self.problem = replace(problem, state=state.simplest())
@@ -107,7 +109,7 @@ class TrotterEncoding(Encoding):
         self.evolution = Evolution(bounds, scale.time, self.formula, bits, self.rounding)
 
         if aliases(problem, bits):
-            self.warnings += (_aliasing(scale, safe_time(bounds.extremes, bits)),)
+            self.warnings += (_aliasing(scale, safe_time(bounds_of(problem).extremes, bits)),)
         if scale.bias > scale.resolution:
             self.warnings += (_trotter_bias(scale, problem.trotter_steps),)
 
@@ -170,6 +172,15 @@ class TrotterEncoding(Encoding):
         if problem.trotter_steps:
             return "problem.trotter_steps leaves a larger bias"
         return super().precision_limit(problem)
+
+    def classical(self, precision: float | None) -> Classical:
+        problem, formula = self._as_planned, self.formula
+        window = "exact" if window_is_exact(problem, precision) else "bounded"
+        # With no formula, U itself comes from a diagonalisation.
+        exact = not formula or bias_is_measured(bounds_of(problem), self.evolution.time, formula)
+        return Classical(
+            window="given" if problem.time else window, bias="exact" if exact else "bounded"
+        )
 
     # Simulating U without circuits.
 

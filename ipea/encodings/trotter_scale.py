@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ipea.core.task import MAX_BITS
+from ipea.core.units import HARTREE
 from ipea.documents.plan import EnergyScale
 from ipea.problems.forms import Hamiltonian
 from ipea.simulation.bounds import SpectralBounds
@@ -35,8 +36,28 @@ _CANCELLED = 2.0**-50
 # A precision is sought, and a refusal's advice is checked, over many bits of one problem.
 @functools.lru_cache(maxsize=4)
 def bounds_of(problem: Hamiltonian) -> SpectralBounds:
-    """Its energies leave out H's constant."""
-    return SpectralBounds(PauliSum.of(problem.terms), problem.state)
+    """What a plan may know of the spectrum. Its energies leave out H's constant."""
+    return SpectralBounds(PauliSum.of(problem.terms), problem.state, blind=problem.blind)
+
+
+@functools.lru_cache(maxsize=4)
+def simulators_bounds(problem: Hamiltonian) -> SpectralBounds:
+    """A simulator stands in for the machine, so it may know what a blind plan may not."""
+    return bounds_of(replace(problem, blind=False) if problem.blind else problem)
+
+
+def window_is_exact(problem: Hamiltonian, precision: float | None) -> bool:
+    """Whether the window of a job with this precision, if any, was fitted to eigenvalues."""
+    return bounds_of(problem).are_exact(reachable=_fits_reachable(problem, precision))
+
+
+def _fits_reachable(problem: Hamiltonian, precision: float | None) -> bool:
+    """Whether the window holds only the levels that the start state can reach."""
+    if precision is None:
+        return False
+    low, high = bounds_of(problem).reachable
+    # A narrower window would leave nothing to measure.
+    return high - low >= precision
 
 
 # The same object is returned each time, as what is known of a problem is cached by its identity.
@@ -85,9 +106,7 @@ def scales_within(problem: Hamiltonian, precision: float) -> Iterator[tuple[int,
     # Removing qubits moves terms into the constant, and so the phase that a given time stands for.
     qubits, problem = problem.qubits, problem if problem.time else tapered(problem)
     bounds = bounds_of(problem)
-    low, high = extremes = bounds.reachable
-    if high - low < precision:
-        extremes = bounds.extremes  # So narrow a window would leave nothing to measure.
+    extremes = bounds.reachable if _fits_reachable(problem, precision) else bounds.extremes
     biased = not (_is_synthesised(problem) or bounds.paulis.commutes)
     for bits in range(1, MAX_BITS + 1):
         # In this time the last bit would take up the whole precision.
@@ -137,7 +156,7 @@ def _round_time(time: float, least: float) -> float:
 
 
 def _is_synthesised(problem: Hamiltonian) -> bool:
-    small = problem.synthesis and problem.qubits <= _MAX_EXACT_QUBITS
+    small = problem.synthesis and not problem.blind and problem.qubits <= _MAX_EXACT_QUBITS
     return small and not problem.trotter_steps and not bounds_of(problem).paulis.commutes
 
 
@@ -171,6 +190,7 @@ def _scale(
         window=(centre - period / 2, centre + period / 2),
         resolution=math.ldexp(period, -bits),
         bias=bias,
+        unit=HARTREE if problem.echo.get("kind") == "molecule" else None,
         trotter_order=formula and formula.order,
         trotter_steps=formula and formula.steps,
     )

@@ -10,5 +10,6 @@
     warnings   adds what to know before spending
 
 A planned job is run by `rounds` and ends in `result`. `sharing` puts the rounds of several jobs in
-one submission, and `export` writes circuits as text.
+one submission, and `export` writes circuits as text. `echo` tells whether a problem is still read
+as it was planned. A problem whose energy is a constant skips every stage, by `exact`.
 """

@@ -17,7 +17,7 @@ from ipea.documents.machine import BitDesign, Factory, FrontierPoint, MachinePla
 from ipea.documents.plan import Expectation, Failure, Plan, PlannedCircuit
 from ipea.encodings.base import Encoding
 from ipea.engine.price import ChosenOptions, SurfaceCodeDesigns
-from ipea.engine.state import described
+from ipea.engine.state import classical, described
 from ipea.engine.strategy import Alternatives, ForecastJob
 from ipea.planning import schedules
 from ipea.planning.options.choice import Option, Search, choose_options
@@ -84,6 +84,7 @@ def write_plan(job: ForecastJob, other: Alternatives, *, exact_sizes: bool) -> P
         state=encoding and described(task.state, encoding),
         problem=encoding and encoding.problem.echo,
         energy=encoding and encoding.scale,
+        classical=classical(job),
     )
     return plan if job.options is None else _with_options(plan, job, job.options)
 

@@ -47,7 +47,8 @@ def as_accepted(spec: Read) -> Read:
 class Experiment:
     """U on a backend, which is what a job runs its rounds against.
 
-    `encoding` is None in a plan that was given prices and noise but no problem.
+    `encoding` is None in a plan that was given prices and noise but no problem, and in one whose
+    energy is exact.
     """
 
     backend: Backend
@@ -58,6 +59,8 @@ class Experiment:
         """With a `plan`, it is what was planned, whatever would be chosen today."""
         if plan is None:
             return cls.at(spec, backend, spec.least_bits, None)
+        if plan.exact:
+            return cls(backend, None)
         planned = spec.model_copy(update={"problem": as_planned(spec.problem, plan.problem)})
         return cls.at(planned, backend, plan.bits, plan.energy)
 

@@ -28,6 +28,8 @@ def of_spec(
     given: Mapping[str, Any], plan: Plan, ran: Sequence[Iteration], power: int | None = None
 ) -> Circuits:
     """The circuits that `ran` or, before any has, those of the plan. `power` keeps only its own."""
+    if plan.exact:
+        return Circuits(items=[])
     spec = JobSpec.read(given)
     # Circuits are written before routing, so a device has no say in them.
     backend = catalogue.unpaid(plan.backend) if plan.machine else External()

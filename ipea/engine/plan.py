@@ -17,6 +17,7 @@ from ipea.documents.base import Caveat, Notice
 from ipea.documents.plan import Plan
 from ipea.encodings.base import Candidate, Encoding
 from ipea.engine import document, encoding, price, state, strategy, warnings
+from ipea.engine.exact import exact_plan
 from ipea.engine.rounds import StoredPlan
 from ipea.engine.strategy import ForecastJob
 from ipea.errors import InputError
@@ -41,6 +42,8 @@ def plan_job(
             strategies' costs, and the exact sizes of small circuits.
         curve: Whether to add failure against budget and, for a machine, time against size.
     """
+    if exact := exact_plan(spec, backend):
+        return exact
     job, over_budget = _best_candidate(spec, backend)
     alternatives = strategy.alternatives(job, compare=extras, curve=curve)
     plan = document.write_plan(job, alternatives, exact_sizes=extras)

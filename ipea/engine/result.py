@@ -9,6 +9,7 @@ from ipea.documents.result import Energy, Level, Result
 from ipea.encodings.base import Encoding, arc_length
 from ipea.engine.echo import same_unitary
 from ipea.engine.encoding import Experiment
+from ipea.engine.exact import exact_result
 from ipea.engine.rounds import StoredPlan
 from ipea.engine.state import computed_state, level_warnings, spin_of
 from ipea.engine.warnings import problem_warnings
@@ -26,6 +27,8 @@ def conclude(
 ) -> Result:
     """`missing` is how many shots were asked for and not run."""
     plan, task, strategy, encoding = stored.plan, stored.task, stored.strategy, experiment.encoding
+    if plan.exact:
+        return exact_result(plan, verdict)
     assert encoding is not None
     if plan.state is None:
         # Format 0001 did not store the state's weights.

@@ -56,6 +56,8 @@ def next_round(stored: StoredPlan, history: History) -> Round | Verdict | None:
 
     None means that the money has run out with no answer.
     """
+    if stored.plan.exact:
+        return Verdict.at(0.0, stored.plan.bits)
     step = stored.strategy.next_round(stored.task, stored.policy, history)
     if not isinstance(step, tuple):
         return step

@@ -163,7 +163,10 @@ def _bill(plans: Sequence[Plan]) -> Bill:
     alone = sum(plan.expected.cost for plan in plans)
     rounds = sum(plan.expected.rounds for plan in plans)
     provider = catalogue.provider_class(first.backend)
-    cost, submissions = _shared_cost(plans, provider.limits) if provider else (alone, rounds)
+    running = [plan for plan in plans if not plan.exact]
+    cost, submissions = alone, rounds
+    if provider and running:
+        cost, submissions = _shared_cost(running, provider.limits)
     return Bill(
         backend=first.backend,
         unit=first.unit,

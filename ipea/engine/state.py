@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from ipea.core.task import Level, State
 from ipea.documents.base import Notice
-from ipea.documents.plan import StartState
+from ipea.documents.plan import Classical, StartState
 from ipea.documents.result import Energy
 from ipea.encodings.base import Encoding
 from ipea.engine.encoding import EncodedJob
@@ -20,6 +20,9 @@ _LIGHTEST_WANTED = 0.01
 # A level of this weight is no rounding error, so it shows that an energy exists. For a molecule the
 # weight must be larger, as a product formula puts a little on the levels of other spins.
 _PRESENT, _PRESENT_IN_MOLECULE = 1e-10, 1e-4
+
+# A selected CI state is taken to have this weight on the true level. A lower figure costs shots.
+_CI_FIDELITY = 0.95
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,14 @@ def with_state(job: EncodedJob) -> JobWithState:
 
 
 def computed_state(encoding: Encoding, level: Level) -> State:
-    """An eigenstate is presumed where the problem is too large to tell."""
+    """Where the problem is too large to tell, CI's estimate is taken, or else an eigenstate."""
     if (found := _found_level(encoding, level)) is None:
-        return State(level=level)
+        reference, scale = encoding.problem.reference, encoding.scale
+        if not (reference and reference.cuts):
+            return State(level=level)
+        count = scale.determinants if scale else None
+        kept = dict(reference.cuts).get(count or 0, reference.cuts[-1][1])
+        return State(_rounded(_CI_FIDELITY * kept), (), "estimated", level)
     weights = tuple(_rounded(weight) for _, weight in _levels(encoding))
     return State(_rounded(found[1]), weights, "computed", level)
 
@@ -64,6 +72,16 @@ def described(state: State, encoding: Encoding) -> StartState:
         determinants=encoding.scale.determinants if encoding.scale else None,
         spin=reference.spin if reference else None,
     )
+
+
+def classical(job: JobWithState) -> Classical | None:
+    """How the overlap, the weights, the window and the bias were found."""
+    if (encoding := job.experiment.encoding) is None:
+        return None
+    overlap = {"computed": "exact", "presumed": None}.get(job.state.source, job.state.source)
+    weights = "exact" if job.state.weights else overlap and "bounded"
+    of_scale = encoding.classical(job.spec.precision)
+    return of_scale.model_copy(update={"overlap": overlap, "weights": weights})
 
 
 def spin_of(encoding: Encoding, energy: Energy | None) -> int | None:
@@ -96,7 +114,7 @@ def level_warnings(encoding: Encoding, state: State, answer: Energy | None = Non
 
 def _levels(encoding: Encoding) -> list[tuple[float, float]]:
     """The phases and weights of the levels that the job's bits tell apart, heaviest first."""
-    spectrum = encoding.spectrum
+    spectrum = encoding.known_spectrum
     return encoding.cached("levels", lambda: spectrum.levels(encoding.bits) if spectrum else [])
 
 
@@ -153,7 +171,7 @@ def _other_level(encoding: Encoding, low: float, high: float) -> Notice | None:
 
 def _upper_bounds(encoding: Encoding) -> Iterator[tuple[float, str]]:
     """Energies that the ground state cannot lie above, each with its reason."""
-    problem, energy_map, spectrum = encoding.problem, encoding.energy_map, encoding.spectrum
+    problem, energy_map, spectrum = encoding.problem, encoding.energy_map, encoding.known_spectrum
     assert energy_map is not None
     if reference := problem.reference:
         yield reference.energy, f"configuration interaction reaches {reference.energy:.6g}"

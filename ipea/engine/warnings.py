@@ -104,9 +104,9 @@ def _state_warnings(task: Task, strategy: Strategy) -> Iterator[Notice]:
     state = task.state
     if state.source == "presumed":
         message = (
-            "The state's overlap is unknown, as the problem is too large to compute it. The plan "
-            "presumes an eigenstate, and its probabilities hold only for one. Give "
-            "problem.overlap, a lower bound on the wanted level's weight."
+            "The state's overlap is unknown, as the problem is too large to compute it, or is "
+            "planned blind. The plan presumes an eigenstate, and its probabilities hold only for "
+            "one. Give problem.overlap, a lower bound on the wanted level's weight."
         )
         yield Notice(code="state_unchecked", message=message)
     elif state.weights and state.overlap > state.weights[0] + _ROUNDED_OVERLAP:

@@ -21,12 +21,13 @@ class Problem:
 
     Only a molecule has a `level`, which is the one that its job means. `reference` is what
     configuration interaction found of that level. `size_advice` says how to make the problem
-    smaller.
+    smaller. A `blind` problem is planned as if it were too large to diagonalise.
     """
 
     qubits: int
     state: GivenState
     synthesis: bool = True
+    blind: bool = False
     level: str | None = None
     reference: StoredLevel | None = None
     size_advice: str = "use fewer qubits"
@@ -68,3 +69,10 @@ class Hamiltonian(Problem):
     terms: tuple[tuple[str, float], ...]
     time: float | None = None
     trotter_steps: int | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Constant(Problem):
+    """A molecule whose electrons have only one arrangement, which has this `energy`."""
+
+    energy: float

@@ -64,8 +64,19 @@ def _with_state(spec: HamiltonianProblem, collected: CollectedSum) -> forms.Hami
     return form if mean is None else replace(form, echo=form.echo | {"mean_energy": mean})
 
 
-def _molecule(spec: MoleculeProblem) -> forms.Hamiltonian:
+def _molecule(spec: MoleculeProblem) -> forms.Hamiltonian | forms.Constant:
     stored = hamiltonian_of(spec)
+    match stored.terms:
+        case [["I", float(energy)]]:
+            return forms.Constant(
+                qubits=0,
+                state="",
+                energy=energy,
+                level=str(spec.level_index or "ground"),
+                reference=stored.level,
+                echo={"kind": spec.kind, "qubits": 0, "constant": energy, **stored.summary},
+                warnings=tuple(stored.warnings),
+            )
     shared = {name: value for name, value in spec if name in HamiltonianProblem.model_fields}
     state = stored.state or spec.state
     if stored.determinants:
@@ -142,6 +153,7 @@ def _common(
         "qubits": qubits,
         "state": start.state,
         "synthesis": spec.synthesis,
+        "blind": spec.blind,
         "echo": {"kind": spec.kind, "qubits": qubits, **start.echo, **echo},
         "warnings": (*warnings, *circuits.warnings, *start.warnings),
     }

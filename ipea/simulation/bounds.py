@@ -19,6 +19,8 @@ from ipea.simulation.paulis import MASK_QUBITS, PauliSum
 from ipea.simulation.sector import QUICK_DIMENSION, Sector
 from ipea.simulation.spectrum import Amplitudes
 
+# The whole matrix is gone through only up to this many terms times states.
+_MAX_WORK = 2**25
 # A search for low states is kept to a second or so: this many terms times states, and iterations.
 _MAX_RITZ_WORK, _RITZ_ITERATIONS = 2**23, 100
 
@@ -31,11 +33,14 @@ class SectorState(NamedTuple):
 
 
 class SpectralBounds:
-    """For a Pauli sum and its start state. `start` is None where the state's sector is too big."""
+    """For a Pauli sum and its start state. `start` is None where the state's sector is too big.
 
-    def __init__(self, paulis: PauliSum, state: GivenState) -> None:
-        self.paulis = paulis.grouped()
-        self.start = _locate(state, self.paulis)
+    With `blind`, every sector is taken to be too big, and the bounds come from the terms alone.
+    """
+
+    def __init__(self, paulis: PauliSum, state: GivenState, *, blind: bool = False) -> None:
+        self.paulis, self._blind = paulis.grouped(), blind
+        self.start = None if blind else _locate(state, self.paulis)
 
     def starting_from(self, state: SparseState) -> "SpectralBounds":
         """The same bounds for another state of the same sector."""
@@ -47,7 +52,7 @@ class SpectralBounds:
     def variational_energy(self) -> float | None:
         """An upper bound on the lowest eigenvalue of all, from states that are cheap to find."""
         paulis, start = self.paulis, self.start
-        if max(len(paulis), 32) << paulis.qubits <= _MAX_RITZ_WORK:
+        if not self._blind and max(len(paulis), 32) << paulis.qubits <= _MAX_RITZ_WORK:
             return _least_ritz_value(Sector.whole(paulis))
         if paulis.qubits > MASK_QUBITS:
             return None
@@ -61,7 +66,7 @@ class SpectralBounds:
     def extremes(self) -> tuple[float, float]:
         """Bounds on all the eigenvalues."""
         paulis = self.paulis
-        if max(len(paulis), 32) << paulis.qubits > 2**25:
+        if self._blind or max(len(paulis), 32) << paulis.qubits > _MAX_WORK:
             return -paulis.one_norm, paulis.one_norm
         return _extremes(Sector.whole(paulis))
 
@@ -69,6 +74,13 @@ class SpectralBounds:
     def reachable(self) -> tuple[float, float]:
         """Bounds on the eigenvalues that the start state can have weight on."""
         return _extremes(self.start.sector) if self.start else self.extremes
+
+    def are_exact(self, *, reachable: bool) -> bool:
+        """Whether `reachable`, or else `extremes`, are eigenvalues and not merely bounds."""
+        if reachable and self.start:
+            return len(self.start.sector) <= QUICK_DIMENSION
+        size = 1 << self.paulis.qubits
+        return not self._blind and size <= QUICK_DIMENSION and len(self.paulis) * size <= _MAX_WORK
 
 
 def _extremes(sector: Sector) -> tuple[float, float]:

@@ -64,6 +64,17 @@ def choose_formula(
     return best
 
 
+def bias_is_measured(bounds: SpectralBounds, time: float, formula: ProductFormula) -> bool:
+    """Whether the formula's bias comes from diagonalising its step, and not from a bound."""
+    sector = _BiasEstimator(bounds, time).measured if formula.order > 1 else None
+    return sector is not None and _can_pair(sector, time / formula.steps)
+
+
+def _can_pair(sector: Sector, step: float) -> bool:
+    """Whether the step's levels stay within one turn, so that they can be paired with H's."""
+    return bool(np.ptp(sector.energies) * step <= math.tau)
+
+
 class _BiasEstimator:
     def __init__(self, bounds: SpectralBounds, time: float) -> None:
         self.paulis, self.time = bounds.paulis, time
@@ -104,8 +115,8 @@ class _BiasEstimator:
 
     def _shift(self, sector: Sector, order: int, step: float) -> float:
         """The furthest that one step's eigenvalues are turned from the exact ones, in radians."""
-        if np.ptp(sector.energies) * step > math.tau:
-            return self._bound(step) if order == 2 else math.pi  # Levels cannot be paired in order.
+        if not _can_pair(sector, step):
+            return self._bound(step) if order == 2 else math.pi
         centre = (sector.energies[0] + sector.energies[-1]) / 2
         centred = step_matrix(sector, order, step) * np.exp(1j * centre * step)
         angles = np.sort(-math.tau * diagonalise(centred).phases)

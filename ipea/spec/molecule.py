@@ -1,6 +1,7 @@
 """The fields that describe a molecule, and the Hamiltonian that its job is stored with."""
 
 from collections.abc import Mapping
+from operator import not_
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -8,6 +9,7 @@ from pydantic import (
     Field,
     JsonValue,
     PlainValidator,
+    StrictBool,
     StrictStr,
     ValidatorFunctionWrapHandler,
     WrapValidator,
@@ -24,6 +26,9 @@ HARTREE_FOCK = "hartree_fock"
 _MAX_LEVEL = 50
 
 Count = Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 1000))]
+Electrons = Annotated[int, Field(ge=0), BeforeValidator(fields.whole(0, 1000))]
+# It is left out of a stored job unless it is set, so that releases without it can read the job.
+Blind = Annotated[StrictBool, Field(exclude_if=not_)]
 Charge = Annotated[int, BeforeValidator(fields.whole(-100, 100))]
 Spin = Annotated[int, Field(ge=0), BeforeValidator(fields.whole(0, 100))]
 Multiplicity = Annotated[int, Field(ge=1), BeforeValidator(fields.whole(1, 101))]
@@ -89,7 +94,7 @@ LevelField = Annotated[
 class ActiveSpace(Spec):
     """The electrons and orbitals that are put on qubits. The rest are frozen."""
 
-    electrons: Count | None = None
+    electrons: Electrons | None = None
     """How many of the highest electrons are active. Default for a list of orbitals: their own."""
     orbitals: OrbitalsField | None = None
     """How many spatial orbitals they move in, or a list of those orbitals, numbered from 0."""
@@ -99,10 +104,10 @@ class ActiveSpace(Spec):
     @model_validator(mode="after")
     def _check_one_choice(self) -> Self:
         if self.atomic_orbitals is not None:
-            if self.electrons or self.orbitals:
+            if self.electrons is not None or self.orbitals:
                 message = "choose the electrons and the orbitals too; drop those, or drop this"
                 raise InputError("atomic_orbitals", message)
-        elif self.orbitals is None or not (self.electrons or isinstance(self.orbitals, list)):
+        elif self.orbitals is None or (self.electrons is None and isinstance(self.orbitals, int)):
             missing = "orbitals" if self.orbitals is None else "electrons"
             raise InputError(missing, "is required; add it", code="missing_field")
         return self
@@ -133,7 +138,8 @@ class StoredHamiltonian(Spec):
     source: fields.Tag
     """A digest of the fields that this was made from."""
     terms: fields.TextOrList
-    """The Hamiltonian as a sum of Pauli strings."""
+    """The Hamiltonian as a sum of Pauli strings. It is the identity alone, with the exact energy,
+    where the electrons have only one arrangement."""
     state: StrictStr | None = None
     """The start state as bits. Null where it is `determinants`, or the job's own as it is."""
     determinants: list[tuple[StrictStr, float, float]] | None = None
@@ -170,6 +176,8 @@ class Molecule(Spec):
     level: LevelField = "heaviest"
     """The level to report: "ground", or 1 for the first excited level of this spin, and so on. Or
     the start state's "lowest" or "heaviest". With no state, the default is the ground state."""
+    blind: Blind = False
+    """Plan as if the molecule were too large to diagonalise, with selected CI and bounds alone."""
     hamiltonian: StoredHamiltonian | None = None
     """Filled in when the job is accepted, and remade if the molecule changes."""
 

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
 from ipea.spec import fields
 from ipea.spec.base import Spec
-from ipea.spec.molecule import Molecule, StateField
+from ipea.spec.molecule import Blind, Molecule, StateField
 
 _weight = fields.number("a weight above 0 and at most 1, such as 0.5", lambda w: 0 < w <= 1)
 Weight = Annotated[float, Field(gt=0, le=1), BeforeValidator(_weight)]
@@ -53,6 +53,8 @@ class UnitaryProblem(Spec):
     """A lower bound on the wanted eigenstate's weight. Default: computed where possible."""
     level: Literal["heaviest", "lowest"] = "heaviest"
     """The level to report: of most weight, or of least energy."""
+    blind: Blind = False
+    """Plan as if the problem were too large to diagonalise. A simulator still runs it."""
 
     @field_validator("level")
     @classmethod
@@ -104,7 +106,7 @@ class HamiltonianProblem(UnitaryProblem):
     """In a label such as XZ, qubit 0 is rightmost (qiskit) or leftmost."""
 
 
-# Molecule comes first, for its own `state` and `level` to stand.
+# Molecule comes first, for its own `state`, `level` and `blind` to stand.
 class MoleculeProblem(Molecule, UnitaryProblem):
     """U = exp(-iHt) for a molecule's electrons, from a geometry or an FCIDUMP file."""
 

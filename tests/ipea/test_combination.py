@@ -105,7 +105,7 @@ def test_a_molecule_is_named_with_its_unit_wherever_it_is_shown():
 
 
 def test_every_level_has_the_unit():
-    problem = H2 | {"geometry": "H 0 0 0; H 0 0 2.5", "state": "hartree_fock"}
+    problem = H2 | {"geometry": "H 0 0 0; H 0 0 2.5", "state": "hartree_fock", "overlap": 0.3}
     job = {"problem": problem, "precision": "1 eV", "strategy": "spectrum", "seed": 1}
     assert [level.energy.unit for level in ipea.run(job).result.levels] == ["hartree"] * 2
 

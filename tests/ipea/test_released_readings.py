@@ -65,7 +65,8 @@ def test_a_stored_result_is_served_with_its_unit(bench):
     job_id = as_released(bench, SAME)
     with bench.database.write() as connection:
         ended = {"status": "succeeded", "result": json.dumps(SAME["run"]["result"])}
-        connection.execute(update(jobs).values(**ended, due_at=None, ended_at=jobs.c.created_at))
+        ended |= {"due_at": None, "ended_at": jobs.c.created_at, "version": jobs.c.version + 1}
+        connection.execute(update(jobs).values(ended))
     [listed] = bench.http.get("/v1/jobs").json()["items"]
     for job in (listed, bench.job(job_id)):
         assert job["result"]["energy"]["unit"] == "hartree"

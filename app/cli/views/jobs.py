@@ -142,12 +142,12 @@ def _spectrum(result: Result) -> RenderableType | None:
 
 
 def _answer(result: Result) -> Iterator[tuple[str, Cell]]:
-    yield "bits", text("0.", (result.bits, "bold"))
+    if not results.is_exact(result):
+        yield "bits", text("0.", (result.bits, "bold"))
     for quantity, estimate in results.estimates(result, len(result.bits)).items():
         yield quantity, _with_interval(estimate, result.confidence)
     yield from results.provenance(result)
 
 
 def _with_interval(estimate: results.Estimate, confidence: float) -> Text:
-    within = f"  {words.percent(confidence)} interval {estimate.interval}"
-    return text((estimate.with_unit, "bold"), within)
+    return text((estimate.with_unit, "bold"), f"  {results.within(estimate, confidence)}")

@@ -9,6 +9,9 @@ from ipea.documents.plan import Plan
 
 
 def plan(plan: Plan) -> RenderableType:
+    if plan.exact:
+        read, known = facts(plans.problem(plan)), facts(plans.summary(plan))
+        return sections(read, known, marks.warnings(plan.warnings))
     comparison = columns(plans.comparison(plan), left=["within this budget"])
     if comparison is not None:
         comparison.rows[0].style = "bold"

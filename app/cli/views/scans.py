@@ -42,10 +42,11 @@ def ran(name: str | None, by_index: Mapping[int, Run]) -> RenderableType:
     runs = list(by_index.values())
     answers = [results.headline(run.result) for run in runs]
     quantity = " or ".join(sorted({name for name, _ in answers}))
+    confidence = min(run.result.confidence for run in runs)
     own = {
         "job": [results.label(run.name, run.metadata) or _formula(run) for run in runs],
         quantity: [estimate.with_unit for _, estimate in answers],
-        f"{words.percent(runs[0].result.confidence)} interval": [e.interval for _, e in answers],
+        f"{words.percent(confidence)} interval": [e.interval for _, e in answers],
         "spent": [words.mean(run.spent, run.plan.unit) for run in runs],
     }
     totals = [("spent", _total([(run.spent, run.plan.unit) for run in runs]))]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -70,6 +71,7 @@ def read_geometry(spec: Molecule) -> Geometry:
     }
     sources = {statement.field: statement.quote for statement in reversed(statements)}
     echo: dict[str, JsonValue] = {
+        "formula": _formula(atoms),
         "geometry_format": structure.format,
         "atoms": len(atoms),
         "length_unit": unit,
@@ -80,6 +82,16 @@ def read_geometry(spec: Molecule) -> Geometry:
     if structure.ignored:
         echo["ignored"] = list(structure.ignored)
     return Geometry(atoms, spec.model_copy(update=settled), sources, echo)
+
+
+def _formula(atoms: list[Atom]) -> str:
+    """In Hill's order, which is alphabetical but for C and then H coming first where there is C."""
+    counts = Counter(atom.element for atom in atoms)
+    first = [element for element in ("C", "H") if "C" in counts and element in counts]
+    order = dict.fromkeys([*first, *sorted(counts)])
+    return "".join(
+        f"{element}{counts[element] if counts[element] > 1 else ''}" for element in order
+    )
 
 
 def _settle_spin(spec: Molecule, statements: list[Statement], electrons: int) -> int | None:

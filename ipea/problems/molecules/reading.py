@@ -11,8 +11,9 @@ from pydantic import JsonValue
 
 from ipea.chemistry.active_space import MAX_ACTIVE_ORBITALS, ActiveIntegrals, space_too_large
 from ipea.chemistry.hartree_fock import has_pyscf
-from ipea.chemistry.integrals import check_spin
+from ipea.chemistry.integrals import Integrals, check_spin
 from ipea.chemistry.jordan_wigner import NEGLIGIBLE, jordan_wigner
+from ipea.chemistry.selected_ci import DEGENERATE
 from ipea.chemistry.wanted_level import WantedLevel
 from ipea.documents.base import Notice
 from ipea.errors import InputError
@@ -24,14 +25,14 @@ from ipea.problems.text import within
 from ipea.simulation.dense import SparseState
 from ipea.simulation.paulis import PauliSum
 from ipea.simulation.tapering import taper
-from ipea.spec.molecule import Molecule, StoredHamiltonian
+from ipea.spec.molecule import Molecule, StoredHamiltonian, StoredLevel
 
 AnySpec = TypeVar("AnySpec")
 
 # Stored jobs hold a digest of these, so the list can never change.
 _SOURCE_FIELDS = ("geometry", "basis", "charge", "spin", "active", "fcidump", "state")
 # Fields that came later join the digest only when they are set, so that older digests still match.
-_LATER_FIELDS = ("unit", "multiplicity")
+_LATER_FIELDS = ("unit", "multiplicity", "blind")
 # In hartrees. Orbitals that break the symmetry take more qubits and put steps in a curve, so they
 # must lower the energy by the first of these. A fall of over the second is warned of.
 _WORTH_OTHER_ORBITALS, _CHEMICAL_ACCURACY = 0.01, 0.0016
@@ -92,7 +93,7 @@ def fcidump_terms(text: str) -> list[tuple[str, float]]:
 
 
 def _source(spec: Molecule) -> str:
-    later = [name for name in _LATER_FIELDS if getattr(spec, name) is not None]
+    later = [name for name in _LATER_FIELDS if getattr(spec, name)]
     given = spec.model_dump(include={*_SOURCE_FIELDS, *later})
     given["active"] = spec.active and spec.active.model_dump(exclude_none=True)
     return json.dumps(given, sort_keys=True)
@@ -120,7 +121,7 @@ def _stored(spec: Molecule) -> StoredHamiltonian | None:
 def _with_ci(source: str, index: int) -> StoredHamiltonian:
     spec = _spec_of(source)
     orbitals = read_orbitals(spec, search=True)
-    space, echo, wanted = _best_space(orbitals, index)
+    space, echo, wanted = _best_space(orbitals, index, spec.blind)
     start = start_state(spec.state, wanted, spin_given=orbitals.spin_given)
     warnings = [*space.warnings, *wanted.other_symmetry_warnings()]
     if not orbitals.spin_given:
@@ -143,7 +144,7 @@ class _Choice(NamedTuple):
     wanted: WantedLevel
 
 
-def _best_space(orbitals: Orbitals, index: int) -> _Choice:
+def _best_space(orbitals: Orbitals, index: int, blind: bool) -> _Choice:
     """The first space, unless another is variationally much better."""
     found: list[_Choice] = []
     for space, echo in orbitals.spaces:
@@ -154,7 +155,7 @@ def _best_space(orbitals: Orbitals, index: int) -> _Choice:
         if not found:
             _check_terms(count, space)
         if count <= MAX_TERMS:
-            wanted = WantedLevel(integrals, terms, index, orbitals.symmetry)
+            wanted = WantedLevel(integrals, terms, index, orbitals.symmetry, blind)
             found.append(_Choice(space, echo, wanted))
     first, lowest = found[0], min(found, key=lambda each: each.wanted.ground.estimate)
     fall = first.wanted.ground.estimate - lowest.wanted.ground.estimate
@@ -197,13 +198,10 @@ def _on_qubits(
         ]
         state = {"state": rows[0][0]} if len(rows) == 1 else {"determinants": rows}
     _check_terms(len(terms), space)
-    if not (terms.x | terms.z).any():
-        spec = _spec_of(source)
-        raise InputError(
-            "active" if spec.active else "basis" if spec.geometry else "fcidump",
-            "leaves the electrons only one arrangement, so the energy is exactly "
-            f"{terms.coefficients.sum():.9f} and there is nothing to estimate; use more orbitals",
-        )
+    written, qubits = [list(term) for term in terms.labelled()], terms.qubits
+    if (energy := _exact_energy(integrals, terms, start)) is not None:
+        written, qubits, state = [["I", energy]], 0, {}
+        warnings = [*warnings, *_other_level_warnings(energy, start.level)]
     summary |= {
         "electrons": space.electrons,
         "orbitals": space.orbitals,
@@ -211,13 +209,34 @@ def _on_qubits(
         "multiplicity": integrals.spin + 1,
         "active": {"electrons": integrals.electrons, "orbitals": integrals.orbitals},
         "hartree_fock_energy": round(integrals.energy(integrals.aufbau()), 10),
-        "qubits_removed": 2 * integrals.orbitals - terms.qubits,
+        "qubits_removed": 2 * integrals.orbitals - qubits,
     }
     return StoredHamiltonian(
         source=_digest(source),
-        terms=[list(term) for term in terms.labelled()],
+        terms=written,
         **state,
         level=start.level,
         summary=summary,
         warnings=[*warnings, *start.warnings],
     )
+
+
+def _exact_energy(integrals: Integrals, tapered: PauliSum, start: MoleculeState) -> float | None:
+    """The start state's energy, if the orbitals or their symmetry allow no other arrangement."""
+    if not (tapered.x | tapered.z).any():
+        return float(tapered.coefficients.sum())
+    # A job from before molecules had CI ran on such a space, and goes on as it began.
+    if integrals.determinants == 1 and start.state is not None and start.level is not None:
+        return integrals.energy(integrals.aufbau())
+    return None
+
+
+def _other_level_warnings(energy: float, wanted: StoredLevel | None) -> list[Notice]:
+    """A job's own state may be the only one of its symmetry, and yet not the level it means."""
+    if wanted is None or wanted.at_least - DEGENERATE <= energy <= wanted.energy + DEGENERATE:
+        return []
+    message = (
+        f"The answer is the energy of problem.state, but the wanted level is at about "
+        f"{wanted.energy:.6g}. Submit the job without problem.state."
+    )
+    return [Notice(code="other_level" if wanted.index else "not_ground_state", message=message)]

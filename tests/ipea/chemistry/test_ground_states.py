@@ -332,7 +332,6 @@ def test_atomic_orbitals_give_pyscfs_active_space(geometry, spin, labels):
         ({"active": {"orbitals": 2}}, "active.electrons", "is required"),
         ({"active": {"orbitals": [0, 0]}}, "active.orbitals", "only once"),
         ({"active": {"orbitals": [0, 2]}}, "active.orbitals", "from 0 to 1"),
-        ({"active": {"orbitals": [1]}}, "active.orbitals", "only empty"),
         ({"active": {"orbitals": [0]}, "spin": 2}, "active.orbitals", "unpaired"),
         ({"active": {"atomic_orbitals": ["C 2p"]}}, "active.atomic_orbitals", "one of H 1s"),
         (

@@ -72,10 +72,11 @@ function view(job, refresh) {
       "section.card.answer",
       { "aria-label": "Answer" },
       h("dl.figures", answer(job), spending(job)),
-      plan && register(job, tallies),
+      plan && !plan.exact && register(job, tallies),
     ),
     spectrumCards(result),
-    plan && [
+    plan?.exact && [sectionCard(plan.wording.summary), foldedSection(plan.wording.problem)],
+    plan && !plan.exact && [
       h(
         "div.grid",
         card(
@@ -181,17 +182,19 @@ function answer({ result, plan, ended_at: ended }) {
   const shown = (label, quantity, remark = "") => {
     if (!result) return figure(label, h("span.quiet", "—"), ended ? "no answer" : "no answer yet");
     const { value, low, high } = estimate(result, quantity);
+    if (plan.exact) return figure(label, value, "exact");
     return figure(label, value, `${chance(result.confidence)} interval ${low} to ${high}${remark}`);
   };
   const [low, high] = result?.interval ?? [];
   const whole = result && arcLength(result.interval) === 1;
   return [
     plan?.energy && shown(inUnit("Energy", plan.energy), "energy"),
-    shown(
-      "Phase, in turns",
-      "phase",
-      whole ? ", the whole circle" : low > high ? ", through 0" : "",
-    ),
+    !plan?.exact &&
+      shown(
+        "Phase, in turns",
+        "phase",
+        whole ? ", the whole circle" : low > high ? ", through 0" : "",
+      ),
   ];
 }
 

@@ -105,7 +105,8 @@ export class BatchResults {
     const pick = (axis) =>
       this.#choice[axis] in axes[axis] ? this.#choice[axis] : Object.keys(axes[axis])[0];
     const choice = { x: pick("x"), y: pick("y") };
-    const bars = choice.y === "spent" ? "" : ` and ${chance(jobs[0].result.confidence)} interval`;
+    const confidence = jobs.reduce((least, { result }) => Math.min(least, result.confidence), 1);
+    const bars = choice.y === "spent" ? "" : ` and ${chance(confidence)} interval`;
     const warned = jobs.some(({ result }) => result.warnings.length);
     return {
       axes,

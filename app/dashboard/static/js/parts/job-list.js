@@ -96,9 +96,10 @@ function outcome({ result, reason }) {
   if (!result) return reason && h("div.quiet.clamped", { title: reason }, reason);
   const [symbol, quantity] = result.energy ? ["E", "energy"] : ["φ", "phase"];
   const { value, low, high } = estimate(result, quantity);
+  const exact = result.confidence === 1;
   const codes = [...new Set(result.warnings.map(({ code }) => sentence(code)))].join(", ");
   return [
     h("div", h("span.quiet", `${symbol} = `), value, unitAfter(result.energy)),
-    codes ? h("div.warned", codes) : h("div.quiet", `${low} to ${high}`),
+    codes ? h("div.warned", codes) : h("div.quiet", exact ? "exact" : `${low} to ${high}`),
   ];
 }

@@ -19,11 +19,12 @@ export function planPreview(plan, job, onedit) {
     warnings(plan.warnings, { target_unreachable: raiseBudget(plan, onedit) }),
     wording.advice && notice("plain", wording.advice.label, wording.advice.value),
     machineCards(plan),
-    h(
-      "div.grid",
-      card(plan.about.adaptive ? "Mean shots per bit" : "Shots per bit", null, shotsChart(plan)),
-      plan.curve && curve(plan),
-    ),
+    !plan.exact &&
+      h(
+        "div.grid",
+        card(plan.about.adaptive ? "Mean shots per bit" : "Shots per bit", null, shotsChart(plan)),
+        plan.curve && curve(plan),
+      ),
     sectionCard(wording.costs),
     sectionCard(wording.comparison),
     foldedSection(

@@ -36,7 +36,7 @@ export const MOLECULE_FIELDS = [
     hint: "1 is the first excited level of this spin. Or the state's lowest or heaviest.",
   },
   count("active.electrons", "Active electrons", "all"),
-  { ...count("active.orbitals", "Active orbitals", "all, 6, or 1, 2, 5"), read: perBit },
+  { ...count("active.orbitals", "Active orbitals", "all, a count or a list"), read: perBit },
   {
     path: "problem.active.atomic_orbitals",
     label: "Active atomic orbitals",
@@ -77,6 +77,17 @@ export const MORE_PROBLEM_FIELDS = [
     hint: "hartree_fock, or a bit for each active spin orbital: up, down, up, down from the right.",
   },
   { path: "problem.overlap", label: "Overlap, at least", read: numeric, placeholder: "computed" },
+  {
+    path: "problem.blind",
+    label: "Plan blind",
+    read: JSON.parse,
+    write: (blind) => (blind ? "true" : ""),
+    when: kind("molecule", "hamiltonian", "circuit", "matrix"),
+    options: [
+      ["", "no"],
+      ["true", "as if too large"],
+    ],
+  },
   {
     path: "problem.level",
     label: "Level to report",

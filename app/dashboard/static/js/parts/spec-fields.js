@@ -82,7 +82,7 @@ export const SECTIONS = {
       label: "Precision",
       read: numeric,
       placeholder: "in energy, or turns",
-      hint: "A molecule's is in hartrees, or like 1 kcal/mol.",
+      hint: "Such as 0.0016, or for a molecule 1 kcal/mol.",
     },
     { path: "bits", label: "Bits", read: numeric, placeholder: "from the precision" },
     { path: "target", label: "Target success", read: numeric, placeholder: "such as 0.99" },
