@@ -1,19 +1,22 @@
 """What the counts say about the phase, whichever strategy gathered them. `infer` is the entry."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ipea.core.rounds import Counts
 from ipea.core.task import Task
 from ipea.inference.interval import Inference
-from ipea.inference.levels import Prior, estimate_levels
 from ipea.inference.noise import NoiseModel
 from ipea.inference.phase import infer_phase
+
+if TYPE_CHECKING:
+    from ipea.inference.levels import Prior
 
 __all__ = ["Inference", "infer"]
 
 
 def infer(
-    task: Task, counts: Sequence[Counts], answer: float | None = None, levels: Prior | None = None
+    task: Task, counts: Sequence[Counts], answer: float | None = None, levels: "Prior | None" = None
 ) -> Inference:
     """A phase and its 99% interval, from the likelihood of all the counts.
 
@@ -28,4 +31,7 @@ def infer(
     """
     if levels is None:
         return infer_phase(task, counts, answer)
+    # This loads SciPy, which a script that only submits jobs should not wait for.
+    from ipea.inference.levels import estimate_levels
+
     return estimate_levels(NoiseModel.of(task), levels, tuple(counts)).inference(task)
