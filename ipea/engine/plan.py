@@ -13,6 +13,7 @@ from functools import partial
 from typing import TypeVar
 
 from ipea.backends.base import Backend
+from ipea.core.units import HARTREE
 from ipea.documents.base import Caveat, Notice
 from ipea.documents.plan import Plan
 from ipea.encodings.base import Candidate, Encoding
@@ -22,6 +23,7 @@ from ipea.engine.rounds import StoredPlan
 from ipea.engine.strategy import ForecastJob
 from ipea.errors import InputError
 from ipea.spec.job import JobSpec, PlanSpec
+from ipea.spec.problem import MoleculeProblem
 
 Before = TypeVar("Before")
 After = TypeVar("After")
@@ -159,11 +161,11 @@ def _over_budget(
 ) -> tuple[ForecastJob, list[Notice]]:
     """What the budget buys at the bits that the precision needs, unless it is too small to run."""
     best = _best_within_reach(spec, backend)
-    fault = f"is too small for a precision of {spec.precision:g}"
+    fault = f"is too small for a precision of {_worded(spec, spec.precision)}"
     jobs, refusals = _forecasts(spec, backend, [candidate])
     if not jobs:
         least = refusals[0].details.get("minimum_budget")
-        cure = f", or ask for a precision of {best:g}" if best else ""
+        cure = f", or ask for a precision of {_worded(spec, best)}" if best else ""
         raise InputError(
             "budget",
             f"{fault}; plan the job without one to see its cost{cure}",
@@ -171,13 +173,21 @@ def _over_budget(
             minimum_budget=least,
             best_precision=best,
         )
-    offer = f" The best that it reaches is {best:g}." if best else ""
+    offer = f" The best that it reaches is {_worded(spec, best)}." if best else ""
     warning = Notice(code="precision_over_budget", message=f"The budget {fault}.{offer}")
     return jobs[0], [warning]
 
 
 def _out_of_reach(spec: PlanSpec, backend: Backend, best: float | None, cause: str) -> InputError:
     budget = "" if spec.budget is None else " on this budget"
-    cure = f"the best within reach{budget} is {best:g}" if best else "try another strategy or state"
-    message = f"{spec.precision:g} is out of reach on {backend.name}, as {cause}; {cure}"
+    cure = "try another strategy or state"
+    if best:
+        cure = f"the best within reach{budget} is {_worded(spec, best)}"
+    asked = _worded(spec, spec.precision)
+    message = f"{asked} is out of reach on {backend.name}, as {cause}; {cure}"
     return InputError("precision", message, code="precision_out_of_reach", best_precision=best)
+
+
+def _worded(spec: PlanSpec, precision: float | None) -> str:
+    """A molecule's precision names its unit, as the job may have given it in another."""
+    return f"{precision:g}" + (f" {HARTREE}" if isinstance(spec.problem, MoleculeProblem) else "")

@@ -36,7 +36,7 @@ def test_the_first_example_is_a_molecule_to_a_precision(embedded, page):
     fill(page, {"Seed": "1"})
     planned(page)
     expect(page.get_by_role("region", name="Plan")).to_contain_text(
-        "0.9872 with the heaviest level (computed)"
+        "0.9872 with the ground level (computed)"
     )
     costs = page.get_by_role("table", name="For the same success").locator("tbody tr")
     chosen = costs.first.inner_text()

@@ -106,7 +106,7 @@ def test_a_small_budget_says_what_it_reaches_and_what_would_do():
     job = {"problem": MOLECULE, "precision": 1e-4, "budget": 50_000, "noise": {"q": 0.1}, **VOTES}
     plan = ipea.plan(job)
     (said,) = (each.message for each in plan.warnings if each.code == "precision_over_budget")
-    best = float(re.search(r"reaches is (\S+)\.$", said)[1])
+    best = float(re.search(r"reaches is (\S+) hartree\.$", said)[1])
     assert ipea.plan(job | {"precision": best}).shortfall is None
     assert ipea.plan(job | {"budget": plan.shortfall.budget_needed}).shortfall is None
 

@@ -220,7 +220,7 @@ def test_a_contradiction_is_refused_and_names_both_sides(fields, field, words):
         (xyz("0 2"), "2 electrons cannot have"),
         (xyz("0 0"), "multiplicity 2S + 1"),
         (xyz("charge=1 chrg=0"), "'charge=1' and 'chrg=0'"),
-        (xyz("charge=2"), "says 'charge=2', so charge: leaves 0 electrons"),
+        (xyz("charge=3"), "says 'charge=3', so charge: leaves -1 electrons"),
         (xyz("units=nm"), "speaks of nm"),
         (xyz('Lattice="9 0 0 0 9 0 0 0 9"'), "periodic Lattice"),
         (xyz('pbc="F F T"'), "periodic"),
