@@ -19,7 +19,7 @@ import numpy as np
 from scipy.stats import unitary_group
 
 Export = tuple[str, Any, float] | None
-_GUARD = Path(__file__).parents[1] / "tests" / "ibm_standin" / "guard.py"
+_GUARD = Path(__file__).parents[1] / "tests" / "harness" / "guard.py"
 
 
 def angles(draw: Random, number: int, half_turn: float = np.pi) -> list[float]:

@@ -4,6 +4,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.harness import guard
+
+# Before any test imports a vendor's SDK.
+guard.switch_on()
+
 # Tests run in parallel processes, where BLAS threads only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -32,7 +37,7 @@ def shared_data():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """`make quick` leaves out the tests that start a server or a browser, without a mark on each."""
+    """`make quick` leaves out every test that starts a server or a browser."""
     for item in items:
         if SERVERS & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)

@@ -12,8 +12,8 @@ from functools import partial
 from pathlib import Path
 
 from ipea.backends import ibm
+from tests.harness.guard import loopback_only
 from tests.ibm_standin import devices, routes
-from tests.ibm_standin.guard import loopback_only
 from tests.ibm_standin.routes import INSTANCE, POST_FAULTS, TOKEN
 from tests.ibm_standin.server import Server
 

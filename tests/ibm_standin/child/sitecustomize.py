@@ -3,8 +3,9 @@
 import importlib.util
 from pathlib import Path
 
-# By path, because importing the stand-in's package would load Qiskit.
-_spec = importlib.util.spec_from_file_location("guard", Path(__file__).parents[1] / "guard.py")
+# By path, because the checkout may not be on the process's own path.
+_path = Path(__file__).parents[2] / "harness" / "guard.py"
+_spec = importlib.util.spec_from_file_location("guard", _path)
 guard = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(guard)
 guard.switch_on()

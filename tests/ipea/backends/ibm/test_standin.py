@@ -8,8 +8,8 @@ from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import QiskitRuntimeService, Sampler
 
 from ipea.backends import ibm
+from tests.harness.guard import LeftLoopback, loopback_only
 from tests.ibm_standin import StandIn
-from tests.ibm_standin.guard import LeftLoopback, loopback_only
 
 # The guard is shown events alone: no lookup or connection is attempted.
 OUTSIDE = [

@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 # By path, as its package needs all of this project's dependencies.
-GUARD = Path(__file__).parents[3] / "ibm_standin" / "guard.py"
+GUARD = Path(__file__).parents[3] / "harness" / "guard.py"
 
 # Logical qubits, rotations and T gates.
 CIRCUITS = [(2, 7, 0), (5, 787, 0), (5, 201217, 0), (13, 25784321, 0), (9, 4000, 90000)]
