@@ -24,6 +24,7 @@ def taken(phase, powers, q, rng):
             yield {"power": power, "feedback": feedback, "shots": 40, "ones": ones}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("powers", [(1, 2, 4, 8, 16, 32), (1, 3, 7, 20, 45)])
 def test_intervals_hold_the_phase_and_are_narrow(powers):
     rng, held, widths = np.random.default_rng(0), 0, []
@@ -55,6 +56,7 @@ TWO_LEVELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_spectrum_jobs_counts_give_its_own_levels(seed, tmp_path):
     run = ipea.run({**TWO_LEVELS, "seed": seed})

@@ -36,6 +36,7 @@ def agrees(hits, runs, probability):
     return binomtest(hits, runs, probability).pvalue > 1e-3
 
 
+@pytest.mark.slow
 @BOTH
 def test_every_six_bit_phase_comes_back_exactly(backend):
     for numerator in range(64):
@@ -43,6 +44,7 @@ def test_every_six_bit_phase_comes_back_exactly(backend):
         assert (result.bits, result.phase) == (f"{numerator:06b}", numerator / 64)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("backend", "runs", "strategy"),
     [("model", 2000, {}), ("model", 1000, {"strategy": "manual", "shots": 2}), ("aer", 300, {})],
@@ -214,6 +216,7 @@ def test_hardware_is_not_run_without_a_ledger():
         ipea.run(phase_job(backend="ibm_torino"))
 
 
+@pytest.mark.slow
 def test_a_model_job_does_not_load_qiskit():
     code = f"import sys, ipea; ipea.run({h2_job(backend='model')}); print('qiskit' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
@@ -225,6 +228,7 @@ def test_an_answer_that_the_counts_do_not_bear_out_says_so():
     assert (result.interval, "wide_interval" in codes(result)) == ((0, 1), True)
 
 
+@pytest.mark.slow
 def test_a_device_too_noisy_for_the_bits_is_not_promised_them():
     job = h2_job(backend="fake_torino", noise=None, bits=10, budget=1e8, target=0.99)
     job |= {"strategy": "bayesian", "problem": job["problem"] | {"synthesis": False}}
@@ -237,6 +241,7 @@ def test_a_device_too_noisy_for_the_bits_is_not_promised_them():
     assert 0 < run.plan.shortfall.bits_affordable < 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["sequential", "bayesian"])
 def test_an_adaptive_plan_that_misses_says_what_would_do(strategy):
     job = {"bits": 8, "budget": 300, "target": 0.99, "noise": {"q": 0.04}, "strategy": strategy}
@@ -246,6 +251,7 @@ def test_an_adaptive_plan_that_misses_says_what_would_do(strategy):
     assert ipea.plan(job | {"bits": shortfall.bits_affordable + 1}).expected.success < 0.99
 
 
+@pytest.mark.slow
 def test_a_long_adaptive_plan_names_cures_that_work_too():
     job = {"bits": 14, "budget": 20_000, "target": 0.99, "noise": {"q": 0.04}}
     job["strategy"] = "sequential"

@@ -26,6 +26,7 @@ def neel_levels():
     return distinct[np.argsort(-weights)], np.sort(weights)[::-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["model", "aer", "fake_torino"])
 def test_auto_finds_both_phases_of_amplitude_estimation(backend):
     job = {"problem": AMPLITUDE, "bits": 6, "target": 0.99, "strategy": "auto"}
@@ -39,6 +40,7 @@ def test_auto_finds_both_phases_of_amplitude_estimation(backend):
         assert level.weight == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", ["heaviest", "lowest"])
 def test_auto_reports_the_level_asked_for(level):
     energies, weights = neel_levels()

@@ -117,4 +117,4 @@ def _peaks(drawn: Sample, tolerance: float) -> Floats:
     smooth = np.exp(-2 * np.minimum(apart, 4).astype(np.float32) ** 2) @ mass
     order = np.argsort(-smooth, kind="stable")
     highest = (apart[order][:, order] < 0.9).argmax(axis=1) == np.arange(len(order))
-    return phase[order[highest][: len(drawn.place) + 2]]
+    return np.asarray(phase[order[highest][: len(drawn.place) + 2]])

@@ -134,7 +134,8 @@ def sample(model: MixtureModel, prior: Prior, count: int, astray: NDArray[np.boo
 def systematic(mass: Floats, draws: int) -> Ints:
     """Indices at even steps through the mass."""
     running = np.cumsum(mass, dtype=float)
-    return np.searchsorted(running, (np.arange(draws) + 0.5) / draws * running[-1])
+    drawn: Ints = np.searchsorted(running, (np.arange(draws) + 0.5) / draws * running[-1])
+    return drawn
 
 
 class _Walkers:
@@ -165,7 +166,7 @@ class _Walkers:
 
     def wrong(self) -> NDArray[np.bool_]:
         """By term and walker, whether it is a wanted level in a cell that is astray."""
-        return self.astray[self.place] & (self.weight >= self.model.wanted_from)
+        return np.asarray(self.astray[self.place] & (self.weight >= self.model.wanted_from))
 
     def _add(self, term: int, sign: int) -> None:
         place = self.place[term]
@@ -235,8 +236,9 @@ class _Walkers:
         return odds / odds.sum(axis=1, keepdims=True), best
 
     def _noise(self) -> Floats:
-        start, size = self.rng.integers(_POOL), len(self.walker) * len(self.model.phase)
-        return _gumbel(size.bit_length())[start : start + size].reshape(len(self.walker), -1)
+        start, size = int(self.rng.integers(_POOL)), len(self.walker) * len(self.model.phase)
+        noise: Floats = _gumbel(size.bit_length())[start : start + size]
+        return noise.reshape(len(self.walker), -1)
 
 
 @lru_cache(maxsize=8)

@@ -90,7 +90,9 @@ def radians(phases: Floats, power: Floats, feedback: Floats) -> Floats:
 
 def pursue(signal: Signal, most: int, certain: int) -> tuple[Floats, Floats]:
     """The phases and weights of up to `most` peaks, ending past `certain` at one like noise."""
-    phases, weights, precision = np.empty(0), np.empty(0), signal.precision
+    phases: Floats = np.empty(0)
+    weights: Floats = np.empty(0)
+    precision = signal.precision
     # Noise alone has about this many peaks, and the highest gains about their logarithm.
     places = 4 * signal.typical_power
     for found in range(most):

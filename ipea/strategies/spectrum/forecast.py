@@ -93,7 +93,7 @@ class CostModel(NamedTuple):
         return cls(np.array(scales), np.array([finding, ranking]))
 
     def mean(self, coefficients: ArrayLike = COST_FIT) -> float:
-        return float(self.scales @ np.exp((self.features * coefficients).sum(axis=1)))
+        return float(self.scales @ np.exp((self.features * np.asarray(coefficients)).sum(axis=1)))
 
 
 def minimum_budget(task: Task) -> Fraction:
@@ -147,7 +147,7 @@ def forecast(task: Task, reserve: float = _RESERVE) -> Forecast:
         spend = max(spend, opened) if aim == prior else most
         later = 0.9 * math.log(spend / opened) / math.log1p(growth)
     policy = SpectrumPolicy(
-        prior=replace(prior, umbrella=min(1 / error, 1000)) if task.target else prior,
+        prior=replace(prior, umbrella=1000.0) if task.target and error < 1e-3 else prior,
         opening=(max(round(first[0]), 2), *map(round, first[1:].tolist())),
         growth=growth,
         threshold=error * (_STOP if prior.most_wanted <= 2 else math.sqrt(_STOP)),

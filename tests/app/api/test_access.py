@@ -21,6 +21,7 @@ def cap(bench, amount):
         allowances.set_cap(connection, projects.LOCAL, "oracle_calls", Fraction(amount))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("headers", "status"),
     [

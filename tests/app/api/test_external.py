@@ -128,6 +128,7 @@ def client(tmp_path):
         yield client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["optimal", "sequential", "bayesian", "robust", "spectrum"])
 def test_every_strategy_is_driven_to_its_answer(client, strategy):
     job = client.drive(own_job(strategy=strategy, budget=None), sampler=StatevectorSampler(seed=1))
@@ -135,6 +136,7 @@ def test_every_strategy_is_driven_to_its_answer(client, strategy):
     assert job.spent == sum(each.power * each.shots for each in job.iterations) <= job.budget
 
 
+@pytest.mark.slow
 def test_a_device_gives_its_noise(client):
     device = GenericBackendV2(3, basis_gates=["rx", "ry", "rz", "cz"], seed=1)
     job = client.drive(own_job(noise=None, target=0.9999), device=device)

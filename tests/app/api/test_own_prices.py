@@ -17,6 +17,7 @@ def capped(tmp_path):
         yield bench
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "field"),
     [
@@ -45,6 +46,7 @@ def test_prices_below_the_units_own_are_refused_under_a_cap_and_only_there(cappe
     capped.submit(job, headers=capped.key_for("uncapped"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

@@ -186,6 +186,7 @@ def test_the_transpiler_and_aer_work_in_a_fork_and_across_threads(pool):
             assert runner.call(chores.bits_of, (job,), lambda _: None) == chores.bits_of(job)
 
 
+@pytest.mark.slow
 def test_the_fork_server_is_replaced_if_it_dies(callers):
     server = psutil.Process(callers.ask(os.getppid).result())
     for process in (doomed := [server, *server.children()]):
@@ -216,6 +217,7 @@ def test_a_project_can_queue_only_so_much(callers, tmp_path, monkeypatch):
     assert callers.ask(abs, -1, project="other").result() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("favoured", "order"), [("", "b1 c1 a1 b2 a2 a3"), ("a", "b1 c1 a3 b2 a1 a2")]
 )

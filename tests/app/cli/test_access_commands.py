@@ -43,6 +43,7 @@ def test_hardware_changes_only_when_asked(command):
     assert [granted(*options) for options in steps] == [False, True, True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "field"),
     [

@@ -59,6 +59,7 @@ def test_json_is_what_the_api_returns_for_plans_and_for_errors(command, service,
     assert not service.requests
 
 
+@pytest.mark.slow
 def test_a_plan_is_drawn(command, job_file):
     command("plan", job_file(phase_job()), "--plot", "plan.svg")
     assert "Failure against budget" in Path("plan.svg").read_text()

@@ -22,6 +22,7 @@ def own_postgres():
         yield server
 
 
+@pytest.mark.slow
 def test_a_read_only_database_is_an_outage_and_readiness_says_so(own_postgres):
     with Bench(own_postgres.new_database()) as bench:
         assert bench.run(phase_job())["status"] == "succeeded"

@@ -6,6 +6,7 @@ from ipea.errors import InputError
 from tests.harness.oracles import oracle
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in unpaid_names() if name.startswith("fake_")])
 def test_every_listed_device_is_as_described_and_reads_a_phase(name):
     backend, made = simulator(name), oracle("phase", 1, phase=0.5)

@@ -49,6 +49,7 @@ def edit(target, name, qubits, error):
     target.update_instruction_properties(name, qubits, InstructionProperties(duration, error))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_circuit_sent_is_right_without_noise(nairobi, name):
     made, rounds = (
@@ -63,6 +64,7 @@ def test_the_circuit_sent_is_right_without_noise(nairobi, name):
     assert chances(AerSimulator(), circuits, 40_000) == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_fringe_has_the_statistics_of_stock_aer(nairobi, name):
     (device, stock), made = nairobi, PROBLEMS[name]()
@@ -85,6 +87,7 @@ def test_q_from_fidelities_is_close_to_simulation(nairobi, monkeypatch):
     assert 0 < abs(nairobi[0].compile(h2(3), 4).q - simulated) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snapshot", [FakeTorino, FakeSherbrooke])
 def test_circuits_are_in_the_devices_gates_and_priced_as_sent(snapshot):
     target = snapshot().target
@@ -153,6 +156,7 @@ def test_deep_powers_lose_their_signal_without_being_written_out():
     assert caught.value.code == "too_deep"
 
 
+@pytest.mark.slow
 def test_a_problem_too_wide_to_simulate_still_has_a_price_on_the_device():
     fake, made = simulator("fake_torino"), oracle("hamiltonian", 2, terms=ising(20))
     with pytest.raises(InputError) as caught:
@@ -162,6 +166,7 @@ def test_a_problem_too_wide_to_simulate_still_has_a_price_on_the_device():
     assert 0.5 < fake.device.compile(made, 2).q < 1
 
 
+@pytest.mark.slow
 def test_another_process_gets_the_same_circuits_and_counts():
     script = """
 from ipea.backends.catalogue import simulator

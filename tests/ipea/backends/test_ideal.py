@@ -99,6 +99,7 @@ def test_gates_are_counted_without_a_calibration(backend):
     assert (compiled.two_qubit_gates, compiled.q, compiled.seconds) == (6, None, None)
 
 
+@pytest.mark.slow
 def test_counting_is_refused_before_a_huge_circuit_is_built():
     circuit = QuantumCircuit(30)
     for index in range(20_000):

@@ -48,6 +48,7 @@ def followed(cure, backend, bits, kind, fields):
     return changes and (backend, bits, kind, fields | changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", JOBS)
 def test_following_a_refusals_advice_works(name):
     with pytest.raises(InputError) as caught:
@@ -59,6 +60,7 @@ def test_following_a_refusals_advice_works(name):
         check(*job)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["deep circuit", "wide chain", "no synthesis"])
 def test_the_bits_offered_are_the_most_that_fit(name):
     backend, _, kind, fields = JOBS[name]

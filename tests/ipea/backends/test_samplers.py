@@ -48,6 +48,7 @@ class Watched:
         return self.inner.run(pubs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [1, 0.6])
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_every_strategy_runs_and_pays_for_the_shots_that_ran(strategy, share):

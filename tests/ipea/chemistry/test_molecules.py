@@ -70,6 +70,7 @@ def test_stretched_nitrogen_is_far_from_hartree_fock():
     assert levels(stored.terms, stored.state)[1][0] == pytest.approx(0.38, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("geometry", "basis", "charge", "spin", "electrons", "orbitals"),
     [

@@ -91,6 +91,7 @@ def test_a_bad_batch_names_each_job_and_stores_none(client, relay):
     assert not stored_jobs(relay)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "field"),
     [
@@ -182,6 +183,7 @@ def test_a_reply_that_never_comes_is_given_up_on(relay):
         assert failed.value.code == "unreachable"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "reply", [Reply(200, "<html>"), Reply(404, {"detail": []}), Reply(302), Reply(500, [])]
 )
@@ -259,6 +261,7 @@ def test_a_batch_is_listed_across_pages_exported_and_cancelled(client, relay, mo
     assert [found.id for found in client.batches()] == [second.id, batch.id]
 
 
+@pytest.mark.slow
 def test_submitting_loads_neither_scipy_nor_qiskit(relay):
     script = (
         f"import ipea, sys; ipea.Client({relay.url!r}).submit({phase_job()!r}); "

@@ -55,6 +55,7 @@ def test_a_plan_is_a_table_and_a_plot(run):
     assert [image[:4] for image in page.images] == [b"\x89PNG"]
 
 
+@pytest.mark.slow
 def test_a_run_is_a_table_and_a_plot_and_users_text_stays_text(run):
     page = Page(run)
     assert {MARKUP, f"{MARKUP} = {MARKUP}", f"0.{run.result.bits}"} <= set(page.text)

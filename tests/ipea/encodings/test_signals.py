@@ -35,6 +35,7 @@ def test_a_circuits_signal_is_that_of_its_matrix(qubits):
         )
 
 
+@pytest.mark.slow
 def test_a_wide_circuit_has_a_spectrum_when_its_state_has_few_phases():
     made = oracle("circuit", 4, unitary=phase_gates(math.pi / 8, 14), state="0" * 11 + "111")
     assert made.spectrum.phases == pytest.approx([3 / 16])
@@ -92,6 +93,7 @@ def test_threads_share_one_computation():
     assert all(one is found[0] for one in found)
 
 
+@pytest.mark.slow
 def test_the_model_and_the_catalogue_do_not_load_qiskit():
     script = """
 import sys, ipea

@@ -25,6 +25,7 @@ def test_auto_is_the_cheapest_of_the_plans_that_it_reports(cost):
     assert plan.expected.success >= 0.99
 
 
+@pytest.mark.slow
 def test_auto_with_a_budget_alone_is_the_surest():
     job = phase_job(bits=6, budget=250)
     names = ("auto", "tolerance", "sequential", "bayesian", "robust")
@@ -56,6 +57,7 @@ def test_advice_on_submissions_writes_dollars_as_money():
     assert "of the time for $0." in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("synthesis", "built"), [(True, "synthesised"), (False, "repeated")])
 def test_hardware_says_when_it_runs_a_classical_shortcut(synthesis, built, tmp_path):
     job = h2_job(bits=3, backend="ibm_manila", noise=None, budget=20, target=0.6)

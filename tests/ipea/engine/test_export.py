@@ -26,6 +26,7 @@ def expected(signal, feedback):
     return 0.5 - (signal * np.exp(-2j * np.pi * feedback)).real / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most_flat", [20_000, 1])
 @pytest.mark.parametrize("fields", [{}, {"synthesis": False}, {"powers": True}])
 def test_a_circuit_problem_at_any_power(fields, most_flat, monkeypatch):
@@ -40,6 +41,7 @@ def test_a_circuit_problem_at_any_power(fields, most_flat, monkeypatch):
         assert chance_of_one(text.qasm) == pytest.approx(expected(signal, text.feedback), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_an_odd_number_of_trotter_steps():
     made = h2(4, synthesis=False, trotter_steps=3)
     for text in of_round(made, (Circuit(1, 0.1, 1), Circuit(5, 0.7, 1)), 1):

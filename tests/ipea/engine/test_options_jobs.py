@@ -25,6 +25,7 @@ SPINS = {"kind": "hamiltonian", "terms": [["XI", 0.1], ["IX", 0.2], ["ZZ", 0.8],
 SIZED = {"problem": SPINS | {"overlap": 1}, "bits": 8, "target": 0.99, "machine": {}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["optimal", "tolerance", "uniform"])
 @pytest.mark.parametrize("more", [{}, {"max_qubits": 5}, {"budget": 60}])
 def test_a_plan_is_that_of_the_plain_function(strategy, more):
@@ -92,6 +93,7 @@ def test_a_machine_adds_up():
     assert machine.qubit_seconds == pytest.approx(plan.cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "better", [{"physical_error": 1e-4}, {"margin": 1}, {"cycle_time": 1e-7}, {"t_offset": 2}]
 )
@@ -107,6 +109,7 @@ def test_the_least_qubits_named_are_enough():
     assert ipea.plan(SIZED | {"max_qubits": fewest}).machine.physical_qubits == fewest
 
 
+@pytest.mark.slow
 def test_runs_on_a_machine_land_as_often_as_planned_and_say_that_they_are_simulated():
     job = {"bits": 4, "target": 0.8, "strategy": "tolerance", "backend": "surface_code"}
     missed, runs = 0, 120
@@ -132,6 +135,7 @@ def test_the_frontier_trades_qubits_for_time_and_is_drawn(tmp_path):
     assert "Qubits against time" in (tmp_path / "plan.svg").read_text()
 
 
+@pytest.mark.slow
 def test_a_problem_too_large_to_simulate_is_sized_but_not_run():
     terms = [["I" * i + pair + "I" * (38 - i), 1.0] for i in range(39) for pair in ("ZZ", "XI")]
     job = SIZED | {"problem": {"kind": "hamiltonian", "terms": terms}}
@@ -192,6 +196,7 @@ def test_a_machine_priced_in_dollars_is_told_its_own_unit():
     assert caught.value.field == "cost.unit"
 
 
+@pytest.mark.slow
 def test_a_precision_past_a_machines_qubits_names_enough_of_them():
     job = SIZED | {"bits": None, "precision": 1e-3, "strategy": "tolerance"}
     with pytest.raises(ipea.InputError, match=r"needs \d+ in machine\.qubits") as caught:

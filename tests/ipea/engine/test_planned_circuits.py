@@ -24,6 +24,7 @@ def test_a_small_problems_estimates_are_near_and_can_be_made_exact(name):
     assert 0.9 < rough[-1].two_qubit_gates / exact[-1].two_qubit_gates < 2.5
 
 
+@pytest.mark.slow
 def test_a_large_problem_keeps_its_estimates():
     made = oracle("molecule", 4, **N2 | {"active": {"electrons": 10, "orbitals": 8}})
     rough = planned_circuits(MODEL, made, POWERS, compiling=False)

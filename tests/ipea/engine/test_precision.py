@@ -25,6 +25,7 @@ def refusal(job):
     return caught.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GROUND)
 def test_a_molecule_and_a_precision_are_enough(name):
     fields, exact = GROUND[name]
@@ -60,6 +61,7 @@ def test_no_fewer_bits_would_do():
     assert error_bound(ipea.plan(by_bits | VOTES)) > CHEMICAL_ACCURACY
 
 
+@pytest.mark.slow
 def test_where_gates_are_paid_for_it_beats_every_choice_of_bits():
     job = {"problem": TWO_QUBIT_H2, "cost": {"unit": "two_qubit_gates"}, "target": 0.99, **VOTES}
     chosen = ipea.plan({**job, "precision": 0.003})
@@ -68,12 +70,14 @@ def test_where_gates_are_paid_for_it_beats_every_choice_of_bits():
     assert 2 * chosen.cost < min(plan.cost for plan in others if error_bound(plan) <= 0.003)
 
 
+@pytest.mark.slow
 def test_h2_on_a_device_lands_within_16_millihartree():
     job = {"problem": TWO_QUBIT_H2, "precision": 0.016, "backend": "fake_torino"}
     energies = [ipea.run({**job, "seed": seed}).result.energy for seed in range(10)]
     assert sum(abs(energy.value - H2_ENERGY) <= 0.016 for energy in energies) >= 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "cause"),
     [
@@ -102,6 +106,7 @@ def test_out_of_reach_it_names_a_precision_that_is_within_reach(job, cause):
     assert refusal(VOTES | job | {"precision": best / 2}).code == "precision_out_of_reach"
 
 
+@pytest.mark.slow
 def test_a_small_budget_says_what_it_reaches_and_what_would_do():
     job = {"problem": MOLECULE, "precision": 1e-4, "budget": 50_000, "noise": {"q": 0.1}, **VOTES}
     plan = ipea.plan(job)

@@ -36,6 +36,7 @@ def test_an_overlap_that_no_level_has_is_called_out():
     assert "overlap_overstated" in said(run.result)
 
 
+@pytest.mark.slow
 def test_a_state_too_large_to_check_is_said_to_be_presumed():
     terms = " + ".join(f"{1 + qubit / 7} Z{qubit} + X{qubit} X{qubit + 1}" for qubit in range(19))
     problem = {"kind": "hamiltonian", "terms": terms, "state": "qubit[20] q; h q;"}

@@ -36,6 +36,7 @@ def measure(rng, levels, powers, shots, q=0.04, shift=0.0):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sharpness", [0.3, 3.0])
 @pytest.mark.parametrize("powers", [[3], [1, 3, 5, 6, 11], [7, 8]])
 def test_the_adaptive_grid_sums_what_a_full_grid_sums(powers, sharpness):
@@ -59,6 +60,7 @@ def test_the_adaptive_grid_sums_what_a_full_grid_sums(powers, sharpness):
     assert distribution.below(edges) == pytest.approx(np.append(0, joint.sum(0).cumsum()), abs=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("powers", "shots", "widest"),
     [
@@ -98,6 +100,7 @@ def test_a_power_too_far_beyond_the_others_leaves_theirs_standing():
     assert width(interval) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overlap", [0.6, 0.9])
 @pytest.mark.parametrize("apart", [0.7, 1.5, 77.7])
 def test_many_powers_give_a_narrow_interval_that_a_close_level_does_not_pull_off(overlap, apart):

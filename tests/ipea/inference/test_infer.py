@@ -76,6 +76,7 @@ def assert_few_alarms(runs, rate):
     assert_rate_at_most("false alarms", [bool(found.warnings) for _, found in runs], rate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shots", "q", "widest_in_last_bits"),
     [
@@ -95,6 +96,7 @@ def test_uniform_phases_are_covered_narrowly_and_without_alarm(
     assert_few_alarms(runs, 0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("past_an_output", [0.0, 0.25, 0.4, 0.5])
 @pytest.mark.parametrize(("shots", "q"), [(15, 0.0), (21, 0.3), (201, 0.04)])
 def test_each_phase_is_covered_on_its_own(shots, q, past_an_output, generators):

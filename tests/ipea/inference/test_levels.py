@@ -94,6 +94,7 @@ def test_the_posterior_error_is_that_of_every_arrangement_on_a_grid(generators):
     assert_rate_at_most("under half of the exact error", np.array(ratios) < 0.5, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shots", [20, 20_000])
 def test_intervals_hold_close_levels_however_many_the_shots(shots, generators):
     task, missed = Case(TWO, 10, overlap=0.3).task, []

@@ -17,6 +17,7 @@ def covers(result, phase):
     return low <= phase <= high if low < high else not high < phase < low
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "quick", "full"),
     [("optimal", 50, 1200), ("sequential", 40, 800), ("bayesian", 12, 300)],
@@ -34,6 +35,7 @@ def test_every_kind_of_strategy_is_covered_on_model(strategy, quick, full, gener
     assert_rate_at_most("false alarms", alarmed, 0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["optimal", "sequential"])
 @pytest.mark.parametrize("bits", [8, 20])
 def test_a_target_without_noise_gets_a_narrow_interval(strategy, bits):

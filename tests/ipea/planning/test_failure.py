@@ -49,6 +49,7 @@ def test_simulated_runs_fail_at_the_stated_rates(shots, q):
     assert_rate(distance > 1 / grid, tolerance_failure(shots, q))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shots", [1, 2, 7, 8, 299, 300, 301, 302, 303, 801])
 @pytest.mark.parametrize("q", [2.0**-30, 0.0625, 0.5, 1023 / 1024])
 def test_one_vote_matches_exact_arithmetic_at_any_depth(shots, q):

@@ -39,6 +39,7 @@ def one_other_level(overlap):
     return phase, [(1 - overlap, np.arange(0, 1, 2.0**-BITS / 8))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", [0, 0.04, 0.3])
 @pytest.mark.parametrize("overlap", [0.55, 0.68, 0.8, 0.9, 0.97])
 def test_no_phase_and_no_other_level_does_worse_than_stated_and_some_come_close(overlap, q):

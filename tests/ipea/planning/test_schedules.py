@@ -132,6 +132,7 @@ def extreme_task(rng):
     return replace(task, budget=minimum_budget(task) * rng.choice([1, 3, 1000, 10**20]))
 
 
+@pytest.mark.slow
 @each_strategy
 @pytest.mark.parametrize("seed", range(25))
 def test_extreme_tasks_keep_every_promise(strategy, seed):

@@ -16,6 +16,7 @@ def test_ninety_nine_percent_costs_no_more_than_the_best_known(name, limit):
     assert schedule.shots[-1] < schedule.shots[-2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_small_problems_match_brute_force(seed):
     rng = np.random.default_rng(seed)

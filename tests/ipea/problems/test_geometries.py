@@ -62,6 +62,7 @@ def lowest(problem):
     return problem.constant + np.linalg.eigvalsh(matrix)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("geometry", "style"),
     [

@@ -40,6 +40,7 @@ def test_every_gate_as_qiskit_exports_it_keeps_its_phase(name):
         assert_means(exporter.dumps(circuit), circuit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_random_circuits_as_qiskit_exports_them(seed):
     circuit = random_circuit(5, 8, max_operands=4, seed=seed)
@@ -52,6 +53,7 @@ def test_random_circuits_as_qiskit_exports_them(seed):
         assert_means(exporter.dumps(circuit), circuit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GATES)
 def test_modifiers_on_every_gate(name):
     gate = GATES[name]

@@ -18,6 +18,7 @@ def chain(qubits, bits, **fields):
     return oracle("hamiltonian", bits, terms=ising(qubits), **fields)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "kind", "fields"),
     [

@@ -32,6 +32,7 @@ def assert_narrow(score):
     assert_rate_at_most("wide intervals", np.arange(score.jobs) >= score.narrow, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "overlap", "quick", "full"),
     [("tolerance", 0.7, 50, 600), ("sequential", 0.8, 50, 600), ("bayesian", 0.86, 12, 120)],

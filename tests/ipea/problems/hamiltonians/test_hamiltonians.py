@@ -230,6 +230,7 @@ def test_a_damaged_sum_is_read_or_refused(data):
             assert {len(label) for label, _ in problem.terms} == {problem.qubits}
 
 
+@pytest.mark.slow
 def test_only_circuits_load_qiskit():
     script = """
 import sys

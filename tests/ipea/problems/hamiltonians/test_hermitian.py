@@ -25,6 +25,7 @@ def sent(**fields):
     return read("hamiltonian", **to_plain(fields))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, 4, 5, 7, 12, 100, 128])
 def test_a_matrix_of_any_size_keeps_its_levels_and_padding_adds_none_to_see(size):
     matrix = hermitian(size)

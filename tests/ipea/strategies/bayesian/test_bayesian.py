@@ -114,6 +114,7 @@ def test_the_target_costs_a_fraction_of_the_papers_schedule(task, saving, genera
     assert_mean("rounds", rounds, promised.rounds, error=0.1 * promised.rounds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [QUIET, DECAYING])
 def test_a_quarter_more_noise_than_stated_costs_little_confidence(task, generators):
     played = jobs(task, generators(15, 150), true_q=[1.25 * q for q in task.q])
@@ -128,6 +129,7 @@ def test_answers_land_at_the_stated_rate(generators):
     assert_mean("misses", missed, stated, error=0.055)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("per_submission", [0, 10, 300, 100_000])
 @pytest.mark.parametrize("prices", [[1] * 4, [k * k for k in range(1, 7)], doubling(12)])
 def test_it_meets_the_target_for_no_more_than_the_best_fixed_schedule(
@@ -158,6 +160,7 @@ def test_it_reads_bits_beyond_the_deepest_live_circuit(generators):
     assert np.mean(capped_failures(played)) < 0.015
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "task",
     [

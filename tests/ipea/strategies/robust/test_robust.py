@@ -96,6 +96,7 @@ def test_no_phase_is_harder_than_another(phase, generators):
     assert_kept(in_calls(5, target=0.9), generators(40, 600), phase=phase)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overlap", [0.55, 0.8])
 @pytest.mark.parametrize("q", [0.0, 0.4])
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ def test_the_published_curve_is_within_reach_to_its_end(shared_data):
         assert low < exact < high < low + 4 * run.plan.energy.resolution
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "overlap", "bound"),
     [("robust", 1, True), ("tolerance", 1, False), ("tolerance", 0.9, True)],

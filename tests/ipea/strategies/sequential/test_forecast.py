@@ -107,6 +107,7 @@ def test_the_forecast_is_the_sum_over_every_way_a_job_can_go(task):
     assert promised.shots == pytest.approx(shots, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "quick", "full"),
     [
@@ -136,6 +137,7 @@ def test_it_spends_far_less_than_the_papers_schedule(q, paper):
     assert promised.warnings == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [4, 12])
 @pytest.mark.parametrize("law", [lambda k: 1, lambda k: k * k, lambda k: 2 ** (k - 1)])
 def test_rounds_grow_with_their_price_and_never_cost_more_than_a_fixed_schedule(bits, law):
