@@ -19,7 +19,7 @@ import numpy as np
 
 import ipea
 from ipea.encodings.registry import encode
-from ipea.problems import read_problem
+from ipea.problems.reading import read_problem
 from ipea.spec.job import JobSpec
 from tests.harness.molecules import GROUND, H2, ising
 

@@ -27,8 +27,8 @@ from ipea.backends.fake import Fake
 from ipea.core.rounds import Circuit
 from ipea.encodings.base import Encoding
 from ipea.encodings.registry import encode
-from ipea.problems import read_problem
 from ipea.problems.objects import to_plain
+from ipea.problems.reading import read_problem
 from ipea.spec.job import JobSpec
 
 BITS, SHOTS = 12, 1024

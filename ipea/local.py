@@ -24,9 +24,9 @@ from ipea.engine.plan import plan_job, preview
 from ipea.engine.result import conclude
 from ipea.engine.rounds import StoredPlan, iterations, next_round
 from ipea.errors import InputError, Interrupted
-from ipea.problems import read_problem
-from ipea.problems.molecules import as_planned
+from ipea.problems.molecules.reading import as_planned
 from ipea.problems.objects import to_plain
+from ipea.problems.reading import read_problem
 from ipea.spec.job import JobSpec, PlanSpec
 from ipea.spec.molecule import StoredHamiltonian
 

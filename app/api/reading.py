@@ -16,7 +16,7 @@ from ipea.engine.encoding import as_accepted
 from ipea.engine.plan import plan_job, preview, screen
 from ipea.engine.rounds import StoredPlan
 from ipea.errors import InputError
-from ipea.problems import read_problem
+from ipea.problems.reading import read_problem
 from ipea.spec.job import JobSpec, PlanSpec
 
 

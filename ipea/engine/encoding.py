@@ -21,9 +21,9 @@ from ipea.core.task import Task
 from ipea.documents.plan import EnergyScale, Plan
 from ipea.encodings.base import Candidate, Encoding
 from ipea.encodings.registry import encode, encoding_class
-from ipea.problems import read_problem
 from ipea.problems.forms import Problem
-from ipea.problems.molecules import as_planned, with_hamiltonian
+from ipea.problems.molecules.reading import as_planned, with_hamiltonian
+from ipea.problems.reading import read_problem
 from ipea.spec.job import PlanSpec
 from ipea.spec.options import MACHINE_BACKEND
 from ipea.spec.problem import ProblemSpec

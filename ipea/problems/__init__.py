@@ -1,5 +1,1 @@
-"""Readers of users' problems: Hamiltonians, matrices, circuits and states."""
-
-from ipea.problems.reading import read_problem
-
-__all__ = ["read_problem"]
+"""Readers of users' problems: Hamiltonians, molecules, matrices, circuits and states."""

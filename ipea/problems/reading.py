@@ -11,7 +11,7 @@ from ipea.errors import InputError
 from ipea.problems import forms
 from ipea.problems.arrays import read_unitary
 from ipea.problems.hamiltonians.reading import CollectedSum, read_hamiltonian, rounding_warnings
-from ipea.problems.molecules import hamiltonian_of
+from ipea.problems.molecules.reading import hamiltonian_of
 from ipea.problems.qasm import CircuitReader
 from ipea.problems.states import mean_energy, read_state, reversed_state_warnings
 from ipea.problems.text import refuse, within

@@ -6,8 +6,8 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_uni
 from scipy.linalg import expm
 
 from ipea.encodings.registry import encode
-from ipea.problems import read_problem
 from ipea.problems.objects import to_plain
+from ipea.problems.reading import read_problem
 from ipea.spec.job import JobSpec
 from tests.harness.jobs import H2_TERMS
 

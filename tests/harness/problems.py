@@ -3,7 +3,7 @@
 import pytest
 
 from ipea.errors import InputError
-from ipea.problems import read_problem
+from ipea.problems.reading import read_problem
 from ipea.spec.job import JobSpec
 
 

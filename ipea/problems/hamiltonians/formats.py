@@ -15,7 +15,7 @@ from ipea.problems.hamiltonians.sums import (
     read_sum,
     read_term,
 )
-from ipea.problems.molecules import fcidump_terms, is_fcidump
+from ipea.problems.molecules.fcidump import is_fcidump
 from ipea.problems.printouts import is_printout, read_printout
 from ipea.problems.text import (
     DECIMAL_COMMA_ADVICE,
@@ -61,6 +61,9 @@ class Listing(NamedTuple):
 
 def list_terms(given: str | list[Any]) -> Listing:
     if isinstance(given, str) and is_fcidump(given):
+        # This loads SciPy, which a script that only reads job files should not wait for.
+        from ipea.problems.molecules.reading import fcidump_terms
+
         return Listing("fcidump", _read_pairs(fcidump_terms(given)), "qiskit")
     text = tidy_data(given) if isinstance(given, str) else given
     if isinstance(text, str) and (saved := _SAVED_OPERATOR.match(text)):

@@ -9,7 +9,7 @@ from pyscf.tools import fcidump as pyscf_fcidump
 from qiskit.quantum_info import SparsePauliOp
 
 from ipea.errors import InputError
-from ipea.problems.molecules import fcidump_terms, hamiltonian_of, with_hamiltonian
+from ipea.problems.molecules.reading import fcidump_terms, hamiltonian_of, with_hamiltonian
 from ipea.spec.molecule import Molecule
 from tests.harness.molecules import GROUND, H2, LIH, N2, WATER
 

@@ -14,8 +14,8 @@ import ipea
 from ipea.backends import catalogue
 from ipea.engine.encoding import Experiment, as_accepted
 from ipea.local import Checkpoint, _LocalRun
-from ipea.problems import read_problem
 from ipea.problems.molecules import reading
+from ipea.problems.reading import read_problem
 from ipea.spec.job import JobSpec
 from tests.harness.molecules import H4
 

@@ -264,7 +264,7 @@ def test_a_batch_is_listed_across_pages_exported_and_cancelled(client, relay, mo
 @pytest.mark.slow
 def test_submitting_loads_neither_scipy_nor_qiskit(relay):
     script = (
-        f"import ipea, sys; ipea.Client({relay.url!r}).submit({phase_job()!r}); "
+        f"import ipea, sys; ipea.load_jobs; ipea.Client({relay.url!r}).submit({phase_job()!r}); "
         "print({'scipy', 'qiskit'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -6,8 +6,8 @@ import yaml
 from qiskit.quantum_info import SparsePauliOp
 
 from ipea.errors import InputError
-from ipea.problems import read_problem
 from ipea.problems.plain_yaml import read_yaml
+from ipea.problems.reading import read_problem
 from ipea.spec.problem import HamiltonianProblem
 from tests.harness.problems import read, refusal, warning_codes
 

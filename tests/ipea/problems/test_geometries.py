@@ -8,8 +8,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 import ipea
 from ipea.errors import InputError
-from ipea.problems.molecules import hamiltonian_of
 from ipea.problems.molecules.geometry import read_geometry
+from ipea.problems.molecules.reading import hamiltonian_of
 from ipea.spec.molecule import Molecule
 from tests.harness.problems import read, refusal
 

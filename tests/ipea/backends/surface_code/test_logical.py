@@ -9,7 +9,7 @@ from ipea.backends.surface_code.backend import logical_counts
 from ipea.backends.surface_code.shot import LogicalCounts
 from ipea.circuits.clifford_t import non_clifford
 from ipea.encodings.registry import encode
-from ipea.problems import read_problem
+from ipea.problems.reading import read_problem
 from ipea.spec.problem import ProblemSpec
 
 HEADER = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; '

@@ -234,7 +234,7 @@ def test_a_damaged_sum_is_read_or_refused(data):
 def test_only_circuits_load_qiskit():
     script = """
 import sys
-from ipea.problems import read_problem
+from ipea.problems.reading import read_problem
 from ipea.problems.objects import to_plain
 from ipea.spec.job import JobSpec
 for problem in (
