@@ -69,3 +69,14 @@ def test_the_plan_has_a_curve_of_its_own():
     assert plan.curve_of == "spectrum"
     assert failures == sorted(failures, reverse=True)
     assert failures[0] > 0.1 > 0.001 > failures[-1]
+
+
+@pytest.mark.slow
+def test_a_devices_uncertain_contrast_does_not_hide_which_level_is_heaviest():
+    """It scales all the weights together, so it should leave their order alone."""
+    job = {"problem": NEEL, "bits": 7, "target": 0.99, "strategy": "spectrum"}
+    runs = [ipea.run({**job, "backend": "fake_torino", "seed": seed}) for seed in range(10)]
+    assert [warning.code for run in runs for warning in run.result.warnings] == []
+    assert np.mean([run.spent for run in runs]) < 1.3 * runs[0].plan.expected.cost
+    for energy in (run.result.energy for run in runs):
+        assert energy.interval[0] < neel_levels()[0][0] < energy.interval[1]

@@ -145,6 +145,9 @@ def estimate_levels(
 @lru_cache(maxsize=1)
 def _rough(noise: NoiseModel, prior: Prior, counts: Measured) -> LevelEstimate:
     model = MixtureModel(Signal.of(noise, counts), prior)
+    if prior.wanted and model.contrast_error > prior.weight_error:
+        first = sample(model, prior, prior.few_walkers, np.zeros(len(model.phase), bool))
+        model = MixtureModel(model.signal, prior, first)
     nowhere = np.zeros(len(model.phase), bool)
     return _resolved(sample(model, prior, prior.few_walkers, nowhere), prior)
 

@@ -125,12 +125,17 @@ class Prior:
         return light / 2 + (self.least / 30) ** 2
 
     def terms(
-        self, placed: tuple[float, ...], peaks: int, contrast_error: float
+        self, placed: tuple[float, ...], peaks: int, contrast_error: float, scale: float
     ) -> list[Component]:
-        """Heaviest first. Unknown weights get a term for each of the `peaks`, and one more."""
+        """Heaviest first. Unknown weights get a term for each of the `peaks`, and one more.
+
+        Known weights are expected to look `scale` times as large.
+        """
         if self.wanted:
             error = math.hypot(self.weight_error, contrast_error)
-            known = [Component(w, error * w, 0 if w >= self.least else math.inf) for w in placed]
+            known = [
+                Component(scale * w, error * w, 0 if w >= self.least else math.inf) for w in placed
+            ]
             # The levels that are too light to place may crowd together, and pass for a heavy one.
             # Terms of free weight stand for such clusters.
             size = self.cluster_weight * self.least

@@ -48,7 +48,14 @@ class MixtureModel:
             peaks, weights = start.peaks(prior.least / 4)
         self.signal = signal = with_scatter(signal, peaks, weights)
         error = np.average(signal.noise.contrast_error(signal.power), weights=information)
-        self.terms = prior.terms(placed, len(peaks), min(float(error), 0.25))
+        self.contrast_error, scale = min(float(error), 0.25), 1.0
+        if start is not None and placed and self.contrast_error > prior.weight_error:
+            # An error in the contrast scales all the weights together. Once the walkers have shown
+            # that scale, little of the error is left to confuse one weight with another.
+            known = min(len(placed), sum(term.known for term in start.model.terms))
+            seen = start.weight[:known].sum(axis=0) @ start.chance / sum(placed[:known])
+            self.contrast_error, scale = self.contrast_error / 4, float(seen)
+        self.terms = prior.terms(placed, len(peaks), self.contrast_error, scale)
 
         own = weights[:, None] * signal.units(peaks)
         residuals = signal.value - own.sum(axis=0) + np.vstack([own, 0 * own[0]])
