@@ -91,7 +91,9 @@ class Prior:
 
     @property
     def most_wanted(self) -> int:
-        return len(self.wanted) or min(int(1 / self.least + 1e-9), MOST_LEVELS)
+        # A level that could tie with the heaviest is wanted too, whether or not that is known.
+        tied = 1 + (1 - self.least >= TIE * self.least)
+        return len(self.wanted) or min(max(int(1 / self.least + 1e-9), tied), MOST_LEVELS)
 
     @property
     def singles_out(self) -> bool:

@@ -21,7 +21,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ipea.inference.levels.prior import Prior
+from ipea.inference.levels.prior import TIE, Component, Prior
 from ipea.inference.levels.search import Ints, Signal, around, candidates, pursue, with_scatter
 from ipea.inference.noise import Floats
 
@@ -55,7 +55,7 @@ class MixtureModel:
             known = min(len(placed), sum(term.known for term in start.model.terms))
             seen = start.weight[:known].sum(axis=0) @ start.chance / sum(placed[:known])
             self.contrast_error, scale = self.contrast_error / 4, float(seen)
-        self.terms = prior.terms(placed, len(peaks), self.contrast_error, scale)
+        self.terms: list[Component] = prior.terms(placed, len(peaks), self.contrast_error, scale)
 
         own = weights[:, None] * signal.units(peaks)
         residuals = signal.value - own.sum(axis=0) + np.vstack([own, 0 * own[0]])
@@ -79,6 +79,7 @@ class MixtureModel:
         gaps = np.abs(around(self.phase[:, None] - self.phase)) + 2 * prior.tolerance
         total = 2 * np.log1p(0.25 / prior.tolerance) * max(len(self.terms) - 1, 1)
         self.neighbour = (prior.clustering / total / gaps).astype(np.float32)
+        self.ordered = prior.singles_out and not prior.wanted
         self.wanted_from = np.array([[term.wanted_from] for term in self.terms])
 
     def log_likelihood(self, place: Ints, weight: Floats) -> Floats:
@@ -180,6 +181,20 @@ class _Walkers:
         self.unexplained -= (sign * self.weight[term])[:, None] * self.model.gram[place]
         self.nearby += sign * self.model.neighbour[place]
 
+    def _bounds(self, term: int) -> tuple[Floats, Floats]:
+        """On the term's weight, by walker.
+
+        An error in the contrast moves all the weights together. So it loosens a lower bound on the
+        heaviest, but must not let another level pass that one.
+        """
+        own = self.model.terms[term]
+        low, high = np.full((2, len(self.walker)), [[own.low], [own.high]], np.float32)
+        if self.model.ordered and term:
+            high = np.minimum(high, TIE * self.weight[0])
+        elif self.model.ordered:
+            low = np.maximum(low, self.weight[1:].max(axis=0) / TIE)
+        return low, high
+
     def _odds(self, term: int, beta: np.float32) -> tuple[Floats, Floats, Floats]:
         """By walker and cell, for a term that has been taken out: its log odds with its weight
         integrated out, its best weight, and that weight's inverse variance.
@@ -191,8 +206,9 @@ class _Walkers:
         best = slope * (1 / curvature)
         if not own.known:
             # An unknown weight can take only what the other levels leave, give or take the noise.
-            room = np.minimum(1.1 - self.weight.sum(axis=0) + self.weight[term], own.high)
-            best = np.maximum(np.minimum(best, room[:, None]), own.low)
+            low, high = self._bounds(term)
+            room = np.minimum(1.1 - self.weight.sum(axis=0) + self.weight[term], high)
+            best = np.maximum(np.minimum(best, room[:, None]), low[:, None])
         log_odds = best * (slope - best * (curvature / 2))
         log_odds += np.log(np.maximum(self.nearby, 1))
         log_odds += self.model.log_share - np.log(curvature) / 2
@@ -209,7 +225,7 @@ class _Walkers:
         # The greatest of log odds plus Gumbel noise is a draw in proportion to the odds.
         place = self.place[term] = (log_odds + self._noise()).argmax(axis=1)
         error = self.rng.standard_normal(len(place)) / np.sqrt(curvature[self.walker, place])
-        self.weight[term] = (best[self.walker, place] + error).clip(own.low, own.high)
+        self.weight[term] = (best[self.walker, place] + error).clip(*self._bounds(term))
         self._add(term, 1)
         if own.low:
             # A Cauchy prior is a normal one whose variance is drawn too, from an inverse χ².
@@ -250,4 +266,4 @@ class _Walkers:
 
 @lru_cache(maxsize=8)
 def _gumbel(log_size: int) -> Floats:
-    return np.random.default_rng(0).gumbel(size=_POOL + 2**log_size).astype(np.float32)
+    return np.asarray(np.random.default_rng(0).gumbel(size=_POOL + 2**log_size), np.float32)

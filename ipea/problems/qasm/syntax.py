@@ -73,7 +73,7 @@ class Register(NamedTuple):
     size: Expression | None
 
 
-class Constant(NamedTuple):
+class Number(NamedTuple):
     at: int
     type: Type
     name: str
@@ -94,7 +94,7 @@ class Readout(NamedTuple):
     at: int
 
 
-Statement = Call | Loop | Definition | Register | Constant | MatrixGate | Readout
+Statement = Call | Loop | Definition | Register | Number | MatrixGate | Readout
 
 
 class Parser:
@@ -182,7 +182,7 @@ class Parser:
         tokens.expect(";")
         return Register(at, name, size)
 
-    def _constant(self) -> Constant:
+    def _constant(self) -> Number:
         tokens, at = self._tokens, self._tokens.at
         if tokens.word not in _NUMBER_TYPES:
             raise tokens.expected("int, float or angle")
@@ -193,7 +193,7 @@ class Parser:
         tokens.expect("=")
         value = self._expression()
         tokens.expect(";")
-        return Constant(at, kind, name, value)
+        return Number(at, kind, name, value)
 
     def _block(self, depth: int) -> list[Call | Loop]:
         steps = []

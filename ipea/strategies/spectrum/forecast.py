@@ -58,14 +58,15 @@ _NEAREST_GAP, _USUAL_GAP = 3, 1 / 24
 # An adaptive job opens with this share of its ladder, and each round adds at least this share.
 _OPENING, _GROWTH = 0.25, 0.12
 # The coefficients of `CostModel`'s two rows of features.
-COST_FIT = ((-1.33, 0.21, 0.79, 0.33, 0.74, 1.67), (-3.78, 1.93, 2.75, 2.15, 2.33, 2.69))
+COST_FIT = ((-1.38, 0.25, 0.8, 0.34, 0.77, 1.72), (-5.61, 2.46, 3.43, 2.83, 3.42, 3.06))
 
 
 class CostModel(NamedTuple):
     """An adaptive job's mean spend on shots: Σ scale · exp(features @ coefficients), in two parts.
 
     One is finding the levels, whose scale is the cost of a ladder. The other is telling which is
-    heaviest, whose scale is the price of the evidence for that.
+    heaviest, whose scale is the price of the evidence for that. That price is also paid once in
+    any case.
     """
 
     scales: Floats
@@ -93,7 +94,8 @@ class CostModel(NamedTuple):
         return cls(np.array(scales), np.array([finding, ranking]))
 
     def mean(self, coefficients: ArrayLike = COST_FIT) -> float:
-        return float(self.scales @ np.exp((self.features * np.asarray(coefficients)).sum(axis=1)))
+        factors = np.exp((self.features * np.asarray(coefficients)).sum(axis=1))
+        return float(self.scales @ factors + self.scales[1])
 
 
 def minimum_budget(task: Task) -> Fraction:
@@ -249,6 +251,12 @@ def _warnings(
         message = (
             f"{len(prior.wanted)} levels have about the same weight. All are sought, and "
             "result.phase may be any of them: see result.levels."
+        )
+        yield Caveat(code="levels_tie", message=message)
+    if prior.ranked and not prior.wanted and prior.least > 0.5 and not prior.singles_out:
+        message = (
+            "The rest of the state may be one level of nearly the same weight. It is sought too, "
+            "and result.phase may be either: see result.levels."
         )
         yield Caveat(code="levels_tie", message=message)
     if missed is not None:

@@ -70,6 +70,7 @@ HARD = {
     "a narrow band outweighs the level": Case((0.3, *[0.011] * 63), 11, narrow_band),
     "decaying": Case(MUCH, decay=0.02),
     "weights unknown": Case(MUCH, overlap=0.5, known=False),
+    "weights unknown and alike, decaying": Case((0.55, 0.45), 7, decay=0.03, known=False),
     "20 bits at one price": Case(MUCH, 20, settings=mixtures.ibm(20)),
 }
 
@@ -87,6 +88,16 @@ def test_lighter_levels_that_may_pass_for_the_heaviest_are_warned_of(generators)
     phases = 0.3 + np.array([0, 0.6, 1.1, 1.5]) / 256
     assert "levels_crowded" in codes(play(Case(TWO).task, phases, TWO, 0).inference.warnings)
     assert not play(Case(TWO).task, PHASES, TWO, 0).inference.warnings
+
+
+def test_unknown_weights_that_may_tie_are_both_sought():
+    case = Case((0.52, 0.48), 6, decay=0.06, known=False)
+    plan, job = SPECTRUM.forecast(case.task), play(case.task, PHASES[:2], case.weights, 0)
+    assert "levels_tie" in codes(plan.warnings)
+    found = sorted(level.phase for level in job.inference.levels)
+    assert found == pytest.approx(PHASES[:2], abs=2**-6)
+    # Telling which is heavier would take a hundred times as much.
+    assert job.spent < 3 * plan.cost
 
 
 def test_levels_too_close_to_separate_are_one_whose_interval_holds_both():
