@@ -12,10 +12,10 @@ from ipea.problems.qasm.gates import MEASURE, PHASE, RESET, SIGNATURES, Op, from
 from ipea.problems.qasm.modifiers import STEPS_PER_ENTRY
 from ipea.problems.qasm.syntax import (
     Call,
-    Number,
     Definition,
     Loop,
     MatrixGate,
+    Number,
     Readout,
     Register,
     Statement,
