@@ -12,10 +12,10 @@ from ipea.problems.qasm.gates import MEASURE, PHASE, RESET, SIGNATURES, Op, from
 from ipea.problems.qasm.modifiers import STEPS_PER_ENTRY
 from ipea.problems.qasm.syntax import (
     Call,
+    ConstantDeclaration,
     Definition,
     Loop,
     MatrixGate,
-    Number,
     Readout,
     Register,
     Statement,
@@ -72,7 +72,7 @@ class Program:
                 self._declare(
                     name, evaluate_whole(size_given, self._values) if size_given else None
                 )
-            case Number(_, kind, name, value):
+            case ConstantDeclaration(_, kind, name, value):
                 self._check_new(name)
                 self._values[name] = as_type(evaluate(value, self._values), kind, self._values)
             case MatrixGate():

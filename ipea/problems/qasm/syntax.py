@@ -73,7 +73,7 @@ class Register(NamedTuple):
     size: Expression | None
 
 
-class Number(NamedTuple):
+class ConstantDeclaration(NamedTuple):
     at: int
     type: Type
     name: str
@@ -94,7 +94,7 @@ class Readout(NamedTuple):
     at: int
 
 
-Statement = Call | Loop | Definition | Register | Number | MatrixGate | Readout
+Statement = Call | Loop | Definition | Register | ConstantDeclaration | MatrixGate | Readout
 
 
 class Parser:
@@ -182,7 +182,7 @@ class Parser:
         tokens.expect(";")
         return Register(at, name, size)
 
-    def _constant(self) -> Number:
+    def _constant(self) -> ConstantDeclaration:
         tokens, at = self._tokens, self._tokens.at
         if tokens.word not in _NUMBER_TYPES:
             raise tokens.expected("int, float or angle")
@@ -193,7 +193,7 @@ class Parser:
         tokens.expect("=")
         value = self._expression()
         tokens.expect(";")
-        return Number(at, kind, name, value)
+        return ConstantDeclaration(at, kind, name, value)
 
     def _block(self, depth: int) -> list[Call | Loop]:
         steps = []

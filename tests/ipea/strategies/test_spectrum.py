@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks import mixtures
-from benchmarks.calibration import assert_mean, assert_rate_at_most, job_seed
+from benchmarks.calibration import STANDARD_ERRORS, assert_mean, assert_rate_at_most, job_seed
 from benchmarks.mixtures import MOST, MUCH, SPECTRUM, TWO, Case, distance, judge, measure, play
 from ipea.core.limits import Limits
 from ipea.core.rounds import History, Verdict
@@ -51,7 +51,10 @@ def test_the_stated_success_and_mean_cost_come_true(case, quick, generators):
     assert_rate_at_most("a wide interval", ~ran["narrow"], 0.02)
     assert np.median(ran["weight error"]) < 0.08
     assert_mean("cost", ran["cost"], plan.cost, error=0.23 * plan.cost)
-    assert np.median(1 - ran["posterior"]) < 1.1 * plan.outside_tolerance
+    # The stated failure bounds the mean of the posterior error, which single jobs may pass.
+    errors = 1 - ran["posterior"]
+    noise = STANDARD_ERRORS * errors.std(ddof=1) / len(errors) ** 0.5
+    assert errors.mean() <= plan.outside_tolerance + noise
 
 
 def narrow_band(rng, count, bit):
